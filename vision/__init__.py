@@ -1,0 +1,1 @@
+"""Array mathematics: poses, lenses, features, matching and solvers. No state, I/O or async."""

@@ -1,0 +1,44 @@
+"""Array types, named by element and rank, and the frozen record that carries them."""
+
+from typing import Annotated, Self, TypeVar
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+# The metadata is what `vision.jit.kernel` compiles against.
+Bools = Annotated[NDArray[np.bool_], "bool", 1]
+Ints = Annotated[NDArray[np.int64], "int64", 1]
+Ints2 = Annotated[NDArray[np.int64], "int64", 2]
+Floats = Annotated[NDArray[np.float64], "float64", 1]
+Floats2 = Annotated[NDArray[np.float64], "float64", 2]
+Floats3 = Annotated[NDArray[np.float64], "float64", 3]
+Singles = Annotated[NDArray[np.float32], "float32", 1]
+Singles2 = Annotated[NDArray[np.float32], "float32", 2]
+Bytes = Annotated[NDArray[np.uint8], "uint8", 1]
+Image = Annotated[NDArray[np.uint8], "uint8", 2]
+Descriptors = Annotated[NDArray[np.uint64], "uint64", 2]  # 256 bits a row
+Transform = Floats2  # 4x4, rigid
+
+_Array = TypeVar("_Array")
+Out = Annotated[_Array, "writable"]
+
+
+class Record(msgspec.Struct, frozen=True, eq=False):
+    """A frozen struct whose arrays are read-only, so threads can share it without locks."""
+
+    def __post_init__(self) -> None:
+        for value in msgspec.structs.astuple(self):
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+
+class Table(Record, frozen=True):
+    """A record whose fields are all columns of one length."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, self.__struct_fields__[0]))
+
+    def take(self, rows: Ints | Bools) -> Self:
+        """The same table with only these rows."""
+        return type(self)(*(column[rows] for column in msgspec.structs.astuple(self)))

@@ -1,0 +1,77 @@
+"""An image reduced to ORB features, each with its depth where the sensor gave one."""
+
+import cv2
+import numpy as np
+
+from vision.arrays import Descriptors, Floats, Floats2, Image, Ints, Singles2, Table
+from vision.corners import find_corners
+from vision.descriptors import PATCH_RADIUS, describe
+from vision.jit import kernel
+from vision.lens import Lens
+
+LEVELS = 8
+LEVEL_RATIO = 1.2
+LEVEL_SCALES = LEVEL_RATIO ** np.arange(LEVELS)
+PIXEL_SIGMA = 0.7  # of a corner on the finest level
+_BORDER = PATCH_RADIUS + 3  # refining moves a corner by up to 2 pixels
+_MAX_DEPTH_STEP = 0.08  # relative; more within a corner's own pixels means an occluding edge
+
+
+class Features(Table, frozen=True):
+    pixels: Floats2  # undistorted
+    levels: Ints  # of the image pyramid
+    descriptors: Descriptors
+    inverse_depths: Floats  # 0 where unknown
+
+    @property
+    def measurements(self) -> Floats2:
+        """What the solvers compare with a projection: x, y and inverse depth."""
+        return np.column_stack([self.pixels, self.inverse_depths])
+
+    def sigmas(self, lens: Lens) -> Floats2:
+        """The standard deviation of each measurement; infinite where there is none."""
+        pixel = PIXEL_SIGMA * LEVEL_SCALES[self.levels]
+        return np.column_stack([pixel, pixel, np.where(self.inverse_depths > 0, lens.inverse_depth_sigma, np.inf)])
+
+    def points(self, lens: Lens) -> Floats2:
+        """Positions in the camera's frame. Every feature must have a depth."""
+        return lens.rays(self.pixels) / self.inverse_depths[:, None]
+
+
+def extract_features(image: Image, depth: Singles2, lens: Lens, wanted: int) -> Features:
+    """Up to `wanted` features of a grey image. `depth` is in metres, and 0 or NaN where unknown."""
+    size = np.array(image.shape[::-1])
+    pixels, levels, descriptors = [], [], []
+    for level, scale in enumerate(LEVEL_SCALES):
+        width, height = np.rint(size / scale).astype(int).tolist()
+        if level:
+            image = np.asarray(cv2.resize(image, (width, height), interpolation=cv2.INTER_LINEAR), np.uint8)
+        # What finer levels left unused, in a blurred image for one, goes to the coarser.
+        share = (1 / scale) / np.sum(1 / LEVEL_SCALES[level:])
+        corners = find_corners(image, round(wanted * share), _BORDER)
+        wanted -= len(corners)
+        pixels.append((corners + 0.5) * size / (width, height) - 0.5)
+        levels.append(np.full(len(corners), level))
+        descriptors.append(describe(image, corners))
+    raw = np.concatenate(pixels)
+    return Features(
+        lens.undistort(raw), np.concatenate(levels), np.concatenate(descriptors), _inverse_depths(depth, raw)
+    )
+
+
+@kernel
+def _inverse_depths(depth: Singles2, pixels: Floats2) -> Floats:
+    """The mean around each pixel, or 0 where the surface is mostly unmeasured or has a step."""
+    inverse_depths = np.zeros(len(pixels))
+    for index in range(len(pixels)):
+        x, y = round(pixels[index, 0]), round(pixels[index, 1])
+        total, count, nearest, farthest = 0.0, 0, np.inf, 0.0
+        for row in range(y - 2, y + 3, 2):
+            for column in range(x - 2, x + 3, 2):
+                metres = depth[row, column]
+                if 0 < metres < np.inf:
+                    total, count = total + 1 / metres, count + 1
+                    nearest, farthest = min(nearest, metres), max(farthest, metres)
+        if count >= 5 and farthest < nearest * (1 + _MAX_DEPTH_STEP):
+            inverse_depths[index] = total / count
+    return inverse_depths

@@ -1,0 +1,107 @@
+"""Where a camera is among known landmarks: from a guess, or from descriptors alone."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from vision.arrays import Floats, Floats2, Floats3, Ints, Transform
+from vision.features import Features
+from vision.landmarks import Landmarks
+from vision.lens import Lens
+from vision.matching import Matches, match_by_descriptor, match_by_projection
+from vision.poses import from_vector, invert, orthonormalised, to_vector
+from vision.reprojection import INLIER_CHI2, pose_equations
+
+MIN_MATCHES = 12
+FINE_RADIUS_PX = 3.0
+# The loss narrows from step to step, so that a poor guess is drawn in before outliers are cut off.
+_FROM_AFAR = ((400.0, np.inf), (40.0, np.inf), (8.0, np.inf), (3.0, 4 * INLIER_CHI2))
+_FROM_NEAR = ((3.0, 4 * INLIER_CHI2), (2.0, INLIER_CHI2), (2.0, INLIER_CHI2))
+
+
+class Belief(NamedTuple):
+    """A camera pose, and the 6x6 information (inverse covariance) of a pose vector in its own frame."""
+
+    map_from_camera: Transform
+    information: Floats2
+
+
+class Fix(NamedTuple):
+    """A pose that an image supports."""
+
+    belief: Belief
+    inliers: Matches
+    expected: Ints  # the landmark rows that should have been in view
+
+    @property
+    def support(self) -> int:
+        return len(self.inliers.landmarks)
+
+
+def guess(map_from_camera: Transform) -> Belief:
+    """A place to start looking, with next to no weight of its own."""
+    return Belief(map_from_camera, np.eye(6))
+
+
+def locate_near(prior: Belief, radius_px: float, landmarks: Landmarks, features: Features, lens: Lens) -> Fix | None:
+    """Match around the prior and solve; then match again, closely, and solve again."""
+    belief = prior
+    for radius, schedule in (radius_px, _FROM_AFAR), (FINE_RADIUS_PX, _FROM_NEAR):
+        matches, expected = match_by_projection(landmarks, features, lens, belief.map_from_camera, radius)
+        if len(matches.landmarks) < MIN_MATCHES:
+            return None
+        belief, matches = solve_pose(belief.map_from_camera, prior, matches, landmarks, features, lens, schedule)
+    return Fix(belief, matches, expected)
+
+
+def locate_anywhere(landmarks: Landmarks, features: Features, lens: Lens) -> Fix | None:
+    """Match by descriptor, find the consensus by PnP, and refine it against all the landmarks."""
+    matches = match_by_descriptor(landmarks, features)
+    if len(matches.landmarks) < MIN_MATCHES:
+        return None
+    points, pixels = landmarks.positions[matches.landmarks], features.pixels[matches.features]
+    found, rotation, shift, agreeing = cv2.solvePnPRansac(
+        points, pixels, lens.matrix, np.zeros(4), iterationsCount=200, reprojectionError=5.0, flags=cv2.SOLVEPNP_AP3P
+    )
+    if not found or len(agreeing) < MIN_MATCHES or not np.isfinite([rotation, shift]).all():
+        return None
+    # Coplanar points, as on a poster, can leave PnP with the mirrored pose. Depth tells the two apart.
+    start = guess(invert(from_vector(np.concatenate([shift.ravel(), rotation.ravel()], dtype=float))))
+    consensus = matches.take(agreeing.ravel().astype(np.int64))
+    belief, _ = solve_pose(start.map_from_camera, start, consensus, landmarks, features, lens)
+    return locate_near(guess(belief.map_from_camera), 2 * FINE_RADIUS_PX, landmarks, features, lens)
+
+
+def solve_pose(
+    start: Transform,
+    prior: Belief,
+    matches: Matches,
+    landmarks: Landmarks,
+    features: Features,
+    lens: Lens,
+    schedule: tuple[tuple[float, float], ...] = _FROM_AFAR + _FROM_NEAR,
+) -> tuple[Belief, Matches]:
+    """The most likely pose given the prior and the matches, and the matches that agree with it."""
+    observations = _observations(matches, landmarks, features, lens)
+    camera_from_map = invert(start)
+    for loss_scale, cutoff in schedule:
+        hessian, gradient, chi2 = pose_equations(camera_from_map, *observations, loss_scale, cutoff)
+        hessian += prior.information
+        gradient += prior.information @ to_vector(camera_from_map @ prior.map_from_camera)
+        camera_from_map = from_vector(np.linalg.solve(hessian, -gradient)) @ camera_from_map
+    return Belief(invert(orthonormalised(camera_from_map)), hessian), matches.take(chi2 <= INLIER_CHI2)
+
+
+def match_at(map_from_camera: Transform, landmarks: Landmarks, features: Features, lens: Lens) -> Matches:
+    """The matches that agree with a known pose."""
+    matches, _ = match_by_projection(landmarks, features, lens, map_from_camera, FINE_RADIUS_PX)
+    *_, chi2 = pose_equations(invert(map_from_camera), *_observations(matches, landmarks, features, lens), 1.0, 0.0)
+    return matches.take(chi2 <= INLIER_CHI2)
+
+
+def _observations(
+    matches: Matches, landmarks: Landmarks, features: Features, lens: Lens
+) -> tuple[Floats2, Floats3, Floats2, Floats2, Floats]:
+    rows, seen = matches.landmarks, features.take(matches.features)
+    return landmarks.positions[rows], landmarks.covariances[rows], seen.measurements, seen.sigmas(lens), lens.intrinsics

@@ -1,0 +1,193 @@
+"""Pair landmarks with features: near their projections, by descriptor alone, or through hash tables."""
+
+import math
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from vision.arrays import Bools, Descriptors, Floats, Floats2, Ints, Ints2, Out, Transform
+from vision.features import LEVEL_RATIO, LEVELS, Features
+from vision.jit import helper, kernel
+from vision.landmarks import Landmarks
+from vision.lens import Lens
+from vision.poses import invert
+
+MAX_DISTANCE_GUIDED = 70  # differing bits, where geometry vouches for a match as well
+MAX_DISTANCE_BLIND = 55
+RATIO = 0.85  # the best must beat the second best by this much
+HASH_TABLES, HASH_SIZE = 16, 1 << 16  # each table is keyed by its own 16 bits of the descriptor
+_BUCKET_DEPTH = 64  # a bucket fuller than this holds a commonplace pattern, not a place
+_CELL = 16
+
+
+class Matches(NamedTuple):
+    """Row numbers, pair by pair. No row occurs twice."""
+
+    landmarks: Ints
+    features: Ints
+
+    def take(self, pairs: Ints | Bools) -> "Matches":
+        return Matches(self.landmarks[pairs], self.features[pairs])
+
+
+def match_by_projection(
+    landmarks: Landmarks, features: Features, lens: Lens, map_from_camera: Transform, radius_px: float
+) -> tuple[Matches, Ints]:
+    """Match within a radius that grows with the pyramid level. Also gives the rows expected in view."""
+    _, distances, identifiable = landmarks.seen_from(map_from_camera[:3, 3])
+    windows, expected = _windows(
+        landmarks.positions,
+        landmarks.reaches / distances,
+        identifiable,
+        invert(map_from_camera),
+        lens.intrinsics,
+        radius_px,
+    )
+    owners = _match_in_windows(
+        windows,
+        landmarks.descriptors[expected],
+        features.pixels,
+        features.levels,
+        features.descriptors,
+        lens.intrinsics,
+    )
+    matched = np.flatnonzero(owners >= 0)
+    return Matches(expected[owners[matched]], matched), expected
+
+
+def match_by_descriptor(landmarks: Landmarks, features: Features) -> Matches:
+    """Match with no idea of the pose."""
+    owners = _match_all(landmarks.descriptors, landmarks.positions, features.descriptors)
+    matched = np.flatnonzero(owners >= 0)
+    return Matches(matched, owners[matched])
+
+
+@numba.extending.intrinsic  # type: ignore[untyped-decorator]
+def _popcount(_: Any, word: Any) -> Any:
+    return numba.int64(word), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
+
+
+@helper
+def _hamming(these: Descriptors, this: int, those: Descriptors, that: int) -> int:
+    distance: int = _popcount(these[this, 0] ^ those[that, 0]) + _popcount(these[this, 1] ^ those[that, 1])
+    distance += _popcount(these[this, 2] ^ those[that, 2]) + _popcount(these[this, 3] ^ those[that, 3])
+    return distance
+
+
+@kernel
+def _windows(
+    positions: Floats2, scales: Floats, identifiable: Floats, camera_from_map: Transform, lens: Floats, radius: float
+) -> tuple[Floats2, Ints]:
+    """Rows of x, y, pyramid level and radius for the landmarks in view, and which those are."""
+    windows, rows, count = np.empty((len(positions), 4)), np.empty(len(positions), np.int64), 0
+    t = camera_from_map
+    for row in range(len(positions)):
+        x, y, z = positions[row, 0], positions[row, 1], positions[row, 2]
+        depth = t[2, 0] * x + t[2, 1] * y + t[2, 2] * z + t[2, 3]
+        if identifiable[row] > 0 and depth > 0.05:
+            u = lens[0] * (t[0, 0] * x + t[0, 1] * y + t[0, 2] * z + t[0, 3]) / depth + lens[2]
+            v = lens[1] * (t[1, 0] * x + t[1, 1] * y + t[1, 2] * z + t[1, 3]) / depth + lens[3]
+            if 0 <= u < lens[4] and 0 <= v < lens[5]:
+                level = min(max(math.log(scales[row]) / math.log(LEVEL_RATIO), 0.0), LEVELS - 1.0)
+                windows[count, 0], windows[count, 1], windows[count, 2] = u, v, level
+                windows[count, 3] = radius * LEVEL_RATIO**level
+                rows[count] = row
+                count += 1
+    return windows[:count], rows[:count]
+
+
+@helper
+def _cell(coordinate: float, cells: int) -> int:
+    return min(max(int(coordinate) // _CELL, 0), cells - 1)
+
+
+@kernel
+def _match_in_windows(
+    windows: Floats2, sought: Descriptors, pixels: Floats2, levels: Ints, descriptors: Descriptors, lens: Floats
+) -> Ints:
+    """For each feature, the window that claims it best, or -1."""
+    columns, rows = int(lens[4]) // _CELL + 1, int(lens[5]) // _CELL + 1
+    first_in_cell, next_in_cell = np.full(rows * columns, -1), np.empty(len(pixels), np.int64)
+    for feature in range(len(pixels)):
+        cell = _cell(pixels[feature, 1], rows) * columns + _cell(pixels[feature, 0], columns)
+        next_in_cell[feature], first_in_cell[cell] = first_in_cell[cell], feature
+
+    owners, claims = np.full(len(pixels), -1), np.full(len(pixels), MAX_DISTANCE_GUIDED + 1)
+    for window in range(len(windows)):
+        u, v, level, radius = windows[window, 0], windows[window, 1], windows[window, 2], windows[window, 3]
+        best = second = 256
+        choice = rival = -1
+        for row in range(_cell(v - radius, rows), _cell(v + radius, rows) + 1):
+            for column in range(_cell(u - radius, columns), _cell(u + radius, columns) + 1):
+                feature = first_in_cell[row * columns + column]
+                while feature >= 0:
+                    near = abs(pixels[feature, 0] - u) <= radius and abs(pixels[feature, 1] - v) <= radius
+                    if near and abs(levels[feature] - level) < 1.6:
+                        distance = _hamming(sought, window, descriptors, feature)
+                        if distance < best:
+                            second, rival, best, choice = best, choice, distance, feature
+                        elif distance < second:
+                            second, rival = distance, feature
+                    feature = next_in_cell[feature]
+        # The same corner on the next level is no rival.
+        if choice >= 0 and best < claims[choice] and (best < RATIO * second or levels[rival] != levels[choice]):
+            owners[choice], claims[choice] = window, best
+    return owners
+
+
+@kernel
+def _match_all(known: Descriptors, positions: Floats2, descriptors: Descriptors) -> Ints:
+    """For each landmark, the feature that claims it best, or -1."""
+    owners, claims = np.full(len(known), -1), np.full(len(known), MAX_DISTANCE_BLIND + 1)
+    for feature in range(len(descriptors)):
+        best = second = 256
+        choice = rival = 0
+        for landmark in range(len(known)):
+            distance = _hamming(known, landmark, descriptors, feature)
+            if distance < best:
+                second, rival, best, choice = best, choice, distance, landmark
+            elif distance < second:
+                second, rival = distance, landmark
+        if best <= MAX_DISTANCE_BLIND and best < claims[choice]:
+            gap = 0.0
+            for axis in range(3):
+                gap += abs(positions[choice, axis] - positions[rival, axis])
+            if best < RATIO * second or gap < 0.05:  # a twin at the same spot is no rival
+                owners[choice], claims[choice] = feature, best
+    return owners
+
+
+@helper
+def _hash(descriptors: Descriptors, row: int, table: int) -> int:
+    return int(np.int64(descriptors[row, table // 4] >> np.uint64(table % 4 * 16)) & (HASH_SIZE - 1))
+
+
+@kernel
+def hash_descriptors(known: Descriptors, rows: Ints, newest: Out[Ints2], older: Out[Ints2]) -> None:
+    """Push rows onto the buckets, which are linked lists: `newest[table, key]`, then `older[row, table]`."""
+    for row in rows:
+        for table in range(HASH_TABLES):
+            key = _hash(known, row, table)
+            older[row, table], newest[table, key] = newest[table, key], row
+
+
+@kernel
+def look_up_descriptors(descriptors: Descriptors, known: Descriptors, newest: Ints2, older: Ints2) -> Ints2:
+    """Pairs of a descriptor and a known row that shares a bucket with it and is close to it."""
+    pairs, count = np.empty((len(descriptors) * 8, 2), np.int64), 0
+    for query in range(len(descriptors)):
+        start = count
+        for table in range(HASH_TABLES):
+            row = newest[table, _hash(descriptors, query, table)]
+            for _ in range(_BUCKET_DEPTH):
+                if row < 0 or count - start == 8:
+                    break
+                is_new = _hamming(descriptors, query, known, row) <= MAX_DISTANCE_BLIND - 10
+                for earlier in range(start, count):
+                    is_new &= pairs[earlier, 1] != row
+                if is_new:
+                    pairs[count, 0], pairs[count, 1] = query, row
+                    count += 1
+                row = older[row, table]
+    return pairs[:count]

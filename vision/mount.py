@@ -1,0 +1,58 @@
+"""The chain from the base to the camera: base, pan axis, tilt axis, camera."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vision.arrays import Floats, Floats3, Record, Transform
+
+
+class Angles(NamedTuple):
+    """Where the head points, in radians. Positive pan is to the left, positive tilt is up."""
+
+    pan: float = 0.0
+    tilt: float = 0.0
+
+    def toward(self, goal: "Angles", limit: float) -> "Angles":
+        """One step to the goal, of at most `limit` on each axis."""
+        return Angles(*(now + min(limit, max(-limit, then - now)) for now, then in zip(self, goal, strict=True)))
+
+    def apart(self, other: "Angles") -> float:
+        """The larger of the two axes' differences."""
+        return max(abs(self.pan - other.pan), abs(self.tilt - other.tilt))
+
+
+class Mount(Record, frozen=True):
+    """The geometry and the travel of a pan-tilt unit. Offsets are forward, left and up."""
+
+    pan_axis: tuple[float, float, float]  # from the base
+    tilt_axis: tuple[float, float, float]  # from the pan axis
+    camera: tuple[float, float, float]  # from the tilt axis
+    lowest: Angles
+    highest: Angles
+
+    def clip(self, angles: Angles) -> Angles:
+        limits = zip(angles, self.lowest, self.highest, strict=True)
+        return Angles(*(min(high, max(low, angle)) for angle, low, high in limits))
+
+    def base_from_camera(self, angles: Angles) -> Transform:
+        cos_pan, sin_pan = math.cos(angles.pan), math.sin(angles.pan)
+        cos_tilt, sin_tilt = math.cos(angles.tilt), math.sin(angles.tilt)
+        panned = np.array([[cos_pan, -sin_pan, 0], [sin_pan, cos_pan, 0], [0, 0, 1]])
+        tilted = panned @ np.array([[cos_tilt, 0, -sin_tilt], [0, 1, 0], [sin_tilt, 0, cos_tilt]])
+        pose = np.eye(4)
+        pose[:3, :3] = tilted @ _HEAD_FROM_CAMERA
+        pose[:3, 3] = self.pan_axis + panned @ self.tilt_axis + tilted @ self.camera
+        return pose
+
+    def camera_axes(self, pans: Floats, tilts: Floats) -> Floats3:
+        """For many views at once, the camera's right, down and forward axes as rows, in the base."""
+        cos_pan, sin_pan, cos_tilt, sin_tilt = np.cos(pans), np.sin(pans), np.cos(tilts), np.sin(tilts)
+        right = [sin_pan, -cos_pan, np.zeros_like(pans)]
+        down = [cos_pan * sin_tilt, sin_pan * sin_tilt, -cos_tilt]
+        forward = [cos_pan * cos_tilt, sin_pan * cos_tilt, sin_tilt]
+        return np.array([right, down, forward]).transpose(2, 0, 1)
+
+
+_HEAD_FROM_CAMERA = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])

@@ -1,0 +1,30 @@
+"""Measurements on polylines."""
+
+import numpy as np
+
+from vision.arrays import Floats, Floats2
+
+
+def distances_along(points: Floats2) -> Floats:
+    """The length of the path up to each of its points."""
+    return np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))])
+
+
+def distances_from(path: Floats2, points: Floats2) -> Floats:
+    """How far each point is from the nearest spot on a path of at least two points."""
+    starts, spans = path[:-1], np.diff(path, axis=0)
+    squared_lengths = np.maximum(np.square(spans).sum(axis=1), 1e-18)
+    distances = np.empty(len(points))
+    for row, point in enumerate(points):
+        offsets = point - starts
+        along = np.clip((offsets * spans).sum(axis=1) / squared_lengths, 0, 1)
+        distances[row] = np.sqrt(np.square(offsets - along[:, None] * spans).sum(axis=1).min())
+    return distances
+
+
+def smoothed(values: Floats2, sigma: float) -> Floats2:
+    """Blur each column by a Gaussian of `sigma` rows. The first and last row keep their values."""
+    reach = int(3 * sigma) + 1
+    weights = np.exp(-0.5 * np.square(np.arange(-reach, reach + 1) / sigma))
+    padded = np.pad(values, ((reach, reach), (0, 0)), "reflect", reflect_type="odd")
+    return np.column_stack([np.convolve(column, weights / weights.sum(), "valid") for column in padded.T])

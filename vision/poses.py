@@ -1,0 +1,86 @@
+"""Rigid transforms as 4x4 arrays. A pose vector is a translation followed by a rotation vector."""
+
+import math
+
+import cv2
+import numpy as np
+
+from vision.arrays import Floats, Floats2, Transform
+
+
+def invert(a_from_b: Transform) -> Transform:
+    b_from_a = np.eye(4)
+    b_from_a[:3, :3] = a_from_b[:3, :3].T
+    b_from_a[:3, 3] = -a_from_b[:3, 3] @ a_from_b[:3, :3]
+    return b_from_a
+
+
+def apply(a_from_b: Transform, points_in_b: Floats2) -> Floats2:
+    return points_in_b @ a_from_b[:3, :3].T + a_from_b[:3, 3]
+
+
+def from_vector(vector: Floats) -> Transform:
+    pose = np.eye(4)
+    pose[:3, :3] = cv2.Rodrigues(vector[3:])[0]
+    pose[:3, 3] = vector[:3]
+    return pose
+
+
+def to_vector(pose: Transform) -> Floats:
+    *axis, cosine = to_quaternion(pose)
+    sine = math.hypot(*axis)
+    scale = 2 * math.atan2(sine, cosine) / sine if sine > 1e-12 else 2.0
+    return np.array([*pose[:3, 3], *(scale * part for part in axis)])
+
+
+def to_quaternion(pose: Transform) -> tuple[float, float, float, float]:
+    """The rotation as x, y, z, w, with w not negative."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = pose[:3, :3].tolist()
+    # Each row is the quaternion times one of its own parts; the largest part is the best conditioned.
+    rows = (
+        (1 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
+        (xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx),
+        (xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy),
+        (zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz),
+    )
+    x, y, z, w = rows[max(range(4), key=lambda part: rows[part][part])]
+    norm = math.copysign(math.hypot(x, y, z, w), w)
+    return x / norm, y / norm, z / norm, w / norm
+
+
+def from_planar(x: float, y: float, heading: float) -> Transform:
+    cos, sin = math.cos(heading), math.sin(heading)
+    return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, 0], [0, 0, 0, 1]])
+
+
+def to_planar(pose: Transform) -> tuple[float, float, float]:
+    """The x, y and heading of a base, seen from above."""
+    return float(pose[0, 3]), float(pose[1, 3]), math.atan2(pose[1, 0], pose[0, 0])
+
+
+def separation(first: Transform, second: Transform) -> tuple[float, float]:
+    """The distance and the angle between two poses in one frame."""
+    cosine = (float(np.sum(first[:3, :3] * second[:3, :3])) - 1) / 2
+    return math.dist(first[:3, 3], second[:3, 3]), math.acos(min(1.0, max(-1.0, cosine)))
+
+
+def orthonormalised(pose: Transform) -> Transform:
+    """Remove the rounding error that chained products and transposed inverses amplify."""
+    rotation = pose[:3, :3]
+    cleaned = pose.copy()
+    cleaned[:3, :3] = 1.5 * rotation - 0.5 * rotation @ rotation.T @ rotation
+    return cleaned
+
+
+def adjoint(a_from_b: Transform) -> Floats2:
+    """The 6x6 matrix that carries a small pose vector from frame b to frame a."""
+    x, y, z = a_from_b[:3, 3]
+    matrix = np.zeros((6, 6))
+    matrix[:3, :3] = matrix[3:, 3:] = a_from_b[:3, :3]
+    matrix[:3, 3:] = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]) @ a_from_b[:3, :3]
+    return matrix
+
+
+def wrap(angle: float) -> float:
+    """The same angle within half a turn of zero."""
+    return math.remainder(angle, math.tau)
