@@ -1,0 +1,1 @@
+"""What teaching leaves behind: keyframes, landmarks, routes, the place index and the map file."""

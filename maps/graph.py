@@ -1,0 +1,60 @@
+"""A map in memory: keyframes joined by the landmarks that they share."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from maps.keyframes import Keyframe, LocalMap
+from maps.landmark_store import LandmarkStore
+from vision.arrays import Ints
+
+_MIN_SHARED = 10
+_COVISIBLE_IN_LOCAL_MAP = 10
+_ROUTE_REACH_M = 2.0
+_ROUTE_REACH_KEYFRAMES = 12
+
+
+class MapGraph:
+    def __init__(self) -> None:
+        self.keyframes: list[Keyframe] = []
+        self.landmarks = LandmarkStore()
+
+    def observers(self, landmark_ids: Ints, min_shared: int = 1) -> list[int]:
+        """The keyframes that see these landmarks; those that see most come first."""
+        wanted = self.landmarks.membership(landmark_ids)
+        shared = {
+            keyframe: np.count_nonzero(wanted[self.keyframes[keyframe].landmark_ids])
+            for keyframe in self.landmarks.possible_observers(landmark_ids)
+        }
+        return sorted((keyframe for keyframe in shared if shared[keyframe] >= min_shared), key=lambda k: -shared[k])
+
+    def covisible(self, keyframe: int) -> list[int]:
+        """The other keyframes that share landmarks with this one; those that share most come first."""
+        return [other for other in self.observers(self.keyframes[keyframe].observed, _MIN_SHARED) if other != keyframe]
+
+    def seen_by(self, keyframes: Iterable[int]) -> Ints:
+        """The sorted ids of the landmarks that any of these keyframes sees."""
+        return np.unique(np.concatenate([self.keyframes[keyframe].observed for keyframe in keyframes]))
+
+    def local_map(self, anchor: int) -> LocalMap:
+        """What is tied closely to a keyframe, by shared landmarks or by lying just before or after it.
+
+        Mere nearness in the map does not count: after a long way round it is only as good as the drift.
+        """
+        ids = sorted({anchor, *self.covisible(anchor)[:_COVISIBLE_IN_LOCAL_MAP], *self._along_route(anchor)})
+        poses = np.array([self.keyframes[keyframe].map_from_camera for keyframe in ids])
+        return LocalMap(np.array(ids), poses, self.landmarks.copy_out(self.seen_by(ids)), len(self.keyframes))
+
+    def _along_route(self, anchor: int) -> Iterable[int]:
+        for direction in -1, 1:
+            here, travelled = anchor, 0.0
+            while (
+                0 <= here + direction < len(self.keyframes)
+                and abs(here - anchor) < _ROUTE_REACH_KEYFRAMES
+                and travelled < _ROUTE_REACH_M
+            ):
+                ends = (self.keyframes[end].map_from_camera[:3, 3] for end in (here, here + direction))
+                travelled += math.dist(*ends)
+                here += direction
+                yield here

@@ -1,0 +1,55 @@
+"""Keyframes, and the immutable excerpt of a map that the rest of the robot works from."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from vision.arrays import Floats3, Ints, Record, Transform
+from vision.features import Features
+from vision.landmarks import Landmarks, blank_landmarks
+from vision.mount import Angles
+
+NO_LANDMARK = -1
+
+
+@dataclass
+class Keyframe:
+    """One remembered view. Its id is its position in the map's list, in the order of teaching."""
+
+    stamp: float
+    map_from_camera: Transform
+    angles: Angles
+    features: Features
+    landmark_ids: Ints  # for each feature, or NO_LANDMARK
+    # The base's poses in this camera's frame, with their stamps. They move when the keyframe does.
+    trail: list[tuple[float, Transform]] = field(default_factory=list)
+    # Placed by dead reckoning, not by sight, so that nothing ties it to earlier keyframes.
+    bridged: bool = False
+
+    @property
+    def observed(self) -> Ints:
+        return self.landmark_ids[self.landmark_ids != NO_LANDMARK]
+
+
+class LocalMap(Record, frozen=True):
+    """The keyframes around one place, and every landmark that they saw."""
+
+    keyframe_ids: Ints
+    map_from_keyframes: Floats3
+    landmarks: Landmarks
+    keyframes_in_map: int
+
+    @classmethod
+    def empty(cls) -> "LocalMap":
+        return cls(np.empty(0, np.int64), np.empty((0, 4, 4)), Landmarks(*blank_landmarks(0)), 0)
+
+    def map_from_keyframe(self, keyframe: int) -> Transform | None:
+        rows = np.flatnonzero(self.keyframe_ids == keyframe)
+        return self.map_from_keyframes[rows[0]] if len(rows) else None
+
+    def nearest_keyframe(self, map_from_camera: Transform) -> tuple[int, float]:
+        """The keyframe with the most similar view, and how different that is, in metres."""
+        shifts = np.linalg.norm(self.map_from_keyframes[:, :3, 3] - map_from_camera[:3, 3], axis=1)
+        turns = np.linalg.norm(self.map_from_keyframes[:, :3, 2] - map_from_camera[:3, 2], axis=1)
+        gaps = shifts + turns  # a turn counts as far as it moves a point one metre ahead
+        return int(self.keyframe_ids[gaps.argmin()]), float(gaps.min())
