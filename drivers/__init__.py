@@ -1,0 +1,1 @@
+"""Recordings and the simulator, behind one set of device protocols and sensor messages."""

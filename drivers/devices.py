@@ -1,0 +1,88 @@
+"""What a robot's parts measure, and what the runtime asks of each.
+
+Every `read` waits for the next measurement, which is stamped with the clock's time of capture.
+"""
+
+from typing import NamedTuple, Protocol
+
+from vision.arrays import Floats2, Image, Record, Singles2
+from vision.lens import Lens
+from vision.mount import Angles, Mount
+
+
+class Velocity(NamedTuple):
+    forward: float = 0.0  # m/s
+    turn: float = 0.0  # rad/s, positive to the left
+
+    def scaled(self, factor: float) -> "Velocity":
+        """The same arc at another pace."""
+        return Velocity(self.forward * factor, self.turn * factor)
+
+
+class Frame(Record, frozen=True):
+    stamp: float
+    number: int  # as the camera counts, so a gap means dropped frames
+    image: Image  # grey
+    depth: Singles2  # metres along the optical axis; 0 where unknown
+
+
+class HeadSample(Record, frozen=True):
+    stamp: float
+    angles: Angles
+
+
+class Odometry(Record, frozen=True):
+    """The pose that the wheels add up to, in a frame of their own."""
+
+    stamp: float
+    x: float
+    y: float
+    heading: float
+
+
+class Scan(Record, frozen=True):
+    stamp: float
+    hits: Floats2  # x and y of each return, in the base's frame
+    range_m: float  # nothing further away can be seen
+
+
+class Camera(Protocol):
+    lens: Lens
+
+    async def read(self) -> Frame | None:
+        """None at the end of a recording."""
+        ...
+
+
+class PanTilt(Protocol):
+    mount: Mount
+
+    async def read(self) -> HeadSample: ...
+
+    async def point(self, angles: Angles) -> None: ...
+
+
+class Lidar(Protocol):
+    async def read(self) -> Scan: ...
+
+
+class Base(Protocol):
+    async def read(self) -> Odometry: ...
+
+    async def drive(self, velocity: Velocity) -> None: ...
+
+
+class Operator(Protocol):
+    """Whoever drives while the robot is taught."""
+
+    async def read(self) -> Velocity | None:
+        """None when the route is finished."""
+        ...
+
+
+class Robot(NamedTuple):
+    camera: Camera
+    head: PanTilt
+    lidar: Lidar
+    base: Base
+    operator: Operator

@@ -1,0 +1,1 @@
+"""The built-in simulator. True poses leave it only through `Simulation.witness`, for scoring."""

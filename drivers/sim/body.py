@@ -1,0 +1,95 @@
+"""The simulated robot's mechanics: late, slipping wheels and a lagging head."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from drivers.devices import Velocity
+from drivers.sim.scene import Scene
+from vision.arrays import Floats
+from vision.mount import Angles, Mount
+
+COMMAND_DELAY_S = 0.06
+COMMAND_TIMEOUT_S = 0.5  # the base stops itself when commands stop
+ODOMETRY_SCALE_ERROR = 0.02
+ENCODER_STEP = math.tau / 4096
+_ACCELERATION, _TURN_ACCELERATION = 1.5, 3.0
+_SLIP_MEAN, _SLIP_SIGMA, _SLIP_MEMORY_S = 0.01, 0.02, 0.5
+_VEER_SIGMA = 0.02  # radians a metre that the wheels do not notice
+_HEAD_LAG_S, _HEAD_TOP_RATE = 0.06, math.radians(60)
+_STEP_S = 0.01
+
+
+class Body:
+    """Integrates only when asked, up to the time that it is asked about."""
+
+    def __init__(self, scene: Scene, start: Floats, radius: float, mount: Mount, random: np.random.Generator) -> None:
+        self._scene, self._radius, self._mount, self._random = scene, radius, mount, random
+        self.time = 0.0
+        self.pose = np.array(start, float)  # x, y, heading
+        self.velocity = Velocity()
+        self.odometry = np.zeros(3)
+        self.head = self.head_rates = self._head_goal = Angles()
+        self.collisions = 0
+        self._commands = deque([(-math.inf, Velocity())])
+        self._wheels = Velocity()
+        self._slip = np.zeros(3)  # forward, turning and veering, in standard deviations
+        self._odometry_scale = 1 + ODOMETRY_SCALE_ERROR * random.choice([-1, 1])
+        self._touching = False
+
+    def drive(self, velocity: Velocity) -> None:
+        self._commands.append((self.time + COMMAND_DELAY_S, velocity))
+
+    def point(self, angles: Angles) -> None:
+        self._head_goal = self._mount.clip(angles)
+
+    def encoders(self) -> Angles:
+        return Angles(*(round(angle / ENCODER_STEP) * ENCODER_STEP for angle in self.head))
+
+    def advance_to(self, time: float) -> None:
+        while time - self.time > 1e-9:
+            step = min(_STEP_S, time - self.time)
+            self.time += step
+            self._turn_head(step)
+            self._turn_wheels(step)
+            self._move(step)
+
+    def _turn_head(self, step: float) -> None:
+        closing = 1 - math.exp(-step / _HEAD_LAG_S)
+        lagged = Angles(*(now + closing * (goal - now) for now, goal in zip(self.head, self._head_goal, strict=True)))
+        before, self.head = self.head, self.head.toward(lagged, _HEAD_TOP_RATE * step)
+        self.head_rates = Angles((self.head.pan - before.pan) / step, (self.head.tilt - before.tilt) / step)
+
+    def _turn_wheels(self, step: float) -> None:
+        while len(self._commands) > 1 and self._commands[1][0] <= self.time:
+            self._commands.popleft()
+        since, wanted = self._commands[0]
+        if self.time - since > COMMAND_TIMEOUT_S:
+            wanted = Velocity()
+        limits = _ACCELERATION * step, _TURN_ACCELERATION * step
+        pairs = zip(self._wheels, wanted, limits, strict=True)
+        self._wheels = Velocity(*(now + min(limit, max(-limit, goal - now)) for now, goal, limit in pairs))
+        self.odometry = _rolled(self.odometry, self._wheels.scaled(self._odometry_scale), step)
+
+    def _move(self, step: float) -> None:
+        kept = math.exp(-step / _SLIP_MEMORY_S)
+        self._slip = kept * self._slip + math.sqrt(1 - kept**2) * self._random.standard_normal(3)
+        forward, turn = (1 - _SLIP_MEAN + _SLIP_SIGMA * self._slip[:2]) * self._wheels
+        self.velocity = Velocity(forward, turn + _VEER_SIGMA * self._slip[2] * forward)
+        if not any(self.velocity):
+            return
+        moved = _rolled(self.pose, self.velocity, step)
+        clearance = self._scene.clearance(self.time, moved[:2])
+        if clearance < self._radius and clearance < self._scene.clearance(self.time, self.pose[:2]):
+            self.collisions += not self._touching
+            self._touching = True
+            moved[:2], self.velocity = self.pose[:2], Velocity(0.0, self.velocity.turn)
+        elif clearance > self._radius + 0.02:
+            self._touching = False
+        self.pose = moved
+
+
+def _rolled(pose: Floats, velocity: Velocity, step: float) -> Floats:
+    midway, distance = pose[2] + velocity.turn * step / 2, velocity.forward * step
+    return pose + np.array([distance * math.cos(midway), distance * math.sin(midway), velocity.turn * step])

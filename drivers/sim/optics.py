@@ -1,0 +1,67 @@
+"""What a real depth camera does to a clean picture: blur, noise, and holes in the depth."""
+
+import math
+
+import cv2
+import numpy as np
+
+from vision.arrays import Floats, Image, Out, Singles2
+from vision.jit import kernel
+from vision.lens import Lens
+
+EXPOSURE_S = 0.01
+_LENS_BLUR_PX = 0.6
+_READ_NOISE, _SHOT_NOISE = 1.0, 0.008  # grey levels: one at black, two at white
+_MIN_DEPTH_M, _MAX_DEPTH_M = 0.25, 10.0
+_MIN_STEREO_CONTRAST = 10  # grey levels within the matching window
+_DEPTH_GRAIN_PX = 4  # neighbours share their error, so averaging does not remove it
+_SLACK = 128  # each frame's noise is a random crop of one larger sheet
+
+
+class Optics:
+    def __init__(self, lens: Lens, light: float, random: np.random.Generator) -> None:
+        self._lens, self._light, self._random = lens, light, random
+        height, width = lens.height + _SLACK, lens.width + _SLACK
+        self._image_noise = random.standard_normal((height, width), np.float32)
+        grains = random.standard_normal((height // _DEPTH_GRAIN_PX + 1, width // _DEPTH_GRAIN_PX + 1), np.float32)
+        self._depth_noise = np.kron(grains, np.ones((_DEPTH_GRAIN_PX,) * 2, np.float32)) * lens.inverse_depth_sigma
+
+    def expose(self, clean: Image, inverse_depth: Singles2, turn_rates: Floats) -> tuple[Image, Singles2]:
+        """An image and its depth. `turn_rates` are the camera's, about its own x and y axes."""
+        smear = np.abs(turn_rates) * EXPOSURE_S * (self._lens.fy, self._lens.fx)
+        sigma_y, sigma_x = (math.hypot(_LENS_BLUR_PX, length / math.sqrt(12)) for length in smear)
+        blurred = np.asarray(cv2.GaussianBlur(clean, (0, 0), sigmaX=sigma_x, sigmaY=sigma_y), np.uint8)
+        contrast = np.asarray(cv2.morphologyEx(blurred, cv2.MORPH_GRADIENT, np.ones((9, 9), np.uint8)), np.uint8)
+        image, depth = np.empty_like(clean), np.empty_like(inverse_depth)
+        top, left, depth_top, depth_left = self._random.integers(0, _SLACK, 4).tolist()
+        _add_noise(blurred, self._light, self._image_noise, top, left, image)
+        _measure_depth(inverse_depth, contrast, self._light, self._depth_noise, depth_top, depth_left, depth)
+        return image, depth
+
+
+@kernel
+def _add_noise(clean: Image, light: float, noise: Singles2, top: int, left: int, image: Out[Image]) -> None:
+    gain, floor, slope = np.float32(light), np.float32(_READ_NOISE), np.float32(_SHOT_NOISE / 2)
+    for y in range(clean.shape[0]):
+        sheet = noise[top + y, left:]
+        for x in range(clean.shape[1]):
+            grey = gain * np.float32(clean[y, x])
+            noisy = grey + sheet[x] * (floor + slope * grey) + np.float32(0.5)
+            image[y, x] = np.int32(min(max(noisy, np.float32(0)), np.float32(255)))
+
+
+@kernel
+def _measure_depth(
+    inverse_depth: Singles2, contrast: Image, light: float, noise: Singles2, top: int, left: int, depth: Out[Singles2]
+) -> None:
+    faintest = np.float32(_MIN_STEREO_CONTRAST / light)
+    for y in range(depth.shape[0]):
+        sheet = noise[top + y, left:]
+        for x in range(depth.shape[1]):
+            metres = np.float32(1) / (inverse_depth[y, x] + sheet[x])
+            valid = (
+                (np.float32(contrast[y, x]) >= faintest)
+                & (metres > np.float32(_MIN_DEPTH_M))
+                & (metres < np.float32(_MAX_DEPTH_M))
+            )
+            depth[y, x] = metres if valid else np.float32(0)

@@ -1,0 +1,138 @@
+"""A scanline rasteriser for textured rectangles, with a depth buffer and mip-maps."""
+
+import math
+
+import cv2
+import numpy as np
+
+from vision.arrays import Bools, Bytes, Floats3, Image, Ints, Ints2, Out, Singles2, Transform
+from vision.jit import helper, kernel
+from vision.lens import Lens
+
+MIP_LEVELS = 7
+_VOID_GREY = 150
+_RUN = 16  # pixels that share one choice of mip level
+
+
+class Atlas:
+    """Every texture at every mip level, in one array. `layout` rows are offset, width and height."""
+
+    def __init__(self, textures: list[Image]) -> None:
+        levels, layout, offset = [], [], 0
+        for texture in textures:
+            for _ in range(MIP_LEVELS):
+                height, width = texture.shape
+                levels.append(np.pad(texture, 1, "edge").ravel())  # so that interpolation needs no bounds
+                layout.append((offset, width, height))
+                offset += len(levels[-1])
+                half = (max(1, width // 2), max(1, height // 2))
+                texture = np.asarray(cv2.resize(texture, half, interpolation=cv2.INTER_AREA), np.uint8)
+        self.texels, self.layout = np.concatenate(levels), np.array(layout)
+
+
+def render(
+    rectangles: Floats3, present: Bools, atlas: Atlas, camera_from_world: Transform, lens: Lens
+) -> tuple[Image, Singles2]:
+    """A clean image and its inverse depth. A rectangle's rows are its corner and its two edges."""
+    turned = rectangles @ camera_from_world[:3, :3].T
+    turned[:, 0] += camera_from_world[:3, 3]
+    # Columns of right edge, down edge and corner take (s, t, 1) on a rectangle to a pixel times its depth.
+    to_pixels = lens.matrix @ turned[:, [1, 2, 0]].transpose(0, 2, 1)
+    corners = to_pixels @ np.array([[0, 1, 0, 1], [0, 0, 1, 1], [1, 1, 1, 1.0]])
+    x, y, z = corners.transpose(1, 0, 2)
+    outside = np.array([z <= 0, x < 0, y < 0, x > lens.width * z, y > lens.height * z]).all(axis=2).any(axis=0)
+    shown = np.flatnonzero(present & ~outside & (np.abs(np.linalg.det(to_pixels)) > 1e-6))
+
+    image = np.full((lens.height, lens.width), _VOID_GREY, np.uint8)
+    inverse_depth = np.zeros(image.shape, np.float32)
+    _draw(np.linalg.inv(to_pixels[shown]), shown, atlas.texels, atlas.layout, image, inverse_depth)
+    return image, inverse_depth
+
+
+@helper
+def _narrow(slope: float, offset: float, left: float, right: float) -> tuple[float, float]:
+    """The part of an interval of x where slope * x + offset is not negative."""
+    if slope > 1e-12:
+        return max(left, -offset / slope), right
+    if slope < -1e-12:
+        return left, min(right, -offset / slope)
+    return (left, right) if offset >= 0 else (1.0, 0.0)
+
+
+@kernel
+def _draw(
+    planes: Floats3, textures: Ints, texels: Bytes, layout: Ints2, image: Out[Image], inverse_depth: Out[Singles2]
+) -> None:
+    """`planes[i]` takes a pixel (x, y, 1) to (s, t, 1) / depth on rectangle i."""
+    height, width = image.shape
+    owners = np.empty(width, np.int32)
+    for y in range(height):
+        owners[:] = -1
+        for index in range(len(planes)):
+            p = planes[index]
+            s, t, w = p[0, 1] * y + p[0, 2], p[1, 1] * y + p[1, 2], p[2, 1] * y + p[2, 2]
+            left, right = _narrow(p[0, 0], s, 0.0, width - 1.0)
+            left, right = _narrow(p[1, 0], t, left, right)
+            left, right = _narrow(p[2, 0] - p[0, 0], w - s, left, right)
+            left, right = _narrow(p[2, 0] - p[1, 0], w - t, left, right)
+            if left <= right:
+                first = max(0, math.ceil(left - 1e-6))
+                nearest, owner = inverse_depth[y, first:], owners[first:]
+                slope, start = np.float32(p[2, 0]), np.float32(w + p[2, 0] * first)
+                for x in range(int(right + 1e-6) + 1 - first):
+                    near = start + slope * np.float32(x)
+                    owner[x] = np.int32(index) if near > nearest[x] else owner[x]
+                    nearest[x] = max(near, nearest[x])
+        x = 0
+        while x < width:
+            owner_here, stop = owners[x], x + 1
+            while stop < min(width, x + _RUN) and owners[stop] == owner_here:
+                stop += 1
+            if owner_here >= 0:
+                _shade(planes, owner_here, textures[owner_here] * MIP_LEVELS, texels, layout, image, y, x, stop)
+            x = stop
+
+
+@helper
+def _shade(
+    planes: Floats3,
+    i: int,
+    texture: int,
+    texels: Bytes,
+    layout: Ints2,
+    image: Out[Image],
+    y: int,
+    start: int,
+    stop: int,
+) -> None:
+    sx, sy, tx, ty, wx, wy = (
+        planes[i, 0, 0],
+        planes[i, 0, 1],
+        planes[i, 1, 0],
+        planes[i, 1, 1],
+        planes[i, 2, 0],
+        planes[i, 2, 1],
+    )
+    s, t, w = (
+        sx * start + sy * y + planes[i, 0, 2],
+        tx * start + ty * y + planes[i, 1, 2],
+        wx * start + wy * y + planes[i, 2, 2],
+    )
+    columns, rows = layout[texture, 1] / (w * w), layout[texture, 2] / (w * w)
+    across = ((sx * w - s * wx) * columns) ** 2 + ((tx * w - t * wx) * rows) ** 2
+    down = ((sy * w - s * wy) * columns) ** 2 + ((ty * w - t * wy) * rows) ** 2
+    level, footprint = 0, max(across, down)  # squared texels to a pixel
+    while footprint > 3 and level < MIP_LEVELS - 1:
+        level, footprint = level + 1, footprint / 4
+
+    offset, width, height = layout[texture + level, 0], layout[texture + level, 1], layout[texture + level, 2]
+    stride, one = np.uint64(width + 2), np.uint64(1)
+    for x in range(start, stop):
+        depth = 256 / w  # texel positions are in 1/256ths
+        u = min(max(int(s * depth * width) + 128, 0), 256 * width + 255)
+        v = min(max(int(t * depth * height) + 128, 0), 256 * height + 255)
+        at = np.uint64(offset + (v >> 8) * (width + 2) + (u >> 8))
+        upper = np.int64(texels[at]) * (256 - (u & 255)) + np.int64(texels[at + one]) * (u & 255)
+        lower = np.int64(texels[at + stride]) * (256 - (u & 255)) + np.int64(texels[at + stride + one]) * (u & 255)
+        image[y, np.uint64(x)] = (upper * (256 - (v & 255)) + lower * (v & 255) + 32768) >> 16
+        s, t, w = s + sx, t + tx, w + wx

@@ -1,0 +1,153 @@
+"""The simulator as a robot: one body in one scene, seen through the device protocols."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+
+from drivers.clock import Clock, Metronome
+from drivers.devices import Frame, HeadSample, Odometry, Robot, Scan, Velocity
+from drivers.documents import Section, about
+from drivers.errors import InputError
+from drivers.sim.body import Body
+from drivers.sim.operator import Script
+from drivers.sim.optics import Optics
+from drivers.sim.raster import render
+from drivers.sim.scene import Scene
+from drivers.sim.world import load_world
+from vision.arrays import Floats, Transform
+from vision.lens import Lens
+from vision.mount import Angles, Mount
+from vision.poses import from_planar, invert
+
+FRAME_RATE_HZ, ENCODER_RATE_HZ, LIDAR_RATE_HZ = 20, 50, 10
+_RENDER_COST_S, _SCAN_COST_S = 0.02, 0.005
+_LIDAR_BEAMS, _LIDAR_RANGE_M, _LIDAR_SIGMA_M, _LIDAR_DROPOUT = 360, 12.0, 0.01, 0.02
+
+
+class SimSettings(Section, frozen=True):
+    """The simulated robot."""
+
+    world: Annotated[str, about("A built-in world or a world file. Empty: lab to teach, the map's own to repeat.")] = ""
+    seed: Annotated[int, about("Decides the noise and where a repeat starts.", 0, 2**32 - 1)] = 0
+    fast: Annotated[bool, about("Run on simulated time: as fast as the computer can, and the same every time.")] = False
+    field_of_view_deg: Annotated[float, about("The camera's, from side to side.", 30, 120)] = 69.0
+    light: Annotated[float, about("Brightness of the scene.", 0.01, 2)] = 1.0
+    teach_speed_mps: Annotated[float, about("Top speed of the scripted operator.", 0.05, 3)] = 0.5
+    start_offset_m: Annotated[float, about("A repeat starts up to this far from the taught start.", 0, 2)] = 0.2
+    start_offset_deg: Annotated[float, about("A repeat starts turned by up to this much.", 0, 180)] = 10.0
+
+
+class Simulation:
+    def __init__(self, settings: SimSettings, world_file: Path, phase: str, mount: Mount, radius: float) -> None:
+        """`phase` is "teach" or "repeat"; the two have different noise for the same seed."""
+        world = load_world(world_file)
+        try:
+            self.scene = Scene(world, world_file.parent, phase)
+        except InputError as error:
+            raise InputError(f"{world_file}: {error}") from error
+        self.script = Script(world.route, settings.teach_speed_mps)
+        self.mount = mount
+        focal = 320 / math.tan(math.radians(settings.field_of_view_deg) / 2)
+        self.lens = Lens(640, 480, focal, focal, 319.5, 239.5)
+        placing, rolling, imaging, self.scanning = np.random.default_rng([settings.seed, phase == "repeat"]).spawn(4)
+        self.optics = Optics(self.lens, settings.light, imaging)
+        start = self.script.start + (_start_offset(settings, placing) if phase == "repeat" else 0)
+        if self.scene.clearance(0.0, self.script.start[:2]) < radius:
+            raise InputError(f"{world_file}: the route starts within the robot's radius of a wall or box")
+        self.body = Body(self.scene, start, radius, mount, rolling)
+        # Told the base's true pose in the world at each frame.
+        self.witness: Callable[[float, Transform], None] = lambda stamp, pose: None
+
+    def robot(self, clock: Clock) -> Robot:
+        return Robot(
+            _Camera(self, clock), _Head(self, clock), _Lidar(self, clock), _Base(self, clock), _Operator(self, clock)
+        )
+
+    def photograph(self, stamp: float, number: int, world_from_camera: Transform, turn_rates: Floats) -> Frame:
+        scene = self.scene
+        clean = render(scene.rectangles, scene.present(stamp), scene.atlas, invert(world_from_camera), self.lens)
+        return Frame(stamp, number, *self.optics.expose(*clean, turn_rates))
+
+    def scan(self, stamp: float, pose: Floats) -> Scan:
+        angles = np.linspace(0, math.tau, _LIDAR_BEAMS, endpoint=False)
+        ranges = self.scene.cast_rays(stamp, pose[:2], angles + pose[2]) + self.scanning.normal(
+            0, _LIDAR_SIGMA_M, _LIDAR_BEAMS
+        )
+        seen = (ranges < _LIDAR_RANGE_M) & (self.scanning.random(_LIDAR_BEAMS) > _LIDAR_DROPOUT)
+        return Scan(stamp, np.column_stack([np.cos(angles), np.sin(angles)])[seen] * ranges[seen, None], _LIDAR_RANGE_M)
+
+
+def _start_offset(settings: SimSettings, random: np.random.Generator) -> Floats:
+    distance, direction = settings.start_offset_m * math.sqrt(random.random()), random.uniform(0, math.tau)
+    turn = math.radians(settings.start_offset_deg) * random.uniform(-1, 1)
+    return np.array([distance * math.cos(direction), distance * math.sin(direction), turn])
+
+
+class _Device:
+    rate_hz = ENCODER_RATE_HZ
+
+    def __init__(self, simulation: Simulation, clock: Clock) -> None:
+        self._simulation, self._clock = simulation, clock
+        self._metronome = Metronome(clock, self.rate_hz)
+        self.lens, self.mount = simulation.lens, simulation.mount
+
+    def _body_now(self) -> Body:
+        self._simulation.body.advance_to(self._clock.now())
+        return self._simulation.body
+
+    async def _body_at_next_beat(self) -> Body:
+        await self._metronome.beat()
+        return self._body_now()
+
+
+class _Camera(_Device):
+    rate_hz = FRAME_RATE_HZ
+
+    async def read(self) -> Frame:
+        number = await self._metronome.beat()
+        body = self._body_now()
+        world_from_base = from_planar(*body.pose)
+        self._simulation.witness(body.time, world_from_base)
+        rates = np.array([body.head_rates.tilt, (body.head_rates.pan + body.velocity.turn) * math.cos(body.head.tilt)])
+        world_from_camera = world_from_base @ self.mount.base_from_camera(body.head)
+        return await self._clock.compute(
+            partial(self._simulation.photograph, body.time, number, world_from_camera, rates), _RENDER_COST_S
+        )
+
+
+class _Head(_Device):
+    async def read(self) -> HeadSample:
+        body = await self._body_at_next_beat()
+        return HeadSample(body.time, body.encoders())
+
+    async def point(self, angles: Angles) -> None:
+        self._body_now().point(angles)
+
+
+class _Lidar(_Device):
+    rate_hz = LIDAR_RATE_HZ
+
+    async def read(self) -> Scan:
+        body = await self._body_at_next_beat()
+        return await self._clock.compute(partial(self._simulation.scan, body.time, body.pose), _SCAN_COST_S)
+
+
+class _Base(_Device):
+    async def read(self) -> Odometry:
+        body = await self._body_at_next_beat()
+        return Odometry(body.time, *body.odometry.tolist())
+
+    async def drive(self, velocity: Velocity) -> None:
+        self._body_now().drive(velocity)
+
+
+class _Operator(_Device):
+    rate_hz = FRAME_RATE_HZ
+
+    async def read(self) -> Velocity | None:
+        body = await self._body_at_next_beat()
+        return self._simulation.script.steer(body.pose, body.velocity)
