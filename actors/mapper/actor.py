@@ -1,0 +1,25 @@
+"""The loop of whoever holds the map."""
+
+from functools import partial
+
+from actors.mapper.librarian import Librarian
+from actors.messages import MapRequest, NewKeyframe, Place, PlaceQuery, Visit
+from actors.ports import Inbox, Outbox
+from drivers.clock import Clock
+from maps.keyframes import LocalMap
+
+_COST_S = {NewKeyframe: 0.06, PlaceQuery: 0.01, Visit: 0.002}
+
+
+async def keep_map(
+    librarian: Librarian, requests: Inbox[MapRequest], local_maps: Outbox[LocalMap], places: Outbox[Place], clock: Clock
+) -> None:
+    """Serve every request in order, until the channel closes."""
+    async for request in requests:
+        local_map, place = await clock.compute(partial(librarian.step, request), _COST_S[type(request)])
+        if local_map:
+            local_maps.publish(local_map)
+        if place:
+            places.publish(place)
+        if librarian.is_save_due:
+            await clock.compute(librarian.save, _COST_S[PlaceQuery])

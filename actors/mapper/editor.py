@@ -1,0 +1,50 @@
+"""Edits that keep a map consistent, and remember which keyframes' rows in the file they outdate."""
+
+import numpy as np
+
+from maps.graph import MapGraph
+from maps.keyframes import NO_LANDMARK, Keyframe
+from vision.arrays import Ints
+
+
+class MapEditor:
+    def __init__(self, graph: MapGraph) -> None:
+        self.graph = graph
+        self.changed: set[int] = set()
+
+    def add_keyframe(self, keyframe: Keyframe) -> int:
+        index = len(self.graph.keyframes)
+        self.graph.keyframes.append(keyframe)
+        self.graph.landmarks.note_observer(keyframe.observed, index)
+        self.changed.add(index)
+        return index
+
+    def observe(self, keyframe: int, features: Ints, landmark_ids: Ints) -> None:
+        self.graph.keyframes[keyframe].landmark_ids[features] = landmark_ids
+        self.graph.landmarks.note_observer(landmark_ids, keyframe)
+        self.changed.add(keyframe)
+
+    def forget(self, keyframe: int, features: Ints) -> None:
+        self.graph.keyframes[keyframe].landmark_ids[features] = NO_LANDMARK
+        self.changed.add(keyframe)
+
+    def touch(self, landmark_ids: Ints) -> None:
+        """A landmark is stored with the keyframe that made it."""
+        self.changed.update(np.unique(self.graph.landmarks.creators[landmark_ids]).tolist())
+
+    def remove(self, landmark_ids: Ints) -> None:
+        doomed = self.graph.landmarks.membership(landmark_ids)
+        for keyframe in self.graph.observers(landmark_ids):
+            self.forget(keyframe, np.flatnonzero(doomed[self.graph.keyframes[keyframe].landmark_ids]))
+        self.graph.landmarks.alive[landmark_ids] = False
+        self.touch(landmark_ids)
+
+    def merge(self, kept: Ints, absorbed: Ints) -> None:
+        """Hand each absorbed landmark's observations to its partner. No id may occur twice."""
+        partners = np.full(self.graph.landmarks.count + 1, NO_LANDMARK)
+        partners[absorbed] = kept
+        for keyframe in self.graph.observers(absorbed):
+            ids = self.graph.keyframes[keyframe].landmark_ids
+            features = np.flatnonzero((partners[ids] != NO_LANDMARK) & ~np.isin(partners[ids], ids))
+            self.observe(keyframe, features, partners[ids[features]])
+        self.remove(absorbed)

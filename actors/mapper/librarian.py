@@ -1,0 +1,51 @@
+"""Serves a map without changing it."""
+
+from typing import NamedTuple
+
+from actors.messages import MapRequest, Place, PlaceQuery, Visit
+from maps.graph import MapGraph
+from maps.keyframes import LocalMap
+from maps.places import PlaceIndex
+from vision.lens import Lens
+
+
+class Served(NamedTuple):
+    local_map: LocalMap | None = None
+    place: Place | None = None
+
+
+class Librarian:
+    def __init__(self, graph: MapGraph, lens: Lens) -> None:
+        self.graph, self._lens = graph, lens
+        self._places = PlaceIndex(graph)
+        self._anchor: int | None = None
+
+    def step(self, request: MapRequest) -> Served:
+        if isinstance(request, PlaceQuery):
+            return self._recognise(request)
+        # A visit from before the newest keyframe would only turn the local map back.
+        if (
+            isinstance(request, Visit)
+            and request.anchor != self._anchor
+            and request.keyframes_in_map == len(self.graph.keyframes)
+        ):
+            return self._serve(request.anchor)
+        return Served()
+
+    @property
+    def is_save_due(self) -> bool:
+        return False
+
+    def save(self) -> None:
+        """There is nothing to save."""
+
+    def _serve(self, anchor: int) -> Served:
+        self._anchor = anchor
+        return Served(self.graph.local_map(anchor))
+
+    def _recognise(self, query: PlaceQuery) -> Served:
+        found = self._places.recognise(query.features, self._lens, query.last_anchor)
+        if found is None:
+            return Served(place=Place(query.stamp, None))
+        self._anchor = None
+        return Served(found[0], Place(query.stamp, found[1].belief.map_from_camera))

@@ -1,0 +1,86 @@
+"""Local bundle adjustment, and what follows from it for each landmark."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from actors.mapper.editor import MapEditor
+from maps.graph import MapGraph
+from vision.arrays import Floats2, Ints
+from vision.bundle import Observations, adjust_bundle
+from vision.features import LEVEL_SCALES, Features
+from vision.landmarks import majority_descriptors
+from vision.lens import Lens
+from vision.reprojection import INLIER_CHI2
+
+_FREE_KEYFRAMES = 8
+_FIXED_KEYFRAMES = 16
+
+
+class Sightings(NamedTuple):
+    """Observations of a list of landmarks by a list of keyframes, sorted by landmark."""
+
+    cameras: Ints  # positions in the list of keyframes
+    owners: Ints  # positions in the list of landmarks
+    slots: Ints  # rows in the keyframe's features
+    features: Features
+
+
+def adjust_around(editor: MapEditor, index: int, lens: Lens) -> None:
+    """Refine a keyframe, its closest neighbours and their landmarks; other observers hold them in place."""
+    graph, store = editor.graph, editor.graph.landmarks
+    window = [index, *graph.covisible(index)[: _FREE_KEYFRAMES - 1]]
+    ids = graph.seen_by(window)
+    others = [keyframe for keyframe in graph.observers(ids) if keyframe not in window][:_FIXED_KEYFRAMES]
+    # Something must stay put: the first keyframe, one placed by the wheels, or failing all else the oldest.
+    free = [k for k in window if not graph.keyframes[k].bridged and (others or k != min(window))]
+    keyframes = free + [k for k in window if k not in free] + others
+
+    seen = _gather(graph, keyframes, ids)
+    observations = Observations(seen.cameras, seen.owners, seen.features.measurements, seen.features.sigmas(lens))
+    poses = np.array([graph.keyframes[keyframe].map_from_camera for keyframe in keyframes])
+    adjusted = adjust_bundle(poses, len(free), store.positions[ids], observations, lens)
+
+    for keyframe, pose in zip(free, adjusted.map_from_cameras, strict=False):
+        graph.keyframes[keyframe].map_from_camera = pose
+    store.positions[ids], store.covariances[ids] = adjusted.points, adjusted.covariances
+    editor.changed.update(free)
+    editor.touch(ids)
+
+    wrong = adjusted.chi2 > INLIER_CHI2
+    for camera in np.unique(seen.cameras[wrong]):
+        editor.forget(keyframes[camera], seen.slots[wrong & (seen.cameras == camera)])
+    editor.remove(np.setdiff1d(ids, ids[seen.owners[~wrong]]))
+    current = ~wrong & store.membership(graph.keyframes[index].observed)[ids[seen.owners]]
+    centres = adjusted.map_from_cameras[seen.cameras[current], :3, 3]
+    _summarise(graph, ids[seen.owners[current]], centres, seen.features.take(current))
+
+
+def _gather(graph: MapGraph, keyframes: list[int], ids: Ints) -> Sightings:
+    rows = np.full(graph.landmarks.count + 1, -1)
+    rows[ids] = np.arange(len(ids))
+    parts = []
+    for camera, index in enumerate(keyframes):
+        keyframe = graph.keyframes[index]
+        slots = np.flatnonzero(rows[keyframe.landmark_ids] >= 0)
+        seen = keyframe.features.take(slots)
+        columns = seen.pixels, seen.levels, seen.descriptors, seen.inverse_depths
+        parts.append((np.full(len(slots), camera), rows[keyframe.landmark_ids[slots]], slots, *columns))
+    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    order = np.argsort(columns[1], kind="stable")
+    cameras, owners, slots, *features = (column[order] for column in columns)
+    return Sightings(cameras, owners, slots, Features(*features))
+
+
+def _summarise(graph: MapGraph, observed_ids: Ints, centres: Floats2, features: Features) -> None:
+    """Give each landmark the typical descriptor, view direction and reach of its observations."""
+    store = graph.landmarks
+    ids, owners, counts = np.unique(observed_ids, return_inverse=True, return_counts=True)
+    rays = store.positions[observed_ids] - centres
+    distances = np.linalg.norm(rays, axis=1)
+    directions = np.column_stack([np.bincount(owners, axis / distances, len(ids)) for axis in rays.T])
+    store.view_directions[ids] = directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    store.reaches[ids] = np.exp(
+        np.bincount(owners, np.log(distances * LEVEL_SCALES[features.levels]), len(ids)) / counts
+    )
+    store.descriptors[ids] = majority_descriptors(features.descriptors, owners, len(ids))

@@ -1,0 +1,179 @@
+"""What actors tell each other. A `stamp` is when the data behind the message was captured."""
+
+import enum
+
+from drivers.devices import Velocity
+from vision.arrays import Ints, Record, Singles2, Transform
+from vision.features import Features
+from vision.mount import Angles
+
+
+class Tracking(enum.Enum):
+    SEARCHING = "searching"  # no idea where the robot is
+    CONFIRMING = "confirming"  # a place is recognised, but not yet for long enough to move on
+    TRACKING = "tracking"
+    BRIDGING = "bridging"  # blind for the moment, and carried by the wheels
+
+    @property
+    def is_visual(self) -> bool:
+        return self in (Tracking.CONFIRMING, Tracking.TRACKING)
+
+    @property
+    def is_trusted(self) -> bool:
+        return self in (Tracking.TRACKING, Tracking.BRIDGING)
+
+
+class Pose(Record, frozen=True):
+    """The tracker's verdict on one frame. While searching, the transforms are only its last guess."""
+
+    stamp: float
+    frame_number: int
+    tracking: Tracking
+    map_from_camera: Transform
+    map_from_base: Transform
+    angles: Angles
+    inliers: int
+    frame_ms: float = 0.0
+
+
+class NewKeyframe(Record, frozen=True, tag=True):
+    stamp: float
+    map_from_camera: Transform
+    angles: Angles
+    features: Features
+    landmark_ids: Ints  # for each feature, or NO_LANDMARK
+    bridged: bool
+    # Since the last keyframe: one entry for each frame that expected a landmark, or found it.
+    expected_ids: Ints
+    found_ids: Ints
+
+
+class Visit(Record, frozen=True, tag=True):
+    """The robot is near this keyframe."""
+
+    stamp: float
+    anchor: int
+    anchor_from_base: Transform
+    keyframes_in_map: int  # as far as the tracker knew
+
+
+class PlaceQuery(Record, frozen=True, tag=True):
+    stamp: float
+    features: Features
+    last_anchor: int
+
+
+MapRequest = NewKeyframe | Visit | PlaceQuery
+
+
+class Place(Record, frozen=True):
+    """The answer to a query. The local map around the place is published just before it."""
+
+    stamp: float
+    map_from_camera: Transform | None
+
+
+class Gaze(Record, frozen=True):
+    """Where the head should end up. None holds it where it is."""
+
+    stamp: float
+    angles: Angles | None
+    plan_ms: float | None = None  # if a planner chose it
+
+
+class Aim(Record, frozen=True):
+    """What the head was told at a frame."""
+
+    stamp: float
+    angles: Angles
+
+
+class Grid(Record, frozen=True):
+    """The distance to the nearest obstacle from square cells centred on the base; x runs down the rows."""
+
+    stamp: float
+    clearances: Singles2
+    cell_m: float
+
+
+class Phase(enum.Enum):
+    DRIVING = "driving"
+    WAITING = "waiting"  # for a pose or a grid
+    OBSTRUCTED = "obstructed"
+    OFF_ROUTE = "off route"
+    FINISHED = "finished"
+
+
+class Command(Record, frozen=True):
+    """What the motion planner or the operator wants of the base, and why."""
+
+    stamp: float
+    velocity: Velocity
+    phase: Phase
+    distance_m: float | None = None  # along the route, on a repeat
+
+
+class Hold(enum.Enum):
+    """Why the gate keeps the base still."""
+
+    PAUSED = "paused"
+    NO_POSE = "no fresh pose from the camera"
+    NOT_LOCALISED = "not localised"
+    NO_SCAN = "no fresh, valid lidar scan"
+    NO_COMMAND = "no fresh command"
+    BAD_COMMAND = "the command is not finite, or beyond the limits"
+    OBSTACLE = "an obstacle is in the way"
+
+
+class Verdict(Record, frozen=True):
+    """What the gate sent to the base."""
+
+    stamp: float
+    velocity: Velocity
+    hold: Hold | None
+
+
+class Order(enum.Enum):
+    PAUSE = "pause"
+    RESUME = "resume"
+    STOP = "stop"
+
+
+class Request(Record, frozen=True):
+    """An order from a person."""
+
+    stamp: float
+    order: Order
+
+
+class Outcome(enum.Enum):
+    SAVED = "saved"
+    ARRIVED = "arrived"
+    LOCALIZED = "localized"
+    LOST = "lost"
+    BLOCKED = "blocked"
+    STOPPED = "stopped"
+    FAULT = "fault"
+
+    @property
+    def is_success(self) -> bool:
+        return self in (Outcome.SAVED, Outcome.ARRIVED, Outcome.LOCALIZED)
+
+
+class Ending(Record, frozen=True):
+    outcome: Outcome
+    reason: str = ""
+
+
+class Status(Record, frozen=True):
+    stamp: float
+    paused: bool
+    activity: str  # in words, including why the robot stands
+    distance_m: float
+
+
+class Event(Record, frozen=True):
+    """Something that the operator should hear about."""
+
+    stamp: float
+    text: str

@@ -1,0 +1,49 @@
+"""Which pose of the route the robot is at."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from maps.route import SPACING_M, TURN_LEVER_M, Route
+from vision.arrays import Floats, Ints
+from vision.poses import wrap
+
+Planar = tuple[float, float, float]
+_SAME_SPOT_M = 0.3
+
+
+class Offset(NamedTuple):
+    """The robot's pose in the frame of a route pose."""
+
+    ahead: float
+    left: float
+    heading: float
+
+
+def join(route: Route, pose: Planar, nearby_keyframes: Ints, last: int) -> int:
+    """Search all that was taught near the local map. Of passes over one spot, take the one nearest to `last`."""
+    taught_here = np.flatnonzero(np.isin(route.keyframes, nearby_keyframes))
+    rows = np.arange(taught_here[0], taught_here[-1] + 1) if len(taught_here) else np.arange(len(route.poses))
+    gaps = _gaps(route, rows, pose)
+    padded = np.concatenate([[np.inf], gaps, [np.inf]])
+    passes = rows[(gaps <= padded[:-2]) & (gaps <= padded[2:]) & (gaps <= gaps.min() + _SAME_SPOT_M)]
+    return int(passes[np.abs(passes - last).argmin()])
+
+
+def advance(route: Route, pose: Planar, last: int, window_m: float) -> int:
+    """Search only a window around the last reference, so that a route may cross itself."""
+    half = math.ceil(window_m / 2 / SPACING_M)
+    rows = np.arange(max(last - half, 0), min(last + half + 1, len(route.poses)))
+    return int(rows[_gaps(route, rows, pose).argmin()])
+
+
+def offset_from(route: Route, row: int, pose: Planar) -> Offset:
+    x, y, heading = route.poses[row].tolist()
+    dx, dy, cos, sin = pose[0] - x, pose[1] - y, math.cos(heading), math.sin(heading)
+    return Offset(dx * cos + dy * sin, dy * cos - dx * sin, wrap(pose[2] - heading))
+
+
+def _gaps(route: Route, rows: Ints, pose: Planar) -> Floats:
+    dx, dy, turn = (route.poses[rows] - pose).T
+    return np.asarray(np.sqrt(dx**2 + dy**2 + (2 * TURN_LEVER_M * np.sin(turn / 2)) ** 2))

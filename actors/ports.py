@@ -1,0 +1,36 @@
+"""The ends of channels, as actors see them. The runtime decides what is at the other end."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Protocol, TypeVar
+
+from anyio.abc import ObjectReceiveStream
+
+T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
+T_contra = TypeVar("T_contra", contravariant=True)
+
+
+class Inbox(ObjectReceiveStream[T]):
+    """Messages in order. Unless the topic is lossless, a slow reader loses the oldest."""
+
+    @abstractmethod
+    def drain(self) -> list[T]:
+        """Everything that is waiting, without waiting for more."""
+
+
+class Outbox(Protocol[T_contra]):
+    def publish(self, message: T_contra) -> None:
+        """Never waits, however slow the readers are."""
+
+
+class Latest(Protocol[T_co]):
+    @property
+    def value(self) -> T_co | None:
+        """The newest message, or None if there is none younger than the topic's greatest age."""
+
+
+class History(Protocol[T_co]):
+    @property
+    def recent(self) -> Sequence[T_co]:
+        """The last few messages, oldest first."""

@@ -1,0 +1,1 @@
+"""Works out where each frame was taken."""

@@ -1,0 +1,41 @@
+"""The tracker's loop."""
+
+import time
+from functools import partial
+
+import msgspec
+
+from actors.messages import MapRequest, Place, PlaceQuery, Pose
+from actors.ports import Inbox, Latest, Outbox
+from actors.tracker.readings import ReadingsAt
+from actors.tracker.tracker import Tracker
+from drivers.clock import Clock
+from drivers.devices import Frame
+from maps.keyframes import LocalMap
+
+_TRACK_COST_S, _RETRY_COST_S = 0.015, 0.003
+
+
+async def track(
+    tracker: Tracker,
+    frames: Inbox[Frame],
+    readings_at: ReadingsAt,
+    local_maps: Latest[LocalMap],
+    places: Inbox[Place],
+    requests: Outbox[MapRequest],
+    poses: Outbox[Pose],
+    clock: Clock,
+) -> None:
+    """Publish a pose for each frame. When lost, ask the map where this is before giving up on the frame."""
+    async for frame in frames:
+        started = time.perf_counter()
+        if (readings := readings_at(frame.stamp)) is None:
+            continue  # without the head's angles a camera pose says nothing about the base
+        pose, news = await clock.compute(partial(tracker.step, frame, readings, local_maps.value), _TRACK_COST_S)
+        if news and isinstance(news[0], PlaceQuery):
+            requests.publish(news.pop())
+            if (place := (await places.receive()).map_from_camera) is not None:
+                pose, news = await clock.compute(partial(tracker.retry_at, place, local_maps.value), _RETRY_COST_S)
+        for request in news:
+            requests.publish(request)
+        poses.publish(msgspec.structs.replace(pose, frame_ms=(time.perf_counter() - started) * 1e3))

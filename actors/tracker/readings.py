@@ -1,0 +1,62 @@
+"""The head's angles and the wheels' pose at the moment that an image was taken."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from actors.ports import History
+from drivers.devices import HeadSample, Odometry
+from vision.arrays import Transform
+from vision.mount import Angles, Mount
+from vision.poses import from_planar, wrap
+
+_MAX_GAP_S = 0.1  # between an image and the nearest sample
+
+Sample = TypeVar("Sample", HeadSample, Odometry)
+
+
+class Readings(NamedTuple):
+    angles: Angles
+    base_from_camera: Transform
+    odometry: Transform | None
+
+
+ReadingsAt = Callable[[float], Readings | None]
+
+
+def handheld_readings(stamp: float) -> Readings:
+    """A camera that is its own base."""
+    return Readings(Angles(), np.eye(4), None)
+
+
+def robot_readings(
+    mount: Mount, encoders: History[HeadSample], wheels: History[Odometry] | None, stamp: float
+) -> Readings | None:
+    """None if the head's angles are not known for that moment."""
+    head = _interpolate(encoders.recent, stamp, lambda sample: sample.angles)
+    if head is None:
+        return None
+    rolled = wheels and _interpolate(wheels.recent, stamp, lambda sample: (sample.x, sample.y, sample.heading))
+    return Readings(Angles(*head), mount.base_from_camera(Angles(*head)), from_planar(*rolled) if rolled else None)
+
+
+def _interpolate(
+    samples: Sequence[Sample], stamp: float, values: Callable[[Sample], Sequence[float]]
+) -> list[float] | None:
+    """Between the samples around `stamp`, or a little beyond the last two. The last value is an angle."""
+    if not samples:
+        return None
+    index = min(max(bisect_left(samples, stamp, key=lambda sample: sample.stamp), 1), len(samples) - 1)
+    before, after = samples[index - 1], samples[index]
+    if min(abs(before.stamp - stamp), abs(after.stamp - stamp)) > _MAX_GAP_S:
+        return None
+    span = after.stamp - before.stamp
+    share = min(max((stamp - before.stamp) / span, -1.0), 3.0) if span > 0 else 1.0
+    changes = [late - early for early, late in zip(values(before), values(after), strict=True)]
+    if not all(map(math.isfinite, changes)):
+        return None
+    changes[-1] = wrap(changes[-1])
+    return [early + share * change for early, change in zip(values(before), changes, strict=True)]

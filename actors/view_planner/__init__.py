@@ -1,0 +1,6 @@
+"""Decides where the camera looks. A planner of your own needs only these names; see docs/planners.md."""
+
+from actors.view_planner.interface import Planner, Situation
+from vision.mount import Angles
+
+__all__ = ["Angles", "Planner", "Situation"]

@@ -1,0 +1,40 @@
+"""FLAF (Fu, Chen, Xu and Zhang): look at many landmarks, centrally, from the side that they were mapped from."""
+
+import math
+
+import numpy as np
+
+from actors.view_planner.interface import Situation
+from vision.arrays import Floats
+from vision.mount import Angles
+from vision.view_scores import score_views
+
+_STEP = math.radians(2)
+_OFFSETS = _STEP * np.arange(-15, 16)
+
+
+class Flaf:
+    def plan(self, situation: Situation) -> Angles | None:
+        pans, tilts = sample_views(situation)
+        scores = score(situation, pans, tilts)
+        if scores.max() <= 0:
+            return None
+        # The best view alone would hunt between near ties, and trail behind the robot where all is mapped already.
+        contenders = np.flatnonzero(scores >= (1 - situation.settings.near_tie) * scores.max())
+        choice = contenders[np.hypot(pans[contenders], tilts[contenders]).argmin()]
+        return Angles(float(pans[choice]), float(tilts[choice]))
+
+
+def sample_views(situation: Situation) -> tuple[Floats, Floats]:
+    """31 by 31 views around the present one, on a fixed lattice so that encoder noise does not shake them."""
+    limits = zip(situation.angles, situation.mount.lowest, situation.mount.highest, strict=True)
+    axes = (np.unique(np.clip(round(now / _STEP) * _STEP + _OFFSETS, low, high)) for now, low, high in limits)
+    pans, tilts = np.meshgrid(*axes)
+    return pans.ravel(), tilts.ravel()
+
+
+def score(situation: Situation, pans: Floats, tilts: Floats) -> Floats:
+    """Equation 5: the sum of cos(alpha 1) cos(alpha 2) over the identifiable landmarks in each view."""
+    bearings, _, identifiable = situation.landmarks.seen_from(situation.map_from_camera[:3, 3])
+    bearings_in_base = bearings @ situation.map_from_base[:3, :3]
+    return score_views(situation.mount.camera_axes(pans, tilts), bearings_in_base, identifiable, situation.lens)

@@ -1,0 +1,1 @@
+"""The command line, config, wiring, channels, supervision and process hosts."""

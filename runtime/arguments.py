@@ -1,0 +1,92 @@
+"""The command line's grammar. Each command names its handler in `runtime.commands` as `module:function`."""
+
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any, NoReturn
+
+from drivers.errors import InputError
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)  # an abbreviation would break when a flag is added
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def build_parser() -> ArgumentParser:
+    parser = _Parser(prog="gazeway", description="Visual teach and repeat with an active camera.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    demo = _run(commands, "demo", "teach a route and repeat it, in the simulator")
+    teach = _run(commands, "teach", "drive a route, or play a recording, and save its map")
+    for command, default in (demo, "it stays in the run folder"), (teach, "the name of the world or recording"):
+        command.add_argument("--map", metavar="NAME", help=f"save the map under this name (default: {default})")
+        command.add_argument(
+            "--overwrite", action="store_true", help="replace a map of that name once the new one is whole"
+        )
+    repeat = _run(commands, "repeat", "follow a taught route")
+    localize = _run(commands, "localize", "place a recording in a map; drives nothing")
+    for command in repeat, localize:
+        command.add_argument("--map", metavar="NAME", required=True, help="the map to use")
+    for command in teach, localize:
+        command.add_argument(
+            "--from",
+            dest="recording",
+            type=_path,
+            metavar="PATH",
+            required=command is localize,
+            help="a TUM RGB-D folder",
+        )
+
+    swap = _command(commands, "swap", "replace the view planner while the robot drives", "remote:swap")
+    swap.add_argument("planner", metavar="PLANNER", help="a built-in name, FILE.py or module:object")
+    _command(commands, "status", "show what the running robot is doing", "remote:status")
+    _command(commands, "pause", "hold the running robot still", "remote:order")
+    _command(commands, "resume", "let a paused robot go on", "remote:order")
+    _command(commands, "stop", "end the run", "remote:order")
+
+    maps = commands.add_parser("maps", help="list, inspect and remove maps").add_subparsers(
+        required=True, metavar="ACTION"
+    )
+    _command(maps, "list", "list the maps", "maps:list_maps")
+    _command(maps, "info", "check a map and describe it", "maps:info").add_argument("name", metavar="NAME")
+    _command(maps, "remove", "delete a map", "maps:remove").add_argument("name", metavar="NAME")
+    return parser
+
+
+def _command(commands: Any, name: str, purpose: str, handler: str) -> ArgumentParser:
+    command: ArgumentParser = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
+    command.set_defaults(handler=handler)
+    common = command.add_argument_group("every command")
+    common.add_argument(
+        "--config", type=_path, metavar="FILE", help="settings (default: ./config.toml, if there is one)"
+    )
+    common.add_argument("--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="override one setting")
+    common.add_argument(
+        "--data-dir", type=_path, default=Path("data"), metavar="DIR", help="maps and runs (default: data)"
+    )
+    common.add_argument("--json", action="store_true", help="print the result as JSON")
+    return command
+
+
+def _run(commands: Any, name: str, purpose: str) -> ArgumentParser:
+    command = _command(commands, name, purpose, f"runs:{name}")
+    run = command.add_argument_group("every run")
+    run.add_argument(
+        "--out", type=_path, metavar="DIR", help="the run folder (default: a new one under the data directory)"
+    )
+    run.add_argument("--planner", metavar="NAME", help="the view planner: a built-in name, FILE.py or module:object")
+    run.add_argument("--sensor", metavar="KIND", help="rgbd")
+    run.add_argument("--method", metavar="KIND", help="metric")
+    run.add_argument("--features", metavar="KIND", help="orb")
+    simulator = command.add_argument_group("simulator")
+    simulator.add_argument("--world", metavar="NAME|FILE", help="a built-in world or a world file")
+    simulator.add_argument("--seed", type=int, metavar="N", help="decides the noise and where a repeat starts")
+    simulator.add_argument("--fast", action="store_true", default=None, help="run on simulated time")
+    return command
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()

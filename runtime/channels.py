@@ -1,0 +1,104 @@
+"""Broadcast channels. anyio's memory streams neither broadcast nor drop the oldest item."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, TypeVar
+
+import anyio
+import anyio.lowlevel
+
+from actors.ports import Inbox
+from drivers.clock import Clock
+from runtime.topics import Delivery, Topic
+
+T = TypeVar("T")
+
+
+class Subscription(Inbox[T]):
+    def __init__(self, depth: int | None) -> None:
+        self._waiting: deque[T] = deque(maxlen=depth)
+        self._news = anyio.Event()
+        self._closed = False
+
+    def put(self, message: T) -> None:
+        if not self._closed:
+            self._waiting.append(message)
+            self._news.set()
+
+    def close(self) -> None:
+        """What is already waiting can still be read."""
+        self._closed = True
+        self._news.set()
+
+    async def aclose(self) -> None:
+        self.close()
+
+    async def receive(self) -> T:
+        await anyio.lowlevel.checkpoint()
+        while not self._waiting:
+            if self._closed:
+                raise anyio.EndOfStream
+            self._news = anyio.Event()
+            await self._news.wait()
+        return self._waiting.popleft()
+
+    def drain(self) -> list[T]:
+        messages = list(self._waiting)
+        self._waiting.clear()
+        return messages
+
+
+class Channel(Generic[T]):
+    """One topic's `Outbox`, `Latest` and `History`, and the source of its inboxes."""
+
+    def __init__(self, topic: Topic[T], clock: Clock) -> None:
+        self._topic, self._clock = topic, clock
+        self._recent: deque[T] = deque(maxlen=topic.delivery.value if topic.delivery is Delivery.HISTORY else 1)
+        self._subscriptions: list[Subscription[T]] = []
+        self._taps: list[Callable[[T], None]] = []
+        self.published_at = -math.inf
+
+    def publish(self, message: T) -> None:
+        self.published_at = self._clock.now()
+        self._recent.append(message)
+        for subscription in self._subscriptions:
+            subscription.put(message)
+        for tap in self._taps:
+            tap(message)
+
+    def subscribe(self) -> Inbox[T]:
+        self._subscriptions.append(Subscription(self._topic.delivery.value))
+        return self._subscriptions[-1]
+
+    def tap(self, listener: Callable[[T], None]) -> None:
+        """Call a quick listener with every message, as it is published."""
+        self._taps.append(listener)
+
+    def close(self) -> None:
+        for subscription in self._subscriptions:
+            subscription.close()
+
+    @property
+    def value(self) -> T | None:
+        if not self._recent:
+            return None
+        message: Any = self._recent[-1]
+        # A stamp from the future, or NaN, is no fresher than one from long ago.
+        fresh = self._topic.max_age_s == math.inf or abs(self._clock.now() - message.stamp) <= self._topic.max_age_s
+        return self._recent[-1] if fresh else None
+
+    @property
+    def recent(self) -> Sequence[T]:
+        return self._recent
+
+
+class Bus:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._channels: dict[str, Channel[Any]] = {}
+
+    def __getitem__(self, topic: Topic[T]) -> Channel[T]:
+        if topic.name not in self._channels:
+            self._channels[topic.name] = Channel(topic, self._clock)
+        return self._channels[topic.name]

@@ -1,0 +1,48 @@
+"""The entry point. An expected failure is one line; only a bug gets a traceback."""
+
+import importlib
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+
+from drivers.errors import InputError
+from maps.errors import MapError
+from runtime.arguments import build_parser
+from runtime.commands import Result
+from runtime.control import RefusedError
+from runtime.threads import cap_threads
+
+DONE, BAD_INPUT, STOPPED_SHORT, INTERRUPTED = 0, 2, 3, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    cap_threads()
+    try:
+        args = build_parser().parse_args(arguments)
+        result = _dispatch(args)
+    except (InputError, MapError) as error:
+        return _fail(BAD_INPUT, str(error), error)
+    except RefusedError as error:
+        return _fail(STOPPED_SHORT, str(error), error)
+    except OSError as error:
+        return _fail(BAD_INPUT, f"{error.filename}: {error.strerror}" if error.filename else str(error), error)
+    except KeyboardInterrupt as error:
+        return _fail(INTERRUPTED, "stopped by Ctrl-C", error)
+    print(json.dumps(result.data) if args.json else result.text)
+    return DONE if result.succeeded else STOPPED_SHORT
+
+
+def _dispatch(args: Namespace) -> Result:
+    module, function = args.handler.split(":")
+    if module != "runs" and (args.config or args.set):
+        # These commands need no settings, and a broken ./config.toml must not stand in the way of `stop`.
+        importlib.import_module("runtime.config").load_config(args.config, args.set)
+    result: Result = getattr(importlib.import_module(f"runtime.commands.{module}"), function)(args)
+    return result
+
+
+def _fail(status: int, message: str, error: BaseException) -> int:
+    line = "; ".join([message, *getattr(error, "__notes__", [])])
+    print(f"gazeway: {' '.join(line.splitlines())}", file=sys.stderr)
+    return status

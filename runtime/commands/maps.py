@@ -1,0 +1,51 @@
+"""maps list, info and remove."""
+
+from argparse import Namespace
+from typing import Any
+
+import msgspec
+
+from maps.errors import MapError
+from maps.file import FORMAT_VERSION, MapInfo, read_info, read_map
+from maps.shelf import Shelf
+from runtime.commands import Result
+
+
+def list_maps(args: Namespace) -> Result:
+    shelf = Shelf(args.data_dir / "maps")
+    entries, lines = [], []
+    width = max(map(len, shelf.names()), default=0)
+    for name in shelf.names():
+        try:
+            info = read_info(shelf.path(name))
+        except MapError as error:  # one bad map must not hide the others
+            entries.append({"name": name, "error": str(error)})
+            lines.append(f"{name:{width}}  {error}")
+            continue
+        entries.append(entry := _entry(shelf, name, info))
+        figures = f"{info.length_m:7.1f} m {info.keyframes:6} keyframes {entry['bytes'] / 1e6:6.1f} MB"
+        lines.append(
+            f"{name:{width}} {figures}  {info.created[:16].replace('T', ' ')}{'' if info.complete else '  partial'}"
+        )
+    return Result(entries, "\n".join(lines) or f"No maps in {shelf.folder}.")
+
+
+def info(args: Namespace) -> Result:
+    """Reads the whole map, so that damage anywhere in it shows."""
+    shelf = Shelf(args.data_dir / "maps")
+    entry = _entry(shelf, args.name, read_map(shelf.find(args.name))[0])
+    shown = entry | {
+        "lens": "{width}x{height}, fx {fx:.1f}, fy {fy:.1f}, cx {cx:.1f}, cy {cy:.1f}".format(**entry["lens"])
+    }
+    return Result(entry, "\n".join(f"{key:15}{value}" for key, value in shown.items() if value != ""))
+
+
+def remove(args: Namespace) -> Result:
+    Shelf(args.data_dir / "maps").remove(args.name)
+    return Result({"removed": args.name}, f"Removed map {args.name!r}.")
+
+
+def _entry(shelf: Shelf, name: str, info: MapInfo) -> dict[str, Any]:
+    path = shelf.path(name)
+    facts: dict[str, Any] = msgspec.to_builtins(info)
+    return {"name": name, **facts, "format_version": FORMAT_VERSION, "bytes": path.stat().st_size, "path": str(path)}

@@ -1,0 +1,34 @@
+"""A run's summary in plain words."""
+
+from runtime.scoring import SETTLING_M
+from runtime.session import Summary
+
+
+def describe_run(summary: Summary) -> str:
+    lines = [_headline(summary)]
+    if summary["command"] == "teach" and summary["outcome"] != "saved" and summary["map_bytes"]:
+        lines.append(f"The partial map is kept as {summary['map']!r}.")
+    if "path_rms_m" in summary:
+        rms, worst, end = (100 * summary[key] for key in ("path_rms_m", "path_worst_m", "end_error_m"))
+        lines.append(
+            f"In simulation, after the first {SETTLING_M:g} m, it kept within {rms:.1f} cm RMS of the taught path "
+            f"({worst:.1f} cm at worst) and stopped {end:.1f} cm from its end."
+        )
+    if summary["frames"]:
+        figures = f"Tracked {summary['tracked']:.1%} of {summary['frames']} frames at {summary['frame_ms']:.1f} ms each"
+        collisions = f", {summary['collisions']} collisions" if "collisions" in summary else ""
+        lines.append(f"{figures}; {summary['frames_dropped']} dropped{collisions}.")
+    return "\n".join([*lines, f"Run folder: {summary['run_folder']}"])
+
+
+def _headline(summary: Summary) -> str:
+    name, driven = repr(summary["map"]), f"{summary.get('distance_m', 0):.1f} m"
+    match summary["outcome"]:
+        case "saved":
+            return f"Saved map {name}: {driven + ', ' if 'distance_m' in summary else ''}{summary['map_bytes'] / 1e6:.1f} MB."
+        case "arrived":
+            return f"Arrived: {driven} along {name} in {summary['duration_s']:.0f} s."
+        case "localized":
+            return f"Localized in map {name}."
+        case outcome:
+            return f"{outcome.capitalize()}: {summary['reason']}."

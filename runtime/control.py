@@ -1,0 +1,80 @@
+"""How a second command finds and talks to the running robot: one line of JSON each way on a private socket.
+
+Imports nothing heavy, so that `stop` is quick.
+"""
+
+import fcntl
+import hashlib
+import json
+import os
+import socket
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+_MAX_SOCKET_PATH = 100  # bytes; Linux allows 107 and macOS 103
+_REPLY_TIMEOUT_S = 5.0
+
+
+class RefusedError(Exception):
+    """A request that cannot be granted. The message is one line for the user."""
+
+
+def socket_path(data_dir: Path) -> Path:
+    path = data_dir.resolve() / "control" / "robot.sock"
+    if len(os.fsencode(path)) <= _MAX_SOCKET_PATH:
+        return path
+    return Path(f"/tmp/gazeway-{os.getuid()}") / f"{hashlib.sha256(os.fsencode(path)).hexdigest()[:24]}.sock"
+
+
+@contextmanager
+def claim_robot(data_dir: Path) -> Iterator[Path]:
+    """Be the only run on a data directory, and get a free path for its socket. The lock dies with the process."""
+    path, lock_folder = socket_path(data_dir), data_dir / "control"
+    for folder in lock_folder, path.parent:
+        folder.mkdir(0o700, parents=True, exist_ok=True)
+        _check_ours(folder)
+        folder.chmod(0o700)
+    with (lock_folder / "lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise RefusedError(
+                f"a robot is already running on {data_dir}; stop it, or use another --data-dir"
+            ) from None
+        path.unlink(missing_ok=True)
+        try:
+            yield path
+        finally:
+            path.unlink(missing_ok=True)
+
+
+def ask_robot(data_dir: Path, request: dict[str, str]) -> dict[str, Any]:
+    path = socket_path(data_dir)
+    try:
+        _check_ours(path.parent)
+        with socket.socket(socket.AF_UNIX) as connection:
+            connection.settimeout(_REPLY_TIMEOUT_S)
+            connection.connect(os.fspath(path))
+            connection.sendall(json.dumps(request).encode() + b"\n")
+            if request["command"] == "swap":  # the robot bounds this wait, by the planner's load timeout
+                connection.settimeout(None)
+            line = connection.makefile("rb").readline()
+    except TimeoutError:
+        raise RefusedError(f"the robot on {data_dir} does not answer") from None
+    except (FileNotFoundError, NotADirectoryError, ConnectionError):
+        raise RefusedError(f"no robot is running on {data_dir}") from None
+    if not line:
+        raise RefusedError("the run ended before it could answer")
+    reply: dict[str, Any] = json.loads(line)
+    if "refused" in reply:
+        raise RefusedError(reply["refused"])
+    return reply
+
+
+def _check_ours(folder: Path) -> None:
+    found = folder.lstat()
+    if found.st_uid != os.getuid() or not stat.S_ISDIR(found.st_mode):
+        raise RefusedError(f"{folder} must be a folder of your own")

@@ -1,0 +1,100 @@
+"""Keeps one planner process serving: swaps it on request, and restarts it when it fails."""
+
+from collections import deque
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+import anyio
+
+from actors.messages import Ending, Event, Gaze, Outcome
+from actors.ports import Outbox
+from actors.view_planner.interface import PlannerSettings, Situation
+from drivers.clock import Clock
+from runtime.planners.process import PlannerError, PlannerProcess, PlannerSpec
+
+_PLAN_COST_S, _START_COST_S = 0.005, 1.0
+_MAX_RESTARTS, _RESTART_WINDOW_S = 3, 60.0
+_FALLBACK = PlannerSpec(PlannerSettings().name, Path())
+
+
+class PlannerHost:
+    def __init__(self, trial: Situation, log: IO[bytes], events: Outbox[Event], clock: Clock) -> None:
+        self._situation, self._log, self._events, self._clock = trial, log, events, clock
+        self._process: PlannerProcess | None = None
+        self._failed = anyio.Event()
+        self._changing, self._asking = anyio.Lock(), anyio.Lock()
+        self._restarts: deque[float] = deque(maxlen=_MAX_RESTARTS)
+        self.spec, self.fixed = _FALLBACK, False
+
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid if self._process else None
+
+    async def start(self, spec: PlannerSpec) -> None:
+        """Start the new process and check it; only then switch, and retire the old one."""
+        fresh = await PlannerProcess.start(spec, self._situation, self._log)
+        old, self._process, self.spec, self.fixed = self._process, fresh, spec, fresh.fixed
+        if old:
+            try:
+                async with self._asking:  # let it finish the plan in hand
+                    pass
+            finally:
+                await old.kill()
+
+    async def swap(self, spec: PlannerSpec) -> None:
+        """Raises PlannerError, leaving the old planner in place."""
+        async with self._changing:
+            await self._clock.wait_for(partial(self.start, spec), _START_COST_S)
+            self._restarts.clear()
+        self._tell(f"the view planner is now {spec.name}")
+
+    async def plan(self, situation: Situation) -> Gaze:
+        self._situation = situation
+        if (process := self._process) is None:
+            return Gaze(situation.stamp, None)
+
+        async def ask() -> Gaze:
+            async with self._asking:
+                try:
+                    answer = await process.ask(situation, situation.settings.answer_timeout_s)
+                except PlannerError:
+                    await process.kill()
+                    raise
+            return Gaze(situation.stamp, answer.angles, answer.plan_ms)
+
+        try:
+            return await self._clock.wait_for(ask, _PLAN_COST_S)
+        except PlannerError as error:
+            if process is self._process:
+                self._tell(f"the view planner {self.spec.name} failed and is being restarted: {error}")
+                self._process = None
+                self._failed.set()
+            return Gaze(situation.stamp, None)
+
+    async def keep_alive(self) -> Ending:
+        """Restart a failed planner. One that keeps failing gives way to the default; if that fails too, so does the run."""
+        while True:
+            await self._failed.wait()
+            self._failed = anyio.Event()
+            async with self._changing:
+                while self._process is None:
+                    now = self._clock.now()
+                    if len(self._restarts) == _MAX_RESTARTS and now - self._restarts[0] < _RESTART_WINDOW_S:
+                        if self.spec.name == _FALLBACK.name:
+                            return Ending(Outcome.FAULT, f"the view planner {self.spec.name} keeps failing")
+                        self._tell(f"the view planner {self.spec.name} keeps failing; {_FALLBACK.name} takes over")
+                        self.spec = _FALLBACK
+                        self._restarts.clear()
+                    self._restarts.append(now)
+                    try:
+                        await self._clock.wait_for(partial(self.start, self.spec), _START_COST_S)
+                    except PlannerError as error:
+                        self._tell(f"the view planner {self.spec.name} did not restart: {error}")
+
+    async def aclose(self) -> None:
+        if self._process:
+            await self._process.kill()
+
+    def _tell(self, text: str) -> None:
+        self._events.publish(Event(self._clock.now(), text))

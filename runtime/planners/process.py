@@ -1,0 +1,83 @@
+"""The runtime's handle on one planner process."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import anyio
+from anyio.abc import Process, UNIXSocketStream
+from anyio.streams.buffered import BufferedByteReceiveStream
+
+from actors.view_planner import Situation
+from runtime import wire
+from runtime.planners.child import Answer
+
+# -P keeps the user's folder from shadowing our packages, which may not be installed.
+_BOOT = "import runpy, sys; sys.path.append(sys.argv.pop(1)); runpy.run_module('runtime.planners.child', run_name='__main__')"
+_ROOT = Path(__file__).resolve().parents[2]
+
+
+class PlannerError(Exception):
+    """The planner is of no further use. The message says why."""
+
+
+class PlannerSpec(NamedTuple):
+    name: str
+    folder: Path  # where the user stood when naming it
+
+
+class PlannerProcess:
+    def __init__(self, spec: PlannerSpec, process: Process, stream: UNIXSocketStream) -> None:
+        self.spec, self.pid = spec, process.pid
+        self.fixed = False
+        self._process, self._stream = process, stream
+        self._replies = BufferedByteReceiveStream(stream)
+
+    @classmethod
+    async def start(cls, spec: PlannerSpec, trial: Situation, log: IO[bytes]) -> "PlannerProcess":
+        """A warm process that has given one good answer. Whatever it prints goes to `log`."""
+        ours, theirs = socket.socketpair()
+        with theirs, anyio.CancelScope(shield=True):
+            arguments = [str(_ROOT), str(theirs.fileno()), str(os.getpid()), spec.name, str(spec.folder)]
+            process = await anyio.open_process(
+                [sys.executable, "-P", "-u", "-c", _BOOT, *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,  # Ctrl-C is the runtime's to handle
+            )
+            planner = cls(spec, process, await UNIXSocketStream.from_socket(ours))
+        try:
+            planner.fixed = (await planner.ask(trial, trial.settings.load_timeout_s)).fixed
+        except BaseException:
+            await planner.kill()
+            raise
+        return planner
+
+    async def ask(self, situation: Situation, timeout_s: float) -> Answer:
+        try:
+            with anyio.fail_after(timeout_s):
+                await self._stream.send(wire.encode(situation))
+                (size,) = wire.HEADER.unpack(await self._replies.receive_exactly(wire.HEADER.size))
+                answer = wire.decode(await self._replies.receive_exactly(size), Answer)
+        except TimeoutError:
+            raise PlannerError(f"it hung: no answer within {timeout_s:g} s") from None
+        except (anyio.IncompleteRead, anyio.BrokenResourceError, anyio.ClosedResourceError):
+            raise PlannerError("its process died") from None
+        if answer.failure:
+            raise PlannerError(answer.failure)
+        return answer
+
+    async def kill(self) -> None:
+        """End the process, and any that it started."""
+        with anyio.CancelScope(shield=True):
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.pid, signal.SIGKILL)
+            await self._stream.aclose()
+            await self._process.aclose()

@@ -1,0 +1,120 @@
+"""The folder that every run leaves behind."""
+
+import itertools
+import json
+import math
+import time
+from array import array
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from actors.messages import Aim, Event, Gaze, Pose, Tracking
+from drivers.errors import InputError
+from runtime import topics
+from runtime.channels import Bus
+from runtime.config import Config, render_config
+from vision.arrays import Transform
+from vision.poses import to_quaternion
+
+_OURS = ("camera.tum", "summary.json", "config.toml", "truth.tum", "ptu.csv", "frames.csv", "planner.log")
+
+
+def choose_folder(out: Path | None, data_dir: Path, command: str) -> Path:
+    """`out` if it may be written over, or else a new dated folder. Nothing is created."""
+    if out is None:
+        stem = data_dir / "runs" / f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{command}"
+        names = (stem.with_name(stem.name + (f"_{number}" if number > 1 else "")) for number in itertools.count(1))
+        return next(path for path in names if not path.exists())
+    if out.exists() and not out.is_dir():
+        raise InputError(f"--out {out} is a file, not a folder")
+    clashes = [name for name in _OURS if (out / name).exists()]
+    if clashes and not (out / "frames.csv").exists():
+        raise InputError(
+            f"--out {out} is not an earlier run's folder, and its {clashes[0]} would be overwritten; choose another"
+        )
+    return out
+
+
+class RunFolder(ExitStack):
+    """Writes the run's files as messages pass, and keeps the tallies for its summary."""
+
+    def __init__(self, path: Path, config: Config, bus: Bus) -> None:
+        super().__init__()
+        self.path = path
+        path.mkdir(parents=True, exist_ok=True)
+        for name in _OURS:
+            (path / name).unlink(missing_ok=True)
+        self._files: dict[str, IO[str]] = {}
+        self._write("frames.csv", "stamp,tracking,inliers,frame_ms\n")
+        self._write("ptu.csv", "stamp,pan_deg,tilt_deg\n")
+        self._write("camera.tum", "")
+        (path / "config.toml").write_text(render_config(config), "utf-8", errors="replace")
+        self._frame_ms, self._plan_ms, self._inliers = array("f"), array("f"), array("f")
+        self._frames_seen = self._blind = 0
+        self._events: list[str] = []
+        bus[topics.POSES].tap(self._note_pose)
+        bus[topics.AIMS].tap(self._note_aim)
+        bus[topics.GAZES].tap(self._note_gaze)
+        bus[topics.EVENTS].tap(self._note_event)
+
+    def open_planner_log(self) -> IO[bytes]:
+        return self.enter_context((self.path / "planner.log").open("ab"))
+
+    def note_truth(self, stamp: float, world_from_base: Transform) -> None:
+        self._write("truth.tum", tum_line(stamp, world_from_base))
+
+    def tallies(self) -> dict[str, Any]:
+        frames = len(self._frame_ms)
+        return {
+            "frames": frames,
+            "frames_dropped": self._frames_seen - frames,
+            "frames_bridged": self._blind,
+            "tracked": round(len(self._inliers) / max(frames, 1), 4),
+            "frame_ms": _percentile(self._frame_ms, 50),
+            "frame_p99_ms": _percentile(self._frame_ms, 99),
+            "plan_ms": _percentile(self._plan_ms, 50),
+            "inliers_p5": _percentile(self._inliers, 5),
+            "events": self._events,
+        }
+
+    def _note_pose(self, pose: Pose) -> None:
+        self._frames_seen = pose.frame_number + 1
+        self._frame_ms.append(pose.frame_ms)
+        self._blind += pose.tracking is Tracking.BRIDGING
+        self._write("frames.csv", f"{pose.stamp:.6f},{pose.tracking.value},{pose.inliers},{pose.frame_ms:.2f}\n")
+        if pose.tracking.is_visual:
+            self._inliers.append(pose.inliers)
+            self._write("camera.tum", tum_line(pose.stamp, pose.map_from_camera))
+
+    def _note_aim(self, aim: Aim) -> None:
+        self._write(
+            "ptu.csv", f"{aim.stamp:.6f},{math.degrees(aim.angles.pan):.4f},{math.degrees(aim.angles.tilt):.4f}\n"
+        )
+
+    def _note_gaze(self, gaze: Gaze) -> None:
+        if gaze.plan_ms is not None:
+            self._plan_ms.append(gaze.plan_ms)
+
+    def _note_event(self, event: Event) -> None:
+        self._events.append(f"{event.stamp:.1f} s: {event.text}")
+
+    def _write(self, name: str, text: str) -> None:
+        if name not in self._files:
+            self._files[name] = self.enter_context((self.path / name).open("w", encoding="ascii"))
+        self._files[name].write(text)
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
+
+
+def tum_line(stamp: float, pose: Transform) -> str:
+    return " ".join(f"{number:.6f}" for number in (stamp, *pose[:3, 3], *to_quaternion(pose))) + "\n"
+
+
+def _percentile(values: Sequence[float], rank: float) -> float | None:
+    return round(float(np.percentile(values, rank)), 2) if values else None

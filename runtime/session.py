@@ -1,0 +1,105 @@
+"""One run, from warming up to its summary."""
+
+import gc
+import time
+from pathlib import Path
+from typing import Any, Protocol
+
+from actors.mapper.librarian import Librarian
+from actors.mapper.mapper import Mapper
+from actors.messages import Ending, Outcome
+from maps.errors import MapError
+from maps.file import MapInfo
+from maps.graph import MapGraph
+from maps.shelf import Draft, Shelf
+from runtime.channels import Bus
+from runtime.config import Config
+from runtime.progress import say
+from runtime.run_folder import RunFolder, write_summary
+from runtime.sources import Source, Stage
+from runtime.supervision import Supervisor
+from runtime.wiring import wire_map
+from vision.jit import warm_kernels
+from vision.lens import Lens
+
+Summary = dict[str, Any]
+
+
+class MapUse(Protocol):
+    name: str
+    path: Path
+
+    def open(self, lens: Lens) -> Librarian: ...
+
+    def close(self, complete: bool) -> None: ...
+
+
+class Reading:
+    """A stored map, left untouched."""
+
+    def __init__(self, name: str, path: Path, graph: MapGraph) -> None:
+        self.name, self.path, self._graph = name, path, graph
+
+    def open(self, lens: Lens) -> Librarian:
+        return Librarian(self._graph, lens)
+
+    def close(self, complete: bool) -> None:
+        pass
+
+
+class Writing:
+    """A new map. Nothing is written until the run really begins."""
+
+    def __init__(self, shelf: Shelf, name: str, overwrite: bool, info: MapInfo) -> None:
+        self.name, self.path = name, shelf.path(name)
+        self._shelf, self._overwrite, self._info = shelf, overwrite, info
+
+    def open(self, lens: Lens) -> Librarian:
+        self._draft = Draft(self._shelf, self.name, self._overwrite, self._info)
+        self._mapper = Mapper(lens, self._draft.writer)
+        return self._mapper
+
+    def close(self, complete: bool) -> None:
+        try:
+            self._mapper.finish(complete)
+            self._draft.close()
+        finally:
+            self.name, self.path = self._draft.name, self._draft.path
+
+
+def run_session(command: str, source: Source, map_use: MapUse, config: Config, out: Path) -> Summary:
+    """Raises what an actor raised, or Ctrl-C, but only after the map and the run's files are safe."""
+    warm_kernels(lambda: say("Compiling for this computer. This happens once and takes under a minute."))
+    gc.freeze()  # numba leaves many objects behind, and a full collection of them would drop a frame
+    bus, supervisor, started = Bus(source.clock), Supervisor(), time.monotonic()
+
+    with RunFolder(out, config, bus) as folder:
+
+        async def main() -> Ending:
+            async with source.actors(Stage(command, map_use.name, config, bus, folder)) as actors:
+                keeper = wire_map(map_use.open(source.lens), bus, source.clock)
+                return await supervisor.run(actors, keeper, bus)
+
+        ending = source.clock.run(main)
+        try:
+            map_use.close(complete=ending.outcome is Outcome.SAVED)
+        except MapError as error:
+            ending = Ending(Outcome.FAULT, str(error))
+
+    summary = {
+        "outcome": ending.outcome.value,
+        "reason": ending.reason,
+        "command": command,
+        "map": map_use.name,
+        "map_bytes": map_use.path.stat().st_size if map_use.path.exists() else 0,
+        **source.tallies(),
+        **folder.tallies(),
+        "wall_s": round(time.monotonic() - started, 2),
+        "run_folder": str(out),
+    }
+    write_summary(out, summary)
+    if supervisor.error:
+        if command == "teach" and summary["map_bytes"]:
+            supervisor.error.add_note(f"the partial map is kept as {map_use.name!r}")
+        raise supervisor.error
+    return summary

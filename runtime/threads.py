@@ -1,0 +1,19 @@
+"""Keep libraries from starting a thread per core: the actors are the parallelism."""
+
+import os
+import sys
+
+
+def cap_threads() -> None:
+    """Call before NumPy or OpenCV is imported. Child processes inherit the caps."""
+    for variable in (
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "NUMBA_NUM_THREADS",
+        "OPENCV_FOR_THREADS_NUM",
+    ):
+        os.environ[variable] = "1"
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
+    # A step that releases the GIL in a kernel should not wait 5 ms to get it back.
+    sys.setswitchinterval(0.0005)
