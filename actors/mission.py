@@ -85,7 +85,7 @@ class Mission:
             return "too far from the route", Outcome.LOST
         if phase is Phase.OBSTRUCTED or hold is Hold.OBSTACLE:
             return "waiting for an obstacle to clear", Outcome.BLOCKED
-        if hold in (Hold.PAUSED, Hold.NOT_LOCALISED):  # the gate has yet to hear the news
+        if verdict is None or hold in (Hold.PAUSED, Hold.NOT_LOCALISED):  # the gate has yet to hear the news
             return "starting", Outcome.FAULT
         if hold or phase is Phase.WAITING:
             return hold.value if hold else "waiting for the obstacle grid", Outcome.FAULT

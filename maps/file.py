@@ -122,9 +122,7 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
         if application != _APPLICATION_ID:
             raise ValueError("it is not a Gazeway map")
         if version > FORMAT_VERSION:
-            raise MapError(
-                f"map {path} has format version {version}, newer than this Gazeway reads ({FORMAT_VERSION}); upgrade Gazeway"
-            )
+            raise MapError(f"map {path} has format version {version}, newer than this Gazeway reads; upgrade Gazeway")
         if path.stat().st_size < pages * page_size:
             raise ValueError("its end is missing")
         yield database

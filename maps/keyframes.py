@@ -28,7 +28,7 @@ class Keyframe:
 
     @property
     def observed(self) -> Ints:
-        return self.landmark_ids[self.landmark_ids != NO_LANDMARK]
+        return np.compress(self.landmark_ids != NO_LANDMARK, self.landmark_ids)
 
 
 class LocalMap(Record, frozen=True):

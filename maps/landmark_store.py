@@ -49,5 +49,11 @@ class LandmarkStore:
         return table
 
     def copy_out(self, ids: Ints) -> Landmarks:
-        columns = self.positions, self.covariances, self.descriptors, self.view_directions, self.reaches
-        return Landmarks(ids.copy(), *(column[ids] for column in columns))
+        return Landmarks(
+            ids.copy(),
+            self.positions[ids],
+            self.covariances[ids],
+            self.descriptors[ids],
+            self.view_directions[ids],
+            self.reaches[ids],
+        )

@@ -20,6 +20,7 @@ from runtime.planners.process import PlannerError, PlannerSpec
 
 _MAX_REQUEST_BYTES = 16384
 _REQUEST_TIMEOUT_S = 2.0
+_POLL_S = 0.05
 
 
 class _Call(msgspec.Struct):
@@ -34,9 +35,8 @@ class ControlServer:
 
     async def serve(self, path: Path) -> None:
         """Listen from the first pose on, so that an answer means that the run is under way."""
-        for topic in topics.POSES, topics.STATUSES:
-            async with self._bus[topic].subscribe() as first:
-                await first.receive()
+        while not (self._bus[topics.POSES].recent and self._bus[topics.STATUSES].recent):
+            await self._clock.sleep(_POLL_S)
         with anyio.CancelScope(shield=True):
             listener = await self._clock.wait_for(lambda: anyio.create_unix_listener(path, mode=0o600), 0.0)
         async with listener:

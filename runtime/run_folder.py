@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import shutil
 import time
 from array import array
 from collections.abc import Sequence
@@ -106,6 +107,11 @@ class RunFolder(ExitStack):
         if name not in self._files:
             self._files[name] = self.enter_context((self.path / name).open("w", encoding="ascii"))
         self._files[name].write(text)
+
+
+def copy_run(source: Path, target: Path) -> None:
+    for name in _OURS:
+        shutil.copyfile(source / name, target / name)
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """Array types, named by element and rank, and the frozen record that carries them."""
 
+from collections.abc import Iterable
 from typing import Annotated, Self, TypeVar
 
 import msgspec
@@ -38,6 +39,11 @@ class Table(Record, frozen=True):
 
     def __len__(self) -> int:
         return len(getattr(self, self.__struct_fields__[0]))
+
+    @classmethod
+    def stack(cls, tables: Iterable[Self]) -> Self:
+        """The rows of all the tables, one table after the other."""
+        return cls(*map(np.concatenate, zip(*map(msgspec.structs.astuple, tables), strict=True)))
 
     def take(self, rows: Ints | Bools) -> Self:
         """The same table with only these rows."""

@@ -51,7 +51,7 @@ def _orient(image: Image, centres: Ints2, half_widths: Ints) -> Ints:
     turns = np.empty(len(centres), np.int64)
     for index in range(len(centres)):
         x, y = centres[index, 0], centres[index, 1]
-        moment_x = moment_y = 0
+        moment_x = moment_y = np.int64(0)
         for dy in range(-PATCH_RADIUS + 1, PATCH_RADIUS, 2):  # the image is smooth: every second row will do
             half = half_widths[dy + PATCH_RADIUS]
             row = image[y + dy, x - half :]

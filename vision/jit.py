@@ -66,7 +66,7 @@ def warm_kernels(on_compile: Callable[[], None] = lambda: None) -> None:
     """Load every imported kernel. Calls `on_compile` once, beforehand, if any is not cached."""
     announce = functools.cache(on_compile)
 
-    class Announcer(event.Listener):
+    class Announcer(event.Listener):  # type: ignore[misc]
         def on_start(self, event: object) -> None:
             announce()
 

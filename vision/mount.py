@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vision.arrays import Floats, Floats3, Record, Transform
+from vision.arrays import Record, Transform
 
 
 class Angles(NamedTuple):
@@ -45,14 +45,6 @@ class Mount(Record, frozen=True):
         pose[:3, :3] = tilted @ _HEAD_FROM_CAMERA
         pose[:3, 3] = self.pan_axis + panned @ self.tilt_axis + tilted @ self.camera
         return pose
-
-    def camera_axes(self, pans: Floats, tilts: Floats) -> Floats3:
-        """For many views at once, the camera's right, down and forward axes as rows, in the base."""
-        cos_pan, sin_pan, cos_tilt, sin_tilt = np.cos(pans), np.sin(pans), np.cos(tilts), np.sin(tilts)
-        right = [sin_pan, -cos_pan, np.zeros_like(pans)]
-        down = [cos_pan * sin_tilt, sin_pan * sin_tilt, -cos_tilt]
-        forward = [cos_pan * cos_tilt, sin_pan * cos_tilt, sin_tilt]
-        return np.array([right, down, forward]).transpose(2, 0, 1)
 
 
 _HEAD_FROM_CAMERA = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])

@@ -1,42 +1,49 @@
-"""Score many camera orientations against many points at once."""
+"""Score a grid of pan and tilt angles against many points at once."""
+
+import math
 
 import numpy as np
 
-from vision.arrays import Floats, Floats2, Floats3, Singles, Singles2
+from vision.arrays import Floats, Floats2, Singles
 from vision.jit import kernel
 from vision.lens import Lens
 
 
-def score_views(axes: Floats3, bearings: Floats2, weights: Floats, lens: Lens) -> Floats:
-    """For each view, the sum over the points in its image of weight times the cosine off its axis.
+def score_views(pans: Floats, tilts: Floats, bearings: Floats2, weights: Floats, lens: Lens) -> Floats2:
+    """For each pan (row) and tilt (column), the sum over the points in view of weight times cosine off axis.
 
-    `axes[view]` holds the camera's right, down and forward axes as rows, in the frame of the unit
-    `bearings`. Weights must not be negative.
+    `bearings` are unit vectors in the base's frame. Weights must not be negative.
     """
-    # Map each image to the square |x|, |y| <= z, so that the test for being in view is one comparison.
-    to_square = np.array(
-        [
-            [2 * lens.fx / lens.width, 0, 2 * lens.cx / lens.width - 1],
-            [0, 2 * lens.fy / lens.height, 2 * lens.cy / lens.height - 1],
-            [0, 0, 1],
-        ]
-    )
-    # That test ignores length, so a bearing scaled by its weight has its whole score in z.
-    useful = weights > 0
-    x, y, z = bearings[useful].T * weights[useful]
-    return _sum_in_view((to_square @ axes).reshape(-1, 9), x, y, z)
+    # The test for being in view ignores length, so a bearing scaled by its weight has its whole score in its depth.
+    forward, left, up = bearings.T * weights
+    return _sum_in_view(pans, tilts, forward, left, up, lens.intrinsics)
 
 
 @kernel
-def _sum_in_view(views: Singles2, xs: Singles, ys: Singles, zs: Singles) -> Floats:
-    scores = np.empty(len(views))
-    for index in range(len(views)):
-        a, b, c, d, e, f, g, h, i = views[index]
-        total = np.float32(0)
-        for point in range(len(xs)):
-            x, y, z = xs[point], ys[point], zs[point]
-            ahead = g * x + h * y + i * z
-            inside = (abs(a * x + b * y + c * z) <= ahead) & (abs(d * x + e * y + f * z) <= ahead)
-            total += ahead if inside else np.float32(0)
-        scores[index] = total
+def _sum_in_view(pans: Floats, tilts: Floats, forward: Singles, left: Singles, up: Singles, lens: Floats) -> Floats2:
+    # Map the image to the square |x|, |y| <= depth, so that each axis takes one comparison.
+    zoom_x, zoom_y = np.float32(2 * lens[0] / lens[4]), 2 * lens[1] / lens[5]
+    shift_x, shift_y = np.float32(2 * lens[2] / lens[4] - 1), 2 * lens[3] / lens[5] - 1
+    widest = np.float32((1 + abs(shift_x)) ** 2)
+    scores = np.empty((len(pans), len(tilts)))
+    across, ahead, above = np.empty_like(up), np.empty_like(up), np.empty_like(up)
+    for row, pan in enumerate(pans):
+        cos, sin, count = np.float32(math.cos(pan)), np.float32(math.sin(pan)), np.uint64(0)
+        for point in range(len(up)):  # keep only the points that some tilt could bring into view
+            x, y, z = (
+                zoom_x * (sin * forward[point] - cos * left[point]),
+                cos * forward[point] + sin * left[point],
+                up[point],
+            )
+            across[count], ahead[count], above[count] = x, y, z
+            count += np.uint64(x * x < widest * (y * y + z * z))
+        for column, tilt in enumerate(tilts):
+            cos, sin = np.float32(math.cos(tilt)), np.float32(math.sin(tilt))
+            by_ahead, by_above = np.float32(zoom_y * sin + shift_y * cos), np.float32(shift_y * sin - zoom_y * cos)
+            total = np.float32(0)
+            for point in range(int(count)):
+                depth = cos * ahead[point] + sin * above[point]
+                x, y = across[point] + shift_x * depth, by_ahead * ahead[point] + by_above * above[point]
+                total += depth if (abs(x) <= depth) & (abs(y) <= depth) else np.float32(0)
+            scores[row, column] = total
     return scores

@@ -59,17 +59,13 @@ def adjust_around(editor: MapEditor, index: int, lens: Lens) -> None:
 def _gather(graph: MapGraph, keyframes: list[int], ids: Ints) -> Sightings:
     rows = np.full(graph.landmarks.count + 1, -1)
     rows[ids] = np.arange(len(ids))
-    parts = []
-    for camera, index in enumerate(keyframes):
-        keyframe = graph.keyframes[index]
-        slots = np.flatnonzero(rows[keyframe.landmark_ids] >= 0)
-        seen = keyframe.features.take(slots)
-        columns = seen.pixels, seen.levels, seen.descriptors, seen.inverse_depths
-        parts.append((np.full(len(slots), camera), rows[keyframe.landmark_ids[slots]], slots, *columns))
-    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    order = np.argsort(columns[1], kind="stable")
-    cameras, owners, slots, *features = (column[order] for column in columns)
-    return Sightings(cameras, owners, slots, Features(*features))
+    views = [graph.keyframes[index] for index in keyframes]
+    slots = [np.flatnonzero(rows[view.landmark_ids] >= 0) for view in views]
+    cameras = np.repeat(np.arange(len(views)), [len(chosen) for chosen in slots])
+    owners = rows[np.concatenate([view.landmark_ids[chosen] for view, chosen in zip(views, slots, strict=True)])]
+    features = Features.stack(view.features.take(chosen) for view, chosen in zip(views, slots, strict=True))
+    order = np.argsort(owners, kind="stable")
+    return Sightings(cameras[order], owners[order], np.concatenate(slots)[order], features.take(order))
 
 
 def _summarise(graph: MapGraph, observed_ids: Ints, centres: Floats2, features: Features) -> None:

@@ -115,7 +115,7 @@ class Follower:
         touching = (clearances < self._keep_out_m) & (clearances < clearances[0])  # leaving an obstacle is fine
         return float(touching.argmax()) * SPACING_M if touching.any() else math.inf
 
-    def _command(self, phase: Phase, velocity: Velocity = Velocity()) -> Command:  # noqa: B008
+    def _command(self, phase: Phase, velocity: Velocity = Velocity()) -> Command:
         return Command(self._stamp, velocity, phase, float(self._route.distances[self._row]))
 
 

@@ -1,5 +1,6 @@
 """The tracker's step: from an image and a local map to a pose."""
 
+from functools import partial
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -83,18 +84,14 @@ class Tracker:
 
     def _locate(self, prior: Belief) -> Fix | None:
         """The ladder: near the prediction, then widely around it, then anywhere in the local map."""
-        scene = self._local.landmarks, self._sight.features, self._lens
         if self._state is Tracking.SEARCHING:  # after a loss of unknown length, only the whole map can say
             return None
-        ladder = [
-            lambda: locate_near(prior, _NEAR_PX, *scene),
-            lambda: locate_near(guess(prior.map_from_camera), _WIDE_PX, *scene),
-        ]
+        ladder = [partial(locate_near, prior, _NEAR_PX), partial(locate_near, guess(prior.map_from_camera), _WIDE_PX)]
         if self._state.is_trusted:  # a place being confirmed must stay where it is
-            ladder.append(lambda: locate_anywhere(*scene))
+            ladder.append(partial(locate_anywhere))
         best = None
         for rung in ladder:
-            fix = rung()
+            fix = rung(self._local.landmarks, self._sight.features, self._lens)
             if fix and (best is None or fix.support > 1.2 * best.support):
                 best = fix
             if best and best.support >= max(MIN_INLIERS, _SUDDEN_DROP * self._support):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from actors.view_planner.interface import Situation
-from vision.arrays import Floats
+from vision.arrays import Floats, Floats2
 from vision.mount import Angles
 from vision.view_scores import score_views
 
@@ -20,21 +20,20 @@ class Flaf:
         if scores.max() <= 0:
             return None
         # The best view alone would hunt between near ties, and trail behind the robot where all is mapped already.
-        contenders = np.flatnonzero(scores >= (1 - situation.settings.near_tie) * scores.max())
-        choice = contenders[np.hypot(pans[contenders], tilts[contenders]).argmin()]
-        return Angles(float(pans[choice]), float(tilts[choice]))
+        contenders = scores >= (1 - situation.settings.near_tie) * scores.max()
+        off_ahead = np.where(contenders, np.hypot(pans[:, None], tilts), np.inf)
+        row, column = np.unravel_index(off_ahead.argmin(), scores.shape)
+        return Angles(float(pans[row]), float(tilts[column]))
 
 
 def sample_views(situation: Situation) -> tuple[Floats, Floats]:
-    """31 by 31 views around the present one, on a fixed lattice so that encoder noise does not shake them."""
+    """31 pans and 31 tilts around the present ones, on a fixed lattice so that encoder noise does not shake them."""
     limits = zip(situation.angles, situation.mount.lowest, situation.mount.highest, strict=True)
-    axes = (np.unique(np.clip(round(now / _STEP) * _STEP + _OFFSETS, low, high)) for now, low, high in limits)
-    pans, tilts = np.meshgrid(*axes)
-    return pans.ravel(), tilts.ravel()
+    pans, tilts = (np.unique(np.clip(round(now / _STEP) * _STEP + _OFFSETS, low, high)) for now, low, high in limits)
+    return pans, tilts
 
 
-def score(situation: Situation, pans: Floats, tilts: Floats) -> Floats:
+def score(situation: Situation, pans: Floats, tilts: Floats) -> Floats2:
     """Equation 5: the sum of cos(alpha 1) cos(alpha 2) over the identifiable landmarks in each view."""
     bearings, _, identifiable = situation.landmarks.seen_from(situation.map_from_camera[:3, 3])
-    bearings_in_base = bearings @ situation.map_from_base[:3, :3]
-    return score_views(situation.mount.camera_axes(pans, tilts), bearings_in_base, identifiable, situation.lens)
+    return score_views(pans, tilts, bearings @ situation.map_from_base[:3, :3], identifiable, situation.lens)

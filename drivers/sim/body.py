@@ -92,4 +92,4 @@ class Body:
 
 def _rolled(pose: Floats, velocity: Velocity, step: float) -> Floats:
     midway, distance = pose[2] + velocity.turn * step / 2, velocity.forward * step
-    return pose + np.array([distance * math.cos(midway), distance * math.sin(midway), velocity.turn * step])
+    return np.asarray(pose + np.array([distance * math.cos(midway), distance * math.sin(midway), velocity.turn * step]))

@@ -54,7 +54,7 @@ def legs_of(course: Course) -> list[Leg]:
         ]
         + [0.0]
     )
-    legs = []
+    legs: list[Leg] = []
     for i, direction in enumerate(spans / lengths[:, None]):
         if i and abs(turn := turns[i - 1]) > 1e-6:
             if abs(turn) > math.radians(170):  # doubling back has no arc

@@ -45,7 +45,7 @@ def render(
 
     image = np.full((lens.height, lens.width), _VOID_GREY, np.uint8)
     inverse_depth = np.zeros(image.shape, np.float32)
-    _draw(np.linalg.inv(to_pixels[shown]), shown, atlas.texels, atlas.layout, image, inverse_depth)
+    _draw(np.linalg.inv(to_pixels[shown]).astype(float), shown, atlas.texels, atlas.layout, image, inverse_depth)
     return image, inverse_depth
 
 

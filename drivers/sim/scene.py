@@ -35,7 +35,7 @@ class Face(NamedTuple):
 class Scene:
     def __init__(self, world: World, folder: Path, phase: str) -> None:
         """`phase` is "teach" or "repeat". Image files are looked for in `folder`."""
-        faces = list(_faces(world, phase))
+        self.faces = faces = list(_faces(world, phase))
         self.rectangles = np.array([face[:3] for face in faces])
         self.atlas = Atlas([_paint(face, world.seed, folder) for face in faces])
         self._spans = np.array([(face.from_s, face.until_s) for face in faces])

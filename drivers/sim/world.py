@@ -65,9 +65,9 @@ class Box(Section, frozen=True):
 class World(Section, frozen=True):
     route: Course
     walls: Annotated[list[Wall], msgspec.Meta(min_length=1)]
-    posters: list[Poster] = []
-    lamps: list[Lamp] = []
-    boxes: list[Box] = []
+    posters: tuple[Poster, ...] = ()
+    lamps: tuple[Lamp, ...] = ()
+    boxes: tuple[Box, ...] = ()
     floor: str = "blank"
     ceiling: str = "blank"
     height_m: Annotated[float, about("of the ceiling", 1.5, 30)] = 2.6

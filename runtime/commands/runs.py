@@ -18,7 +18,7 @@ from runtime.commands.wording import describe_run
 from runtime.config import Config, load_config
 from runtime.control import claim_robot
 from runtime.progress import say
-from runtime.run_folder import choose_folder, write_summary
+from runtime.run_folder import choose_folder, copy_run, write_summary
 from runtime.scoring import score_repeat
 from runtime.session import Reading, Summary, Writing, run_session
 from runtime.sources import PlayedRecording, SimulatedRobot
@@ -57,7 +57,7 @@ def demo(args: Namespace) -> Result:
     with claim_robot(args.data_dir) as socket:
         taught = _teach_robot(config, shelf, args.map, overwrite, socket, taught_in)
         if taught["outcome"] != Outcome.SAVED.value:
-            write_summary(out, taught)
+            copy_run(taught_in, out)
             return _result(taught)
         say(describe_run(taught).splitlines()[0])
         summary = _repeat(config, shelf, taught["map"], socket, out)

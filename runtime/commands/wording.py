@@ -25,7 +25,8 @@ def _headline(summary: Summary) -> str:
     name, driven = repr(summary["map"]), f"{summary.get('distance_m', 0):.1f} m"
     match summary["outcome"]:
         case "saved":
-            return f"Saved map {name}: {driven + ', ' if 'distance_m' in summary else ''}{summary['map_bytes'] / 1e6:.1f} MB."
+            size = f"{summary['map_bytes'] / 1e6:.1f} MB"
+            return f"Saved map {name}: {driven}, {size}." if "distance_m" in summary else f"Saved map {name}: {size}."
         case "arrived":
             return f"Arrived: {driven} along {name} in {summary['duration_s']:.0f} s."
         case "localized":

@@ -73,7 +73,7 @@ class PlannerHost:
             return Gaze(situation.stamp, None)
 
     async def keep_alive(self) -> Ending:
-        """Restart a failed planner. One that keeps failing gives way to the default; if that fails too, so does the run."""
+        """Restart a failed planner. One that keeps failing gives way to the default, which in turn ends the run."""
         while True:
             await self._failed.wait()
             self._failed = anyio.Event()

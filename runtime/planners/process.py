@@ -18,7 +18,9 @@ from runtime import wire
 from runtime.planners.child import Answer
 
 # -P keeps the user's folder from shadowing our packages, which may not be installed.
-_BOOT = "import runpy, sys; sys.path.append(sys.argv.pop(1)); runpy.run_module('runtime.planners.child', run_name='__main__')"
+_BOOT = """import runpy, sys
+sys.path.append(sys.argv.pop(1))
+runpy.run_module("runtime.planners.child", run_name="__main__")"""
 _ROOT = Path(__file__).resolve().parents[2]
 
 
