@@ -5,6 +5,7 @@ import math
 import re
 import tomllib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +17,8 @@ from drivers.files import read_text
 
 T = TypeVar("T")
 
+# What web pages and word processors make of spaces and quotes.
+_AS_TYPED = str.maketrans("\u00a0\u201c\u201d", ' ""')
 _PLAIN_WORDS = {
     "float": "a number",
     "int": "a whole number",
@@ -36,8 +39,11 @@ def about(description: str, low: float | None = None, high: float | None = None)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    with suppress(ValueError, RecursionError):
+        return tomllib.loads(text)
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text.translate(_AS_TYPED))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from error
 

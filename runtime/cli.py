@@ -1,6 +1,7 @@
 """The entry point. An expected failure is one line; only a bug gets a traceback."""
 
 import importlib
+import io
 import json
 import sys
 from argparse import Namespace
@@ -18,6 +19,8 @@ DONE, BAD_INPUT, STOPPED_SHORT, INTERRUPTED = 0, 2, 3, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     cap_threads()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not fail a run
     try:
         args = build_parser().parse_args(arguments)
         result = _dispatch(args)

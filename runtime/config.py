@@ -106,7 +106,7 @@ def render_config(config: Config) -> str:
             limits = kind.type
             has_range = isinstance(limits, inspect.FloatType | inspect.IntType)
             note = f" ({limits.ge} to {limits.le})" if has_range else ""  # type: ignore[attr-defined]
-            value = json.dumps(getattr(section, key), ensure_ascii=False)
+            value = json.dumps(getattr(section, key), ensure_ascii=False).replace("\x7f", "\\u007f")
             lines += [f"# {(kind.extra_json_schema or {})['description']}{note}", f"{key} = {value}"]
     return "\n".join(lines) + "\n"
 

@@ -46,19 +46,13 @@ def legs_of(course: Course) -> list[Leg]:
     spans = np.diff(points, axis=0)
     lengths, headings = np.linalg.norm(spans, axis=1), np.arctan2(spans[:, 1], spans[:, 0])
     turns = [wrap(after - before) for before, after in pairwise(headings)]
-    cuts = (
-        [0.0]
-        + [
-            min(course.corner_radius_m * math.tan(abs(turn) / 2), *lengths[i : i + 2] / 2)
-            for i, turn in enumerate(turns)
-        ]
-        + [0.0]
-    )
+    cuts = [0.0] * len(points)
+    for i, turn in enumerate(turns):
+        if abs(turn) < math.radians(170):  # doubling back has no arc
+            cuts[i + 1] = min(course.corner_radius_m * math.tan(abs(turn) / 2), *lengths[i : i + 2] / 2)
     legs: list[Leg] = []
     for i, direction in enumerate(spans / lengths[:, None]):
         if i and abs(turn := turns[i - 1]) > 1e-6:
-            if abs(turn) > math.radians(170):  # doubling back has no arc
-                cuts[i] = 0.0
             arc = cuts[i] / math.tan(abs(turn) / 2) * abs(turn)
             legs.append(
                 Leg(legs[-1].start + legs[-1].length * spans[i - 1] / lengths[i - 1], headings[i - 1], arc, turn)

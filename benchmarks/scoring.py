@@ -1,0 +1,48 @@
+"""Compare a camera trajectory with a recording's ground truth."""
+
+from pathlib import Path
+
+import numpy as np
+
+from vision.arrays import Floats, Floats2
+
+_MAX_STAMP_GAP_S = 0.02
+
+
+def read_truth(folder: Path) -> Floats2:
+    """Rows of stamp and the camera's position."""
+    return np.loadtxt(folder / "groundtruth.txt")[:, :4]
+
+
+def position_errors(
+    trajectory: Floats2, truth: Floats2, aligned_by: Floats2 | None = None, scaled: bool = False
+) -> Floats:
+    """After the rigid (or `scaled`) motion that best fits the trajectory, or `aligned_by`, to the truth."""
+    ours, theirs = _paired(trajectory if aligned_by is None else aligned_by, truth)
+    our_centre, their_centre = ours.mean(axis=0), theirs.mean(axis=0)
+    left, spreads, right = np.linalg.svd((theirs - their_centre).T @ (ours - our_centre))
+    signs = np.array([1, 1, np.linalg.det(left @ right)])
+    scale = spreads @ signs / np.square(ours - our_centre).sum() if scaled else 1.0
+    ours, theirs = _paired(trajectory, truth)
+    return np.asarray(
+        np.linalg.norm(scale * (ours - our_centre) @ (left * signs @ right).T + their_centre - theirs, axis=1)
+    )
+
+
+def split_tum(source: Path, target: Path) -> list[Path]:
+    """The first and the second half of a TUM folder, as folders of their own."""
+    lines = [line for line in (source / "rgb.txt").read_text().splitlines() if not line.startswith("#")]
+    halves = {"first": lines[: len(lines) // 2], "second": lines[len(lines) // 2 :]}
+    for name, half in halves.items():
+        folder = target / f"{source.name}_{name}"
+        folder.mkdir()
+        (folder / "rgb.txt").write_text("\n".join(half))
+        for shared in "rgb", "depth", "depth.txt", "groundtruth.txt":
+            (folder / shared).symlink_to((source / shared).resolve())
+    return [target / f"{source.name}_{name}" for name in halves]
+
+
+def _paired(trajectory: Floats2, truth: Floats2) -> tuple[Floats2, Floats2]:
+    nearest = np.array([np.abs(truth[:, 0] - stamp).argmin() for stamp in trajectory[:, 0]])
+    close = np.abs(truth[nearest, 0] - trajectory[:, 0]) <= _MAX_STAMP_GAP_S
+    return trajectory[close, 1:4], truth[nearest[close], 1:4]

@@ -1,0 +1,44 @@
+import os
+import shutil
+from pathlib import Path
+
+from runtime.threads import cap_threads
+
+cap_threads()
+
+import hypothesis  # noqa: E402
+import pytest  # noqa: E402
+
+from tests.helpers import ROOT, STUDIO, Cli  # noqa: E402
+
+hypothesis.settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Cli(tmp_path / "data")
+
+
+@pytest.fixture(scope="session")
+def taught_once(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("taught")
+    result = Cli(folder / "data")("teach", "--fast", "--world", STUDIO, "--out", folder / "run", "--config", os.devnull)
+    assert result.status == 0, result.err
+    return folder
+
+
+@pytest.fixture
+def taught(cli, taught_once):
+    """The teach's run folder. Its map, `studio`, is in `cli`'s data directory."""
+    shutil.copytree(taught_once / "data/maps", cli.data_dir / "maps")
+    return taught_once / "run"
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = Path(os.environ.get("GAZEWAY_TEST_DATA", ROOT.parent / "shared/data"))
+    if not folder.is_dir():
+        pytest.skip(f"no real recordings in {folder}; set GAZEWAY_TEST_DATA")
+    return folder

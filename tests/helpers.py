@@ -1,0 +1,84 @@
+import contextlib
+import io
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from actors.messages import Pose, Tracking
+from drivers.sim.simulation import SimSettings, Simulation
+from runtime.cli import main
+from runtime.config import Config
+from vision.lens import Lens
+from vision.mount import Angles
+from vision.poses import from_planar
+
+ROOT = Path(__file__).resolve().parent.parent
+STUDIO = ROOT / "examples/studio.toml"
+LENS = Lens(640, 480, 460, 470, 310, 250)
+MOUNT = Config().ptu.mount
+
+
+class Done(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+    def assert_refused(self, *words, status=2):
+        assert self.status == status, self
+        assert len(self.err.splitlines()) == 1, self.err
+        assert all(word in self.err for word in words), self.err
+
+
+class Cli:
+    def __init__(self, data_dir):
+        self.data_dir = data_dir
+
+    def __call__(self, *arguments, text=False):
+        with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()) as err:
+            status = main([*map(str, arguments), "--data-dir", str(self.data_dir), *([] if text else ["--json"])])
+        return Done(status, out.getvalue(), err.getvalue())
+
+    @contextlib.contextmanager
+    def running(self, *arguments):
+        """A run in a process of its own, once it is under way."""
+        line = [sys.executable, "-m", "runtime", *map(str, arguments), "--data-dir", str(self.data_dir), "--json"]
+        with subprocess.Popen(line, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+            try:
+                wait_until(lambda: self("status").status == 0 or process.poll() is not None)
+                assert process.poll() is None
+                yield process
+            finally:
+                process.kill()
+
+
+def wait_until(condition, timeout_s=120):
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+
+
+def simulation(world=STUDIO, phase="teach", **settings):
+    return Simulation(SimSettings(**settings), world, phase, MOUNT, 0.3)
+
+
+def photograph(sim, x, y, heading=0.0, angles=(0.0, 0.0), stamp=0.0):
+    return sim.photograph(stamp, 0, from_planar(x, y, heading) @ MOUNT.base_from_camera(Angles(*angles)), np.zeros(2))
+
+
+def pose_at(x=0.0, y=0.0, heading=0.0, stamp=0.0, tracking=Tracking.TRACKING):
+    return Pose(stamp, 0, tracking, np.eye(4), from_planar(x, y, heading), Angles(), 100)
+
+
+def studio_with(folder, extra, name="changed.toml"):
+    (folder / name).write_text(f"{STUDIO.read_text()}\n{extra}")
+    return folder / name

@@ -1,0 +1,60 @@
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from tests.helpers import STUDIO, studio_with
+
+
+def test_list_info_and_remove(cli, taught):
+    (listed,) = cli("maps", "list").json
+    assert listed == cli("maps", "info", "studio").json
+    assert (listed["name"], listed["complete"], listed["format_version"]) == ("studio", True, 1)
+    assert listed["length_m"] == pytest.approx(3.26, abs=0.1)
+    assert "studio" in cli("maps", "list", text=True).out
+    assert "keyframes" in cli("maps", "info", "studio", text=True).out
+    assert cli("maps", "remove", "studio").status == 0
+    assert not list((cli.data_dir / "maps").iterdir())
+
+
+@pytest.mark.parametrize("kept", [0, 50, 4096, 0.5, -4096, -1])
+def test_a_truncated_map_is_refused(cli, taught, kept):
+    path = cli.data_dir / "maps/studio.gazeway"
+    data = path.read_bytes()
+    path.write_bytes(cut := data[: len(data) // 2 if kept == 0.5 else kept])
+    cli("repeat", "--map", "studio").assert_refused("truncated or damaged")
+    assert "error" in cli("maps", "list").json[0]
+    assert path.read_bytes() == cut
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"),
+    [
+        ("PRAGMA user_version = 99", "newer"),
+        ("UPDATE keyframes SET view = zeroblob(length(view)) WHERE id = 2", "checksum"),
+        ("DELETE FROM keyframes WHERE id = 1", "missing"),
+    ],
+)
+def test_a_newer_or_altered_map_is_refused(cli, taught, edit, words):
+    with closing(sqlite3.connect(cli.data_dir / "maps/studio.gazeway")) as database, database:
+        database.execute(edit)
+    cli("repeat", "--map", "studio").assert_refused(words)
+
+
+def test_a_map_is_replaced_only_on_request_and_only_by_a_whole_one(cli, taught, tmp_path):
+    path = cli.data_dir / "maps/studio.gazeway"
+    before = path.read_bytes()
+    cli("teach", "--world", STUDIO).assert_refused("already exists", "--overwrite")
+
+    again = "teach", "--fast", "--map", "studio", "--overwrite", "--set", "mission.blocked_timeout_s=1", "--world"
+    blocked = cli(*again, studio_with(tmp_path, "[[boxes]]\nat = [2.4, 1.2]"))
+    assert (blocked.status, blocked.json["outcome"], blocked.json["map"]) == (3, "blocked", "studio.partial")
+    assert blocked.json["collisions"] == 0
+    assert path.read_bytes() == before
+
+    assert cli(*again, STUDIO, "--seed", 1).json["map"] == "studio"
+    assert path.read_bytes() != before
+    assert [(each["name"], each["complete"]) for each in cli("maps", "list").json] == [
+        ("studio", True),
+        ("studio.partial", False),
+    ]

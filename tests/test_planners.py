@@ -1,0 +1,80 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from msgspec.structs import replace
+
+from actors.view_planner.flaf import Flaf, sample_views, score
+from actors.view_planner.interface import PlannerSettings
+from actors.view_planner.sweep import Sweep
+from benchmarks.flaf import rotations, score_in_numpy
+from runtime.planners.rehearsal import rehearsal
+from tests.helpers import LENS, MOUNT
+from vision.landmarks import Landmarks, blank_landmarks
+from vision.mount import Angles
+from vision.poses import from_planar
+
+
+def among(*clusters, near_tie=0.0, pan_deg=0.0):
+    """Clusters of (count, bearing, how far round from there they were mapped, reach), 3 m away."""
+    situation = rehearsal(LENS, MOUNT, PlannerSettings(near_tie=near_tie), teaching=False)
+    counts, bearings, skews, reaches = np.array(clusters).T
+    bearings, skews, reaches = (
+        column.repeat(counts.astype(int)) for column in (np.radians(bearings), np.radians(skews), reaches)
+    )
+    rays, directions = (np.column_stack([np.cos(a), np.sin(a), 0 * a]) for a in (bearings, bearings + skews))
+    ids, _, covariances, descriptors, _, _ = blank_landmarks(len(rays))
+    landmarks = Landmarks(
+        ids, situation.map_from_camera[:3, 3] + 3 * rays, covariances, descriptors, directions, reaches
+    )
+    return replace(situation, landmarks=landmarks, angles=Angles(math.radians(pan_deg), 0))
+
+
+def chosen_pan(situation):
+    return math.degrees(Flaf().plan(situation).pan)
+
+
+@given(st.floats(-1, 1), st.floats(-1, 1), st.floats(-3, 3), st.floats(-1, 4))
+def test_flaf_agrees_with_plain_numpy(pan, tilt, heading, x):
+    base = from_planar(x, 0.3, heading)
+    situation = rehearsal(LENS, MOUNT, PlannerSettings(), teaching=False, count=400)
+    situation = replace(
+        situation, angles=Angles(pan, tilt), map_from_base=base, map_from_camera=base @ situation.map_from_camera
+    )
+    views = sample_views(situation)
+    differences = np.abs(score(situation, *views).ravel() - score_in_numpy(situation, rotations(MOUNT, *views)))
+    assert (differences > 1e-3).sum() <= 2  # a point exactly on an image's edge may round either way
+
+
+def test_flaf_samples_961_views_and_keeps_to_the_limits():
+    assert [len(axis) for axis in sample_views(among((1, 0, 0, 3)))] == [31, 31]
+    assert chosen_pan(among((50, 80, 0, 3), pan_deg=55)) == pytest.approx(60)
+
+
+def test_flaf_looks_at_a_poster_not_at_the_wall_between_two():
+    assert chosen_pan(among((60, 50, 0, 3), (50, -50, 0, 3))) == pytest.approx(30)
+
+
+@pytest.mark.parametrize("crowd", [(500, 45, 70, 3), (500, 45, 0, 2), (500, 45, 0, 15), (70, 45, 55, 3)])
+def test_flaf_prefers_what_it_can_recognise(crowd):
+    assert chosen_pan(among((50, -45, 0, 3), crowd)) == pytest.approx(-30)
+
+
+def test_near_ties_go_to_the_view_nearest_ahead():
+    assert chosen_pan(among((50, 28, 0, 3))) == pytest.approx(28)
+    assert chosen_pan(among((50, 28, 0, 3), near_tie=0.05)) == pytest.approx(10)
+
+
+def test_flaf_holds_when_nothing_can_be_seen():
+    assert Flaf().plan(among((50, 180, 0, 3))) is None
+
+
+def test_the_sweep_lingers_and_then_covers_both_sides_and_the_ceiling():
+    angles, sweep, visited = Angles(), Sweep(0, Angles(), MOUNT), []
+    assert sweep.step(0.1, angles) is None
+    for tick in range(20, 600):
+        visited.append(angles := angles.toward(sweep.step(tick / 20, angles), math.radians(1)))
+    assert np.degrees(visited).max(axis=0).tolist() > [55, 30]
+    assert np.degrees(visited).min(axis=0)[0] < -55
