@@ -10,9 +10,10 @@ from vision.mount import Angles
 
 class Tracking(enum.Enum):
     SEARCHING = "searching"  # no idea where the robot is
+    STARTING = "starting"  # a single camera needs to be moved before it can begin a map
     CONFIRMING = "confirming"  # a place is recognised, but not yet for long enough to move on
     TRACKING = "tracking"
-    BRIDGING = "bridging"  # blind for the moment, and carried by the wheels
+    BRIDGING = "bridging"  # blind for the moment, and carried by the wheels or the IMU
 
     @property
     def is_visual(self) -> bool:
@@ -42,7 +43,8 @@ class NewKeyframe(Record, frozen=True, tag=True):
     angles: Angles
     features: Features
     landmark_ids: Ints  # for each feature, or NO_LANDMARK
-    bridged: bool
+    starts_submap: bool
+    odometry_from_camera: Transform | None
     # Since the last keyframe: one entry for each frame that expected a landmark, or found it.
     expected_ids: Ints
     found_ids: Ints
@@ -53,7 +55,9 @@ class Visit(Record, frozen=True, tag=True):
 
     stamp: float
     anchor: int
-    anchor_from_base: Transform
+    anchor_from_camera: Transform
+    angles: Angles
+    inliers: int
     keyframes_in_map: int  # as far as the tracker knew
 
 
@@ -61,6 +65,7 @@ class PlaceQuery(Record, frozen=True, tag=True):
     stamp: float
     features: Features
     last_anchor: int
+    reckoned: Transform | None  # the camera in the map, if dead reckoning can still be trusted
 
 
 MapRequest = NewKeyframe | Visit | PlaceQuery

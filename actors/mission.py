@@ -81,6 +81,8 @@ class Mission:
             return "looking for a known place", Outcome.LOST
         if pose and pose.tracking is Tracking.CONFIRMING:
             return "confirming the place", Outcome.LOST
+        if pose and pose.tracking is Tracking.STARTING and not hold:
+            return "moving to start the map", Outcome.LOST
         if phase is Phase.OFF_ROUTE:
             return "too far from the route", Outcome.LOST
         if phase is Phase.OBSTRUCTED or hold is Hold.OBSTACLE:
@@ -89,7 +91,7 @@ class Mission:
             return "starting", Outcome.FAULT
         if hold or phase is Phase.WAITING:
             return hold.value if hold else "waiting for the obstacle grid", Outcome.FAULT
-        return "driving blind on odometry" if pose and pose.tracking is Tracking.BRIDGING else "driving", None
+        return "driving blind" if pose and pose.tracking is Tracking.BRIDGING else "driving", None
 
     def _explain(self, trouble: Outcome, activity: str, off_route: bool) -> str:
         where = f"{self._distance:.1f} m along the route"

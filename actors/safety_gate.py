@@ -26,7 +26,9 @@ class SafetySettings(Section, frozen=True):
     braking_mps2: Annotated[float, about("How hard the base can be relied on to brake.", 0.1, 10)] = 1.0
     max_speed_mps: Annotated[float, about("A faster command stops the robot.", 0.05, 5)] = 1.0
     max_turn_dps: Annotated[float, about("A faster turn stops the robot.", 1, 360)] = 60.0
-    blind_speed_mps: Annotated[float, about("Top speed while the wheels bridge a blind stretch.", 0.01, 1)] = 0.2
+    blind_speed_mps: Annotated[
+        float, about("Top speed over a blind stretch, and while a monocular map starts.", 0.01, 1)
+    ] = 0.2
 
 
 class Senses(NamedTuple):
@@ -79,7 +81,7 @@ def judge(
         return Velocity(), Hold.PAUSED
     if pose is None or not np.isfinite(pose.map_from_base).all():
         return Velocity(), Hold.NO_POSE
-    if not pose.tracking.is_trusted:
+    if not (pose.tracking.is_trusted or pose.tracking is Tracking.STARTING):
         return Velocity(), Hold.NOT_LOCALISED
     if scan is None or len(scan.hits) < _MIN_HITS or not np.isfinite(scan.hits).all():
         return Velocity(), Hold.NO_SCAN
@@ -90,7 +92,7 @@ def judge(
         abs(velocity.forward) <= settings.max_speed_mps and abs(velocity.turn) <= math.radians(settings.max_turn_dps)
     ):
         return Velocity(), Hold.BAD_COMMAND  # NaN fails the comparisons too
-    if pose.tracking is Tracking.BRIDGING and abs(velocity.forward) > settings.blind_speed_mps:
+    if pose.tracking is not Tracking.TRACKING and abs(velocity.forward) > settings.blind_speed_mps:
         velocity = velocity.scaled(settings.blind_speed_mps / abs(velocity.forward))
     if _cannot_stop_in_time(velocity, scan, settings):
         return Velocity(), Hold.OBSTACLE

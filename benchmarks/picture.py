@@ -23,7 +23,7 @@ _PATH, _GAZE, _TEXTURE, _LAMP = "#1f5fa8", "#e0662b", "#2a9d6f", "#f2cf5b"
 def draw(run: Path, output: Path, at_m: list[float] | None) -> None:
     config = load_config(run / "config.toml")
     simulation = Simulation(
-        config.sim, find_world(config.sim.world), "repeat", config.ptu.mount, config.safety.radius_m
+        config.sim, find_world(config.sim.world), "repeat", "mono", config.ptu.mount, config.safety.radius_m
     )
     truth = np.loadtxt(run / "truth.tum")
     aims = np.loadtxt(run / "ptu.csv", delimiter=",", skiprows=1)
@@ -48,7 +48,7 @@ def draw(run: Path, output: Path, at_m: list[float] | None) -> None:
     ):
         camera = from_planar(*poses[row]) @ simulation.mount.base_from_camera(Angles(pans[row], tilts[row]))
         frame = simulation.photograph(truth[row, 0], 0, camera, np.zeros(2))
-        features = extract_features(frame.image, frame.depth, simulation.lens, config.tracker.features)
+        features = extract_features(frame.image, simulation.lens, config.tracker.features)
         axes[view].imshow(frame.image, cmap="gray", vmin=0, vmax=255)
         axes[view].scatter(*features.pixels.T, s=0.8, color="#19e68c", linewidths=0)
         axes[view].axis("off")

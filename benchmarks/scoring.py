@@ -3,7 +3,10 @@
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
+from drivers.calibration.parsing import parse
+from drivers.calibration.parts import transform
 from vision.arrays import Floats, Floats2
 
 _MAX_STAMP_GAP_S = 0.02
@@ -11,7 +14,14 @@ _MAX_STAMP_GAP_S = 0.02
 
 def read_truth(folder: Path) -> Floats2:
     """Rows of stamp and the camera's position."""
-    return np.loadtxt(folder / "groundtruth.txt")[:, :4]
+    if (folder / "groundtruth.txt").exists():
+        return np.loadtxt(folder / "groundtruth.txt")[:, :4]
+    if (folder / "times.txt").exists():
+        stamps, poses = np.loadtxt(folder / "times.txt"), np.loadtxt(folder.parents[1] / f"poses/{folder.name}.txt")
+        return np.column_stack([stamps[: len(poses)], poses[: len(stamps), [3, 7, 11]]])
+    body = np.loadtxt(folder / "mav0/state_groundtruth_estimate0/data.csv", delimiter=",")
+    lever = transform(parse(folder / "mav0/cam0/sensor.yaml"), "T_BS")[:3, 3]
+    return np.column_stack([body[:, 0] / 1e9, body[:, 1:4] + Rotation.from_quat(body[:, [5, 6, 7, 4]]).apply(lever)])
 
 
 def position_errors(

@@ -6,7 +6,7 @@ Every `read` waits for the next measurement, which is stamped with the clock's t
 from typing import NamedTuple, Protocol
 
 from vision.arrays import Floats2, Image, Record, Singles2
-from vision.lens import Lens
+from vision.calibration import Calibration
 from vision.mount import Angles, Mount
 
 
@@ -22,8 +22,9 @@ class Velocity(NamedTuple):
 class Frame(Record, frozen=True):
     stamp: float
     number: int  # as the camera counts, so a gap means dropped frames
-    image: Image  # grey
-    depth: Singles2  # metres along the optical axis; 0 where unknown
+    image: Image  # grey; the left one of a pair
+    depth: Singles2 | None = None  # metres along the optical axis; 0 where unknown
+    right: Image | None = None
 
 
 class HeadSample(Record, frozen=True):
@@ -40,6 +41,12 @@ class Odometry(Record, frozen=True):
     heading: float
 
 
+class ImuSample(Record, frozen=True):
+    stamp: float
+    rate: tuple[float, float, float]  # rad/s
+    force: tuple[float, float, float]  # m/s², so 9.81 upward at rest
+
+
 class Scan(Record, frozen=True):
     stamp: float
     hits: Floats2  # x and y of each return, in the base's frame
@@ -47,7 +54,7 @@ class Scan(Record, frozen=True):
 
 
 class Camera(Protocol):
-    lens: Lens
+    calibration: Calibration
 
     async def read(self) -> Frame | None:
         """None at the end of a recording."""
@@ -60,6 +67,10 @@ class PanTilt(Protocol):
     async def read(self) -> HeadSample: ...
 
     async def point(self, angles: Angles) -> None: ...
+
+
+class Imu(Protocol):
+    async def read(self) -> ImuSample: ...
 
 
 class Lidar(Protocol):
@@ -86,3 +97,4 @@ class Robot(NamedTuple):
     lidar: Lidar
     base: Base
     operator: Operator
+    imu: Imu | None = None  # in the camera

@@ -5,14 +5,16 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
 from maps import rows
 from maps.errors import MapError
 from maps.graph import MapGraph
+from vision.calibration import Sensor
 from vision.lens import Lens
+from vision.mount import Mount
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"GZWY")
@@ -36,14 +38,18 @@ class MapInfo(msgspec.Struct, frozen=True):
     """What a map says about the pass that made it."""
 
     created: str  # ISO 8601
-    sensor: str
+    sensor: Sensor
     lens: Lens
+    mount: Mount | None = None  # None for a camera that is its own base
+    scale: Literal["depth", "odometry", "route length", "unknown"] = "depth"  # what made it metric
     world: str = ""  # the simulated world, if any
     recording: str = ""  # the recording that it was taught from, if any
     complete: bool = False  # whether the teach reached its end
     keyframes: int = 0
     landmarks: int = 0
     length_m: float = 0.0
+    submaps: int = 0
+    loops: int = 0
 
 
 class MapWriter:
@@ -60,6 +66,7 @@ class MapWriter:
     def save(self, graph: MapGraph, changed: Iterable[int], **news: Any) -> None:
         """Store the changed keyframes, and `news` in the map's info."""
         totals = {"keyframes": len(graph.keyframes), "landmarks": int(graph.landmarks.alive.sum())}
+        totals["submaps"] = sum(keyframe.starts_submap for keyframe in graph.keyframes)
         self.info = msgspec.structs.replace(self.info, **totals, **news)
         info = msgspec.json.encode(self.info)
         with _explained(self._path, "cannot be written"), self._database:

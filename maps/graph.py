@@ -7,7 +7,9 @@ import numpy as np
 
 from maps.keyframes import Keyframe, LocalMap
 from maps.landmark_store import LandmarkStore
-from vision.arrays import Ints
+from vision.arrays import Floats3, Ints
+from vision.pose_graph import split
+from vision.poses import apply, invert, orthonormalised
 
 _MIN_SHARED = 10
 _COVISIBLE_IN_LOCAL_MAP = 10
@@ -45,6 +47,25 @@ class MapGraph:
         ids = sorted({anchor, *self.covisible(anchor)[:_COVISIBLE_IN_LOCAL_MAP], *self._along_route(anchor)})
         poses = np.array([self.keyframes[keyframe].map_from_camera for keyframe in ids])
         return LocalMap(np.array(ids), poses, self.landmarks.copy_out(self.seen_by(ids)), len(self.keyframes))
+
+    def move(self, map_from_keyframes: Floats3) -> None:
+        """Give every keyframe a new pose, which may carry a scale. Its landmarks and its trail go with it."""
+        store = self.landmarks
+        for index, (keyframe, similarity) in enumerate(zip(self.keyframes, map_from_keyframes, strict=True)):
+            ids, change = store.created_by(index), similarity @ invert(keyframe.map_from_camera)
+            pose, scale = split(similarity)
+            keyframe.map_from_camera = orthonormalised(pose)
+            store.positions[ids] = apply(change, store.positions[ids])
+            store.covariances[ids] = change[:3, :3] @ store.covariances[ids] @ change[:3, :3].T
+            store.view_directions[ids] = store.view_directions[ids] @ change[:3, :3].T / scale
+            store.reaches[ids] *= scale
+            if abs(scale - 1) > 1e-6:
+                stretch = np.ones((4, 4))
+                stretch[:3, 3] = scale
+                keyframe.trail = [
+                    point._replace(keyframe_from_camera=point.keyframe_from_camera * stretch)
+                    for point in keyframe.trail
+                ]
 
     def _along_route(self, anchor: int) -> Iterable[int]:
         for direction in -1, 1:

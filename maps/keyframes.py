@@ -1,6 +1,7 @@
 """Keyframes, and the immutable excerpt of a map that the rest of the robot works from."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ from vision.mount import Angles
 NO_LANDMARK = -1
 
 
+class Waypoint(NamedTuple):
+    stamp: float
+    keyframe_from_camera: Transform
+    angles: Angles
+    inliers: int  # 0 where the robot was blind
+
+
 @dataclass
 class Keyframe:
     """One remembered view. Its id is its position in the map's list, in the order of teaching."""
@@ -21,10 +29,9 @@ class Keyframe:
     angles: Angles
     features: Features
     landmark_ids: Ints  # for each feature, or NO_LANDMARK
-    # The base's poses in this camera's frame, with their stamps. They move when the keyframe does.
-    trail: list[tuple[float, Transform]] = field(default_factory=list)
-    # Placed by dead reckoning, not by sight, so that nothing ties it to earlier keyframes.
-    bridged: bool = False
+    trail: list[Waypoint] = field(default_factory=list)  # the route nearby, which moves when the keyframe does
+    starts_submap: bool = False  # placed by dead reckoning, not by sight
+    previous_from_camera: Transform | None = None  # by dead reckoning; kept only while teaching
 
     @property
     def observed(self) -> Ints:
@@ -47,9 +54,10 @@ class LocalMap(Record, frozen=True):
         rows = np.flatnonzero(self.keyframe_ids == keyframe)
         return self.map_from_keyframes[rows[0]] if len(rows) else None
 
-    def nearest_keyframe(self, map_from_camera: Transform) -> tuple[int, float]:
-        """The keyframe with the most similar view, and how different that is, in metres."""
+    def nearest_keyframe(self, map_from_camera: Transform) -> tuple[int, Transform, float]:
+        """The keyframe with the most similar view, its pose, and how different that is, in metres."""
         shifts = np.linalg.norm(self.map_from_keyframes[:, :3, 3] - map_from_camera[:3, 3], axis=1)
         turns = np.linalg.norm(self.map_from_keyframes[:, :3, 2] - map_from_camera[:3, 2], axis=1)
         gaps = shifts + turns  # a turn counts as far as it moves a point one metre ahead
-        return int(self.keyframe_ids[gaps.argmin()]), float(gaps.min())
+        row = gaps.argmin()
+        return int(self.keyframe_ids[row]), self.map_from_keyframes[row], float(gaps[row])

@@ -1,22 +1,38 @@
 """Place recognition with no vocabulary: the map's own descriptors, hashed, vote for keyframes."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
+from msgspec.structs import replace
 
 from maps.graph import MapGraph
 from maps.keyframes import LocalMap
-from vision.arrays import Floats
+from vision.arrays import Ints, Transform
 from vision.features import Features
 from vision.lens import Lens
-from vision.locating import Fix, locate_anywhere
+from vision.locating import FINE_RADIUS_PX, Fix, guess, locate_anywhere, locate_near
 from vision.matching import HASH_SIZE, HASH_TABLES, hash_descriptors, look_up_descriptors
 from vision.poses import separation
 
 MIN_RECOGNISED_INLIERS = 50
 _MIN_FOUND_SHARE = 0.08  # of the landmarks that the pose says are in view
 _MIN_VOTES = 8
-_PLACES_TRIED = 3
-_RIVAL_SUPPORT = 0.6
-_SAME_PLACE_M, _SAME_PLACE_RAD = 1.0, 0.3  # generous, as the two ends of a loop differ by its drift
+_PLACES_TRIED = 4
+_MIN_RIVAL_INLIERS = 30
+_DISTINCTIVE_SHARE = 0.3  # of a place's inliers that must lie where its rival explains nothing
+_CELL_PX = 64
+_SAME_PLACE_M, _SAME_PLACE_RAD = 0.4, 0.2
+
+
+class Candidate(NamedTuple):
+    keyframe: int
+    local_map: LocalMap
+    fix: Fix
+
+    def is_near(self, map_from_camera: Transform) -> bool:
+        distance, angle = separation(self.fix.belief.map_from_camera, map_from_camera)
+        return distance < _SAME_PLACE_M and angle < _SAME_PLACE_RAD
 
 
 def is_convincing(fix: Fix) -> bool:
@@ -33,51 +49,64 @@ class PlaceIndex:
         self._older = np.empty((0, HASH_TABLES), np.int64)
         self._indexed = 0
 
-    def recognise(self, features: Features, lens: Lens, last_anchor: int) -> tuple[LocalMap, Fix] | None:
-        """The one place that the image shows; None if there is none, or more than one.
+    def recognise(
+        self, features: Features, lens: Lens, last_anchor: int, reckoned: Transform | None = None
+    ) -> Candidate | None:
+        """The one place that the image shows; None if there is none, or if it has a lookalike.
 
-        Where the route passes one place twice, the pass nearest to `last_anchor` is chosen.
+        A pose from dead reckoning decides between lookalikes. Where the route passes one place twice,
+        the pass nearest to `last_anchor` is chosen.
         """
-        votes = self.votes(features)
-        found = []
-        for _ in range(_PLACES_TRIED):
-            if not len(votes) or votes.max() < _MIN_VOTES:
-                break
-            local = self._graph.local_map(int(votes.argmax()))
-            votes[local.keyframe_ids] = 0
-            fix = locate_anywhere(local.landmarks, features, lens)
-            if fix and is_convincing(fix):
-                found.append((local, fix))
-        if not found:
+        found = list(self.candidates(features, lens))
+        if reckoned is not None:
+            found = [place for place in found if place.is_near(reckoned)] or found
+        convincing = [place for place in found if is_convincing(place.fix)]
+        if not convincing:
             return None
-        best = max((fix for _, fix in found), key=lambda fix: fix.support)
-        agreeing = [(local, fix) for local, fix in found if _same_place(fix, best)]
-        if any(fix.support > _RIVAL_SUPPORT * best.support and not _same_place(fix, best) for _, fix in found):
+        best = max(convincing, key=lambda place: place.fix.support).fix
+        rivals = [place.fix for place in found if not place.is_near(best.belief.map_from_camera)]
+        if not all(_stands_out(best, rival, features) for rival in rivals):
             return None
-        return min(agreeing, key=lambda place: np.abs(place[0].keyframe_ids - last_anchor).min())
+        passes = [place for place in convincing if place.is_near(best.belief.map_from_camera)]
+        return min(passes, key=lambda place: np.abs(place.local_map.keyframe_ids - last_anchor).min())
 
-    def votes(self, features: Features) -> Floats:
-        """For each keyframe, about how many of the features resemble a landmark that it sees."""
-        self._catch_up()
-        store = self._graph.landmarks
-        pairs = look_up_descriptors(features.descriptors, store.descriptors, self._newest, self._older)
-        hits = np.unique(pairs[:, 1])
-        hits = hits[store.alive[hits]]
-        is_hit = store.membership(hits)
-        votes = np.zeros(len(self._graph.keyframes))
-        for keyframe in store.possible_observers(hits):
-            votes[keyframe] = np.count_nonzero(is_hit[self._graph.keyframes[keyframe].landmark_ids])
-        return votes
+    def candidates(
+        self, features: Features, lens: Lens, ignored: Ints | None = None, tries: int = _PLACES_TRIED
+    ) -> Iterator[Candidate]:
+        """Places that geometry supports. Each explains other landmarks, so a twin next to the first is found too."""
+        graph = self._graph
+        spent = np.empty(0, np.int64) if ignored is None else ignored
+        hits = self._look_up(features)
+        for _ in range(tries):
+            hits = np.setdiff1d(hits, spent)
+            if not (voted := graph.observers(hits, _MIN_VOTES)):
+                return
+            local = graph.local_map(voted[0])
+            unspent = local.landmarks.take(~np.isin(local.landmarks.ids, spent))
+            fix = locate_anywhere(unspent, features, lens)
+            if fix and ignored is None and len(spent):  # judge it on everything there, like the first
+                fix = locate_near(guess(fix.belief.map_from_camera), FINE_RADIUS_PX, local.landmarks, features, lens)
+            elif fix:
+                local = replace(local, landmarks=unspent)
+            if fix and fix.support >= _MIN_RIVAL_INLIERS:
+                yield Candidate(voted[0], local, fix)
+                spent = np.union1d(spent, local.landmarks.ids[fix.expected])
+            else:
+                hits = np.setdiff1d(hits, graph.keyframes[voted[0]].observed)
 
-    def _catch_up(self) -> None:
+    def _look_up(self, features: Features) -> Ints:
+        """The landmarks that resemble any of the features."""
         store = self._graph.landmarks
         if store.count > len(self._older):
             self._older = np.concatenate([self._older, np.empty((store.count, HASH_TABLES), np.int64)])
         new = np.arange(self._indexed, store.count)
         hash_descriptors(store.descriptors, new[store.alive[new]], self._newest, self._older)
         self._indexed = store.count
+        hits = np.unique(look_up_descriptors(features.descriptors, store.descriptors, self._newest, self._older)[:, 1])
+        return np.compress(store.alive[hits], hits)
 
 
-def _same_place(first: Fix, second: Fix) -> bool:
-    distance, angle = separation(first.belief.map_from_camera, second.belief.map_from_camera)
-    return distance < _SAME_PLACE_M and angle < _SAME_PLACE_RAD
+def _stands_out(best: Fix, rival: Fix, features: Features) -> bool:
+    """More inliers on the same poster prove nothing, since its twin may only have been mapped less well."""
+    elsewhere = ~features.near(rival.inliers.features, _CELL_PX)
+    return bool(elsewhere[best.inliers.features].mean() > _DISTINCTIVE_SHARE and best.support > 1.5 * rival.support)

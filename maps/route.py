@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from maps.graph import MapGraph
+from maps.trail import Trail
 from vision.arrays import Floats, Floats2, Ints, Record
 from vision.paths import distances_along, smoothed
 from vision.poses import to_planar
@@ -27,15 +27,9 @@ class Route(Record, frozen=True):
         return float(self.distances[-1])
 
 
-def route_of(graph: MapGraph) -> Route | None:
+def route_of(trail: Trail) -> Route | None:
     """None if the base was not seen to move."""
-    trail = sorted(
-        (stamp, index, *to_planar(keyframe.map_from_camera @ camera_from_base))
-        for index, keyframe in enumerate(graph.keyframes)
-        for stamp, camera_from_base in keyframe.trail
-    )
-    table = np.reshape(trail, (-1, 5))
-    return resample(table[:, 2:], table[:, 1].astype(np.int64))
+    return resample(np.reshape([to_planar(pose) for pose in trail.poses], (-1, 3)), trail.keyframes)
 
 
 def resample(poses: Floats2, keyframes: Ints) -> Route | None:

@@ -37,8 +37,19 @@ def build_parser() -> ArgumentParser:
             type=_path,
             metavar="PATH",
             required=command is localize,
-            help="a TUM RGB-D folder",
+            help="a TUM, EuRoC, KITTI or image folder, or a video",
         )
+
+        command.add_argument("--calibration", metavar="FILE", help="the recording's camera, in place of its own")
+    for command in demo, teach, repeat, localize:
+        command.add_argument(
+            "--route-length", type=float, metavar="M", help="the scale of a monocular map without odometry"
+        )
+
+    calibrate = _command(commands, "calibrate", "show what a calibration file says", "calibrate:show")
+    calibrate.add_argument(
+        "--show", type=_path, metavar="FILE", required=True, help="Kalibr, ROS, OpenCV, EuRoC or ORB-SLAM"
+    )
 
     swap = _command(commands, "swap", "replace the view planner while the robot drives", "remote:swap")
     swap.add_argument("planner", metavar="PLANNER", help="a built-in name, FILE.py or module:object")
@@ -47,12 +58,17 @@ def build_parser() -> ArgumentParser:
     _command(commands, "resume", "let a paused robot go on", "remote:order")
     _command(commands, "stop", "end the run", "remote:order")
 
-    maps = commands.add_parser("maps", help="list, inspect and remove maps").add_subparsers(
+    maps = commands.add_parser("maps", help="list, inspect, export and remove maps").add_subparsers(
         required=True, metavar="ACTION"
     )
     _command(maps, "list", "list the maps", "maps:list_maps")
     _command(maps, "info", "check a map and describe it", "maps:info").add_argument("name", metavar="NAME")
     _command(maps, "remove", "delete a map", "maps:remove").add_argument("name", metavar="NAME")
+    export = _command(maps, "export", "write a map's landmarks as PLY, and its route as TUM and CSV", "maps:export")
+    export.add_argument("name", metavar="NAME")
+    export.add_argument(
+        "--out", type=_path, metavar="DIR", help="the folder (default: exports/NAME in the data directory)"
+    )
     return parser
 
 
@@ -78,7 +94,7 @@ def _run(commands: Any, name: str, purpose: str) -> ArgumentParser:
         "--out", type=_path, metavar="DIR", help="the run folder (default: a new one under the data directory)"
     )
     run.add_argument("--planner", metavar="NAME", help="the view planner: a built-in name, FILE.py or module:object")
-    run.add_argument("--sensor", metavar="KIND", help="rgbd")
+    run.add_argument("--sensor", metavar="KIND", help="rgbd, stereo, stereo-inertial or mono")
     run.add_argument("--method", metavar="KIND", help="metric")
     run.add_argument("--features", metavar="KIND", help="orb")
     simulator = command.add_argument_group("simulator")

@@ -20,7 +20,9 @@ from actors.tracker.tracker import TrackerSettings
 from actors.view_planner.interface import PlannerSettings
 from drivers.documents import Section, about, read_toml, validate
 from drivers.errors import InputError
+from drivers.recordings.opening import RecordingSettings
 from drivers.sim.simulation import SimSettings
+from vision.calibration import Sensor
 from vision.mount import Angles, Mount
 
 DEFAULT_FILE = Path("config.toml")
@@ -34,9 +36,19 @@ _Tilt = Annotated[float, about("", -90, 90)]
 class RunSettings(Section, frozen=True):
     """What kind of run this is."""
 
-    sensor: Annotated[Literal["rgbd"], about("The kind of camera.")] = "rgbd"
+    sensor: Annotated[
+        Literal["auto", Sensor],
+        about("rgbd, stereo, stereo-inertial or mono. auto: the map's or the recording's own, or rgbd."),
+    ] = "auto"
     method: Annotated[Literal["metric"], about("How the route is repeated.")] = "metric"
     features: Annotated[Literal["orb"], about("The kind of image feature.")] = "orb"
+    route_length_m: Annotated[
+        float, about("Gives a scale to a monocular map taught without odometry. 0: not known.", 0, 1000000)
+    ] = 0.0
+
+    @property
+    def chosen_sensor(self) -> Sensor | None:
+        return None if self.sensor == "auto" else self.sensor
 
 
 class PtuSettings(Section, frozen=True):
@@ -70,6 +82,7 @@ class Config(Section, frozen=True):
     drive: DriveSettings = DriveSettings()
     safety: SafetySettings = SafetySettings()
     mission: MissionSettings = MissionSettings()
+    recording: RecordingSettings = RecordingSettings()
     sim: SimSettings = SimSettings()
 
     def check_limits(self) -> None:

@@ -15,11 +15,11 @@ import numpy as np
 
 from actors.messages import Aim, Event, Gaze, Pose, Tracking
 from drivers.errors import InputError
+from maps.export import tum_line
 from runtime import topics
 from runtime.channels import Bus
 from runtime.config import Config, render_config
 from vision.arrays import Transform
-from vision.poses import to_quaternion
 
 _OURS = ("camera.tum", "summary.json", "config.toml", "truth.tum", "ptu.csv", "frames.csv", "planner.log")
 
@@ -116,10 +116,6 @@ def copy_run(source: Path, target: Path) -> None:
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:
     (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
-
-
-def tum_line(stamp: float, pose: Transform) -> str:
-    return " ".join(f"{number:.6f}" for number in (stamp, *pose[:3, 3], *to_quaternion(pose))) + "\n"
 
 
 def _percentile(values: Sequence[float], rank: float) -> float | None:

@@ -12,6 +12,7 @@ from maps.errors import MapError
 from maps.file import MapInfo
 from maps.graph import MapGraph
 from maps.shelf import Draft, Shelf
+from maps.trail import trail_of
 from runtime.channels import Bus
 from runtime.config import Config
 from runtime.progress import say
@@ -31,7 +32,9 @@ class MapUse(Protocol):
 
     def open(self, lens: Lens) -> Librarian: ...
 
-    def close(self, complete: bool) -> None: ...
+    def close(self, complete: bool) -> Summary:
+        """What the run's summary should say of the map."""
+        ...
 
 
 class Reading:
@@ -43,28 +46,33 @@ class Reading:
     def open(self, lens: Lens) -> Librarian:
         return Librarian(self._graph, lens)
 
-    def close(self, complete: bool) -> None:
-        pass
+    def close(self, complete: bool) -> Summary:
+        return {}
 
 
 class Writing:
     """A new map. Nothing is written until the run really begins."""
 
-    def __init__(self, shelf: Shelf, name: str, overwrite: bool, info: MapInfo) -> None:
+    def __init__(self, shelf: Shelf, name: str, overwrite: bool, info: MapInfo, route_length_m: float) -> None:
         self.name, self.path = name, shelf.path(name)
-        self._shelf, self._overwrite, self._info = shelf, overwrite, info
+        self._shelf, self._overwrite, self._info, self._route_length_m = shelf, overwrite, info, route_length_m
 
     def open(self, lens: Lens) -> Librarian:
         self._draft = Draft(self._shelf, self.name, self._overwrite, self._info)
-        self._mapper = Mapper(lens, self._draft.writer)
+        self._mapper = Mapper(self._draft.writer)
         return self._mapper
 
-    def close(self, complete: bool) -> None:
+    def close(self, complete: bool) -> Summary:
         try:
-            self._mapper.finish(complete)
+            self._mapper.finish(complete, self._route_length_m)
             self._draft.close()
         finally:
             self.name, self.path = self._draft.name, self._draft.path
+        info = self._draft.writer.info
+        weak = [stretch._asdict() for stretch in trail_of(self._mapper.graph, info.mount).weak_stretches()]
+        return {key: getattr(info, key) for key in ("keyframes", "submaps", "loops", "scale")} | {
+            "weak_stretches": weak
+        }
 
 
 def run_session(command: str, source: Source, map_use: MapUse, config: Config, out: Path) -> Summary:
@@ -72,19 +80,20 @@ def run_session(command: str, source: Source, map_use: MapUse, config: Config, o
     warm_kernels(lambda: say("Compiling for this computer. This happens once and takes under a minute."))
     gc.freeze()  # numba leaves many objects behind, and a full collection of them would drop a frame
     bus, supervisor, started = Bus(source.clock), Supervisor(), time.monotonic()
+    cpu_before = time.process_time()
 
     with RunFolder(out, config, bus) as folder:
 
         async def main() -> Ending:
             async with source.actors(Stage(command, map_use.name, config, bus, folder)) as actors:
-                keeper = wire_map(map_use.open(source.lens), bus, source.clock)
+                keeper = wire_map(map_use.open(source.eyes.lens), bus, source.clock)
                 return await supervisor.run(actors, keeper, bus)
 
         ending = source.clock.run(main)
         try:
-            map_use.close(complete=ending.outcome is Outcome.SAVED)
+            about_map = map_use.close(complete=ending.outcome is Outcome.SAVED)
         except MapError as error:
-            ending = Ending(Outcome.FAULT, str(error))
+            ending, about_map = Ending(Outcome.FAULT, str(error)), {}
 
     summary = {
         "outcome": ending.outcome.value,
@@ -92,9 +101,12 @@ def run_session(command: str, source: Source, map_use: MapUse, config: Config, o
         "command": command,
         "map": map_use.name,
         "map_bytes": map_use.path.stat().st_size if map_use.path.exists() else 0,
+        **about_map,
+        "sensor": source.eyes.sensor,
         **source.tallies(),
         **folder.tallies(),
         "wall_s": round(time.monotonic() - started, 2),
+        "cpu_s": round(time.process_time() - cpu_before, 2),
         "run_folder": str(out),
     }
     write_summary(out, summary)

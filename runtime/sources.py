@@ -7,8 +7,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+from actors.tracker.eyes import Eyes
 from drivers.errors import InputError
-from drivers.playback import Playback, Recording
+from drivers.recordings.opening import Opened
+from drivers.recordings.playback import Playback
 from drivers.sim.simulation import Simulation
 from drivers.sim.world import find_world
 from maps.route import Route
@@ -24,7 +26,7 @@ from runtime.progress import show_progress
 from runtime.run_folder import RunFolder
 from runtime.supervision import Actor
 from runtime.wiring import wire_recording, wire_robot
-from vision.lens import Lens
+from vision.calibration import Sensor
 
 
 class Stage(NamedTuple):
@@ -38,7 +40,7 @@ class Stage(NamedTuple):
 
 
 class Source(Protocol):
-    lens: Lens
+    eyes: Eyes
     clock: RunClock
 
     def actors(self, stage: Stage) -> AbstractAsyncContextManager[dict[str, Actor]]:
@@ -49,13 +51,13 @@ class Source(Protocol):
 
 
 class SimulatedRobot:
-    def __init__(self, config: Config, route: Route | None, control_socket: Path) -> None:
+    def __init__(self, config: Config, sensor: Sensor, route: Route | None, control_socket: Path) -> None:
         """Repeats `route`, or is taught if there is none."""
         phase = "repeat" if route else "teach"
         self.simulation = Simulation(
-            config.sim, find_world(config.sim.world), phase, config.ptu.mount, config.safety.radius_m
+            config.sim, find_world(config.sim.world), phase, sensor, config.ptu.mount, config.safety.radius_m
         )
-        self.lens = self.simulation.lens
+        self.eyes = Eyes(sensor, self.simulation.calibration, config.tracker.features)
         self.clock: RunClock = SimulatedClock() if config.sim.fast else RealClock()
         self._route, self._control_socket = route, control_socket
         self._tallies: dict[str, Any] = {"world": config.sim.world, "seed": config.sim.seed}
@@ -65,7 +67,7 @@ class SimulatedRobot:
         config, bus, route = stage.config, stage.bus, self._route
         robot = self.simulation.robot(self.clock)
         self.simulation.witness = stage.folder.note_truth
-        trial = rehearsal(self.lens, robot.head.mount, config.planner, teaching=route is None)
+        trial = rehearsal(self.eyes.lens, robot.head.mount, config.planner, teaching=route is None)
         async with aclosing(
             PlannerHost(trial, stage.folder.open_planner_log(), bus[topics.EVENTS], self.clock)
         ) as planner:
@@ -77,7 +79,7 @@ class SimulatedRobot:
             about_run = {"command": stage.command, "map": stage.map_name, "length_m": length_m, "pid": os.getpid()}
             control = partial(ControlServer(about_run, planner, bus, self.clock).serve, self._control_socket)
             with show_progress(stage.command, bus, length_m=length_m):
-                yield wire_robot(robot, route, planner, config, bus, self.clock) | {
+                yield wire_robot(robot, self.eyes, route, planner, config, bus, self.clock) | {
                     "planner host": planner.keep_alive,
                     "control socket": control,
                 }
@@ -95,17 +97,16 @@ class SimulatedRobot:
 
 
 class PlayedRecording:
-    def __init__(self, recording: Recording, teaching: bool) -> None:
-        self.lens = recording.lens
+    def __init__(self, config: Config, opened: Opened, teaching: bool) -> None:
+        self.eyes = Eyes(opened.sensor, opened.calibration, config.tracker.features)
         self.clock: RunClock = SimulatedClock()
-        self._recording, self._teaching = recording, teaching
+        self._opened, self._teaching = opened, teaching
 
     @asynccontextmanager
     async def actors(self, stage: Stage) -> AsyncIterator[dict[str, Actor]]:
-        with show_progress(stage.command, stage.bus, frames=len(self._recording)):
-            yield wire_recording(
-                Playback(self._recording, self.clock), self._teaching, stage.config, stage.bus, self.clock
-            )
+        recording, camera = self._opened.recording, Playback(self._opened, self.clock)
+        with show_progress(stage.command, stage.bus, frames=recording.length):
+            yield wire_recording(camera, recording.imu, self.eyes, self._teaching, stage.config, stage.bus, self.clock)
 
     def tallies(self) -> dict[str, Any]:
         return {}

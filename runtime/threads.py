@@ -15,5 +15,6 @@ def cap_threads() -> None:
     ):
         os.environ[variable] = "1"
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
+    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
     # A step that releases the GIL in a kernel should not wait 5 ms to get it back.
     sys.setswitchinterval(0.0005)

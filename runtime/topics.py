@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from actors import messages as m
-from drivers.devices import Frame, HeadSample, Odometry, Scan
+from drivers.devices import Frame, HeadSample, ImuSample, Odometry, Scan
 from maps.keyframes import LocalMap
 
 T = TypeVar("T")
@@ -33,6 +33,7 @@ class Topic(Generic[T]):
 FRAMES:       Topic[Frame]        = Topic("frames",       Frame,        Delivery.NEWEST,   20, 0.25)
 ENCODERS:     Topic[HeadSample]   = Topic("encoders",     HeadSample,   Delivery.HISTORY,  50, 0.1)
 ODOMETRY:     Topic[Odometry]     = Topic("odometry",     Odometry,     Delivery.HISTORY,  50, 0.1)
+IMU:          Topic[ImuSample]    = Topic("imu",          ImuSample,    Delivery.HISTORY,  0,  0.1)
 SCANS:        Topic[Scan]         = Topic("scans",        Scan,         Delivery.NEWEST,   10, 0.25)
 GRIDS:        Topic[m.Grid]       = Topic("grids",        m.Grid,       Delivery.NEWEST,   10, 0.3)
 POSES:        Topic[m.Pose]       = Topic("poses",        m.Pose,       Delivery.NEWEST,   20, 0.25)

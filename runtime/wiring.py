@@ -15,6 +15,7 @@ from actors.safety_gate import Senses, guard_base
 from actors.sensors import grab
 from actors.teleoperation import relay_operator
 from actors.tracker.actor import track
+from actors.tracker.eyes import Eyes
 from actors.tracker.readings import ReadingsAt, handheld_readings, robot_readings
 from actors.tracker.tracker import Tracker
 from actors.view_planner.actor import PlannerService, plan_views
@@ -25,21 +26,30 @@ from runtime import topics as t
 from runtime.channels import Bus
 from runtime.config import Config
 from runtime.supervision import Actor, watch_health
+from vision.arrays import Floats2
 
 _LOST_FOR_GOOD_S = 1.0  # at the end of a recording
 
 
 def wire_map(librarian: Librarian, bus: Bus, clock: Clock) -> Actor:
-    return partial(keep_map, librarian, bus[t.MAP_REQUESTS].subscribe(), bus[t.LOCAL_MAPS], bus[t.PLACES], clock)
+    return partial(
+        keep_map, librarian, bus[t.MAP_REQUESTS].subscribe(), bus[t.LOCAL_MAPS], bus[t.PLACES], bus[t.EVENTS], clock
+    )
 
 
 def wire_robot(
-    robot: Robot, route: Route | None, planner: PlannerService, config: Config, bus: Bus, clock: Clock
+    robot: Robot, eyes: Eyes, route: Route | None, planner: PlannerService, config: Config, bus: Bus, clock: Clock
 ) -> dict[str, Actor]:
     """A repeat of `route`, or a teach if there is none."""
-    teaching, lens, mount = route is None, robot.camera.lens, robot.head.mount
-    tracker = Tracker(config.tracker, lens, teaching=teaching, wheeled=True)
-    readings_at = partial(robot_readings, mount, bus[t.ENCODERS], bus[t.ODOMETRY] if config.tracker.odometry else None)
+    teaching, lens, mount = route is None, eyes.lens, robot.head.mount
+    tracker = Tracker(config.tracker, eyes, teaching=teaching, wheeled=True)
+    readings_at = partial(
+        robot_readings,
+        mount,
+        bus[t.ENCODERS],
+        bus[t.ODOMETRY] if config.tracker.odometry else None,
+        bus[t.IMU] if robot.imu else None,
+    )
     mission = Mission(config.mission, Outcome.SAVED if teaching else Outcome.ARRIVED)
     senses = Senses(bus[t.COMMANDS], bus[t.POSES], bus[t.SCANS], bus[t.STATUSES])
     keep_out_m = config.safety.radius_m + config.safety.margin_m
@@ -90,6 +100,8 @@ def wire_robot(
         ),
         "health check": partial(watch_health, bus, clock),
     }
+    if robot.imu:
+        actors["IMU"] = partial(grab, robot.imu.read, bus[t.IMU])
     if route is None:
         actors["operator"] = partial(relay_operator, robot.operator, bus[t.COMMANDS], clock)
     else:
@@ -106,7 +118,9 @@ def wire_robot(
     return actors
 
 
-def wire_recording(camera: Camera, teaching: bool, config: Config, bus: Bus, clock: Clock) -> dict[str, Actor]:
+def wire_recording(
+    camera: Camera, imu: Floats2 | None, eyes: Eyes, teaching: bool, config: Config, bus: Bus, clock: Clock
+) -> dict[str, Actor]:
     """Tracking alone: nothing is driven."""
     seen_at: float | None = None
 
@@ -119,15 +133,17 @@ def wire_recording(camera: Camera, teaching: bool, config: Config, bus: Bus, clo
         if seen_at is None:
             return Ending(
                 Outcome.LOST,
-                "no image had enough features to start a map" if teaching else "no place in the map was recognised",
+                "the images had too few features, or too little motion, to start a map"
+                if teaching
+                else "no place in the map was recognised",
             )
         if teaching and (unseen_s := bus[t.FRAMES].recent[-1].stamp - seen_at) > _LOST_FOR_GOOD_S:
             return Ending(Outcome.LOST, f"tracking was lost {unseen_s:.1f} s before the recording ends")
         return Ending(Outcome.SAVED if teaching else Outcome.LOCALIZED)
 
     bus[t.POSES].tap(note)
-    tracker = Tracker(config.tracker, camera.lens, teaching=teaching, wheeled=False)
-    return {"recording": play, "tracker": _wire_tracker(tracker, handheld_readings, bus, clock)}
+    tracker = Tracker(config.tracker, eyes, teaching=teaching, wheeled=False)
+    return {"recording": play, "tracker": _wire_tracker(tracker, partial(handheld_readings, imu), bus, clock)}
 
 
 def _wire_tracker(tracker: Tracker, readings_at: ReadingsAt, bus: Bus, clock: Clock) -> Actor:

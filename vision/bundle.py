@@ -1,24 +1,45 @@
 """Bundle adjustment: move cameras and points together until the observations agree best."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from vision.arrays import Floats, Floats2, Floats3, Ints
+from vision.arrays import Floats, Floats2, Floats3, Ints, Transform
 from vision.lens import Lens
-from vision.poses import from_vector, invert, orthonormalised
+from vision.poses import adjoint, from_vector, invert, orthonormalised, to_vector
 from vision.reprojection import bundle_equations, follow_cameras, squared_errors
 
 LOSS_SCALE = 2.0  # the squared error at which an observation has half its weight
 
 
 class Observations(NamedTuple):
-    """Row i says that camera `cameras[i]` saw point `owners[i]`. Rows are sorted by owner."""
+    """Row i says that camera `cameras[i]` saw point `owners[i]`. Rows are sorted by owner, and each point has one."""
 
     cameras: Ints
     owners: Ints
     measured: Floats2
     sigmas: Floats2
+
+
+class Link(NamedTuple):
+    """A motion between two cameras that was measured by other means."""
+
+    first: int
+    second: int
+    first_from_second: Transform
+    sigmas: Floats
+
+    def error(self, cameras_from_map: Floats3) -> Floats:
+        motion = cameras_from_map[self.second] @ invert(cameras_from_map[self.first])
+        return to_vector(motion @ self.first_from_second) / self.sigmas
+
+    def jacobian(self, cameras_from_map: Floats3) -> Floats2:
+        """By the steps of all the cameras, near zero error."""
+        jacobian = np.zeros((6, len(cameras_from_map), 6))
+        jacobian[:, self.second] = np.eye(6)
+        jacobian[:, self.first] = -adjoint(cameras_from_map[self.second] @ invert(cameras_from_map[self.first]))
+        return np.asarray(jacobian.reshape(6, -1) / self.sigmas[:, None])
 
 
 class Adjusted(NamedTuple):
@@ -29,29 +50,43 @@ class Adjusted(NamedTuple):
 
 
 def adjust_bundle(
-    map_from_cameras: Floats3, free: int, points: Floats2, observations: Observations, lens: Lens, iterations: int = 5
+    map_from_cameras: Floats3,
+    free: int,
+    points: Floats2,
+    observations: Observations,
+    lens: Lens,
+    links: Sequence[Link] = (),
+    iterations: int = 5,
 ) -> Adjusted:
     """Levenberg-Marquardt on every point and the first `free` cameras."""
     poses = np.array([invert(pose) for pose in map_from_cameras])
+    viewpoints = map_from_cameras[
+        observations.cameras[np.searchsorted(observations.owners, np.arange(len(points)))], :3, 3
+    ]
     fixed = (*observations, lens.intrinsics)
     chi2 = squared_errors(poses, points, *fixed)
-    damping = 1e-6
+    cost, damping = _cost(chi2, poses, links), 1e-6
     for _ in range(iterations):
         hessian, gradient, covariances, steps, follows = bundle_equations(
             poses, points, *fixed, free, LOSS_SCALE, damping
         )
         hessian = np.tril(hessian) + np.tril(hessian, -1).T
+        for link in links:
+            jacobian = link.jacobian(poses)[:, : 6 * free]
+            hessian += jacobian.T @ jacobian
+            gradient += jacobian.T @ link.error(poses)
         hessian += np.diag(damping * np.diag(hessian) + 1.0)  # a camera that nothing pins stays put
         camera_steps = np.linalg.solve(hessian, -gradient).reshape(free, 6)
         follow_cameras(follows, observations.cameras, observations.owners, camera_steps, steps)
 
-        moved = poses.copy()
+        new_poses, new_points = poses.copy(), _stepped(points, steps, viewpoints)
         for camera, step in enumerate(camera_steps):
-            moved[camera] = orthonormalised(from_vector(step) @ poses[camera])
-        new_chi2 = squared_errors(moved, points + steps, *fixed)
-        gain = 1 - _cost(new_chi2) / (_cost(chi2) + 1e-12)
+            new_poses[camera] = orthonormalised(from_vector(step) @ poses[camera])
+        new_chi2 = squared_errors(new_poses, new_points, *fixed)
+        new_cost = _cost(new_chi2, new_poses, links)
+        gain = 1 - new_cost / (cost + 1e-12)
         if gain > 0:
-            poses, points, chi2, damping = moved, points + steps, new_chi2, damping / 10
+            poses, points, chi2, cost, damping = new_poses, new_points, new_chi2, new_cost, damping / 10
         else:
             damping = max(damping * 100, 1e-3)
         if abs(gain) < 1e-4:
@@ -59,5 +94,14 @@ def adjust_bundle(
     return Adjusted(np.array([invert(pose) for pose in poses]), points, covariances, chi2)
 
 
-def _cost(chi2: Floats) -> float:
-    return float(np.log1p(chi2 / LOSS_SCALE).sum())
+def _stepped(points: Floats2, steps: Floats2, viewpoints: Floats2) -> Floats2:
+    """Step along the line of sight in inverse distance, in which far points are as linear as near ones."""
+    rays = points - viewpoints
+    outward = (np.einsum("ij,ij->i", steps, rays) / np.maximum(np.einsum("ij,ij->i", rays, rays), 1e-12))[:, None]
+    return np.asarray(viewpoints + (rays + steps - outward * rays) / np.clip(1 - outward, 0.5, 5))
+
+
+def _cost(chi2: Floats, poses: Floats3, links: Sequence[Link]) -> float:
+    return float(
+        LOSS_SCALE * np.log1p(chi2 / LOSS_SCALE).sum() + sum(np.square(link.error(poses)).sum() for link in links)
+    )

@@ -1,9 +1,11 @@
 """An image reduced to ORB features, each with its depth where the sensor gave one."""
 
+from collections.abc import Callable
+
 import cv2
 import numpy as np
 
-from vision.arrays import Descriptors, Floats, Floats2, Image, Ints, Singles2, Table
+from vision.arrays import Bools, Descriptors, Floats, Floats2, Image, Ints, Singles2, Table
 from vision.corners import find_corners
 from vision.descriptors import PATCH_RADIUS, describe
 from vision.jit import kernel
@@ -33,13 +35,20 @@ class Features(Table, frozen=True):
         pixel = PIXEL_SIGMA * LEVEL_SCALES[self.levels]
         return np.column_stack([pixel, pixel, np.where(self.inverse_depths > 0, lens.inverse_depth_sigma, np.inf)])
 
+    def near(self, rows: Ints, cell_px: int) -> Bools:
+        """Which features share a square of the image with one of `rows`."""
+        cells = (self.pixels // cell_px).astype(np.int64) @ (1, 4096)
+        return np.isin(cells, cells[rows])
+
     def points(self, lens: Lens) -> Floats2:
         """Positions in the camera's frame. Every feature must have a depth."""
         return lens.rays(self.pixels) / self.inverse_depths[:, None]
 
 
-def extract_features(image: Image, depth: Singles2, lens: Lens, wanted: int) -> Features:
-    """Up to `wanted` features of a grey image. `depth` is in metres, and 0 or NaN where unknown."""
+def extract_features(
+    image: Image, lens: Lens, wanted: int, inverse_depths_at: Callable[[Floats2], Floats] | None = None
+) -> Features:
+    """Up to `wanted` features of a grey image. `inverse_depths_at` is asked about its pixels as they are."""
     size = np.array(image.shape[::-1])
     pixels, levels, descriptors = [], [], []
     for level, scale in enumerate(LEVEL_SCALES):
@@ -54,14 +63,13 @@ def extract_features(image: Image, depth: Singles2, lens: Lens, wanted: int) -> 
         levels.append(np.full(len(corners), level))
         descriptors.append(describe(image, corners))
     raw = np.concatenate(pixels)
-    return Features(
-        lens.undistort(raw), np.concatenate(levels), np.concatenate(descriptors), _inverse_depths(depth, raw)
-    )
+    inverse_depths = inverse_depths_at(raw) if inverse_depths_at else np.zeros(len(raw))
+    return Features(lens.undistort(raw), np.concatenate(levels), np.concatenate(descriptors), inverse_depths)
 
 
 @kernel
-def _inverse_depths(depth: Singles2, pixels: Floats2) -> Floats:
-    """The mean around each pixel, or 0 where the surface is mostly unmeasured or has a step."""
+def sample_depth(depth: Singles2, pixels: Floats2) -> Floats:
+    """The mean inverse depth around each pixel, or 0 where the surface is mostly unmeasured or has a step."""
     inverse_depths = np.zeros(len(pixels))
     for index in range(len(pixels)):
         x, y = round(pixels[index, 0]), round(pixels[index, 1])

@@ -1,4 +1,6 @@
-"""The camera model. Everything after feature extraction works in undistorted pixels."""
+"""Camera models. Everything after feature extraction works in undistorted pixels."""
+
+import functools
 
 import cv2
 import numpy as np
@@ -6,10 +8,11 @@ import numpy as np
 from vision.arrays import Floats, Floats2, Record
 
 _UNDISTORT_UNTIL = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 20, 0.01)
+_MAX_TANGENT = 2.0  # of the angle off axis; a pinhole stretches anything wider beyond use
 
 
 class Lens(Record, frozen=True, eq=True):
-    """A pinhole camera with radial-tangential distortion (k1, k2, p1, p2, k3)."""
+    """A pinhole with OpenCV's radial-tangential distortion (k1, k2, p1, p2, k3...), or a fisheye (k1 to k4)."""
 
     width: int
     height: int
@@ -20,17 +23,19 @@ class Lens(Record, frozen=True, eq=True):
     distortion: tuple[float, ...] = ()
     # Triangulated depth has an error of this times its square, which is constant in 1 / depth.
     inverse_depth_sigma: float = 0.004
+    fisheye: bool = False
 
     @property
     def intrinsics(self) -> Floats:
-        """The lens as kernels take it."""
-        return np.array([self.fx, self.fy, self.cx, self.cy, self.width, self.height], float)
+        """The lens as kernels take it: fx, fy, cx, cy, then the undistorted image's left, top, right and bottom."""
+        return _intrinsics(self)
 
     @property
     def matrix(self) -> Floats2:
         return np.array([[self.fx, 0, self.cx], [0, self.fy, self.cy], [0, 0, 1]])
 
     def undistort(self, pixels: Floats2) -> Floats2:
+        """Not for a fisheye, whose whole image is resampled instead."""
         if not any(self.distortion) or not len(pixels):
             return pixels
         ideal = cv2.undistortImagePoints(
@@ -45,3 +50,13 @@ class Lens(Record, frozen=True, eq=True):
     def rays(self, pixels: Floats2) -> Floats2:
         """The points at unit depth behind undistorted pixels."""
         return np.column_stack([(pixels - (self.cx, self.cy)) / (self.fx, self.fy), np.ones(len(pixels))])
+
+
+@functools.cache
+def _intrinsics(lens: Lens) -> Floats:
+    rim = lens.undistort(np.array([(x * lens.width, y * lens.height) for x in (0, 0.5, 1) for y in (0, 0.5, 1)], float))
+    centre, reach = np.array([lens.cx, lens.cy]), _MAX_TANGENT * np.array([lens.fx, lens.fy])
+    corners = np.clip([rim.min(axis=0), rim.max(axis=0)], centre - reach, centre + reach)
+    intrinsics = np.array([lens.fx, lens.fy, *centre, *corners.ravel()], float)
+    intrinsics.flags.writeable = False
+    return intrinsics

@@ -11,7 +11,7 @@ from vision.features import LEVEL_RATIO, LEVELS, Features
 from vision.jit import helper, kernel
 from vision.landmarks import Landmarks
 from vision.lens import Lens
-from vision.poses import invert
+from vision.poses import cross_matrix, invert
 
 MAX_DISTANCE_GUIDED = 70  # differing bits, where geometry vouches for a match as well
 MAX_DISTANCE_BLIND = 55
@@ -19,6 +19,7 @@ RATIO = 0.85  # the best must beat the second best by this much
 HASH_TABLES, HASH_SIZE = 16, 1 << 16  # each table is keyed by its own 16 bits of the descriptor
 _BUCKET_DEPTH = 64  # a bucket fuller than this holds a commonplace pattern, not a place
 _CELL = 16
+_EPIPOLAR_PX = 1.8
 
 
 class Matches(NamedTuple):
@@ -63,6 +64,25 @@ def match_by_descriptor(landmarks: Landmarks, features: Features) -> Matches:
     return Matches(matched, owners[matched])
 
 
+def match_nearby(sought: Features, around: Floats2, features: Features, lens: Lens, radius_px: float) -> Matches:
+    """Match an earlier image's features, each near where it is expected now."""
+    windows = np.column_stack([around, sought.levels, np.full(len(sought), radius_px)])
+    owners = _match_in_windows(
+        windows, sought.descriptors, features.pixels, features.levels, features.descriptors, lens.intrinsics
+    )
+    return Matches(owners[owners >= 0], np.flatnonzero(owners >= 0))
+
+
+def match_epipolar(one: Features, other: Features, one_from_other: Transform, lens: Lens) -> Matches:
+    """Match two images' features along the epipolar lines of a known motion."""
+    to_ray = np.linalg.inv(lens.matrix)
+    lines = lens.rays(one.pixels) @ cross_matrix(one_from_other[:3, 3]) @ one_from_other[:3, :3] @ to_ray
+    lines /= np.hypot(lines[:, :1], lines[:, 1:2]) + 1e-12
+    x, y = other.pixels.T
+    owners = _match_on_lines(lines, one.descriptors, x, y, _EPIPOLAR_PX * LEVEL_RATIO**other.levels, other.descriptors)
+    return Matches(owners[owners >= 0], np.flatnonzero(owners >= 0))
+
+
 @numba.extending.intrinsic  # type: ignore[untyped-decorator]
 def _popcount(_: Any, word: Any) -> Any:
     return numba.int64(word), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
@@ -88,7 +108,7 @@ def _windows(
         if identifiable[row] > 0 and depth > 0.05:
             u = lens[0] * (t[0, 0] * x + t[0, 1] * y + t[0, 2] * z + t[0, 3]) / depth + lens[2]
             v = lens[1] * (t[1, 0] * x + t[1, 1] * y + t[1, 2] * z + t[1, 3]) / depth + lens[3]
-            if 0 <= u < lens[4] and 0 <= v < lens[5]:
+            if lens[4] <= u < lens[6] and lens[5] <= v < lens[7]:
                 level = min(max(math.log(scales[row]) / math.log(LEVEL_RATIO), 0.0), LEVELS - 1.0)
                 windows[count, 0], windows[count, 1], windows[count, 2] = u, v, level
                 windows[count, 3] = radius * LEVEL_RATIO**level
@@ -107,7 +127,7 @@ def _match_in_windows(
     windows: Floats2, sought: Descriptors, pixels: Floats2, levels: Ints, descriptors: Descriptors, lens: Floats
 ) -> Ints:
     """For each feature, the window that claims it best, or -1."""
-    columns, rows = int(lens[4]) // _CELL + 1, int(lens[5]) // _CELL + 1
+    columns, rows = int(lens[6]) // _CELL + 1, int(lens[7]) // _CELL + 1
     first_in_cell, next_in_cell = np.full(rows * columns, -1), np.empty(len(pixels), np.int64)
     for feature in range(len(pixels)):
         cell = _cell(pixels[feature, 1], rows) * columns + _cell(pixels[feature, 0], columns)
@@ -155,6 +175,30 @@ def _match_all(known: Descriptors, positions: Floats2, descriptors: Descriptors)
                 gap += abs(positions[choice, axis] - positions[rival, axis])
             if best < RATIO * second or gap < 0.05:  # a twin at the same spot is no rival
                 owners[choice], claims[choice] = feature, best
+    return owners
+
+
+@kernel
+def _match_on_lines(
+    lines: Floats2, sought: Descriptors, xs: Floats, ys: Floats, margins: Floats, descriptors: Descriptors
+) -> Ints:
+    """For each feature, the line that claims it best, or -1."""
+    owners, claims = np.full(len(xs), -1), np.full(len(xs), MAX_DISTANCE_BLIND + 1)
+    for line in range(len(lines)):
+        a, b, c = lines[line, 0], lines[line, 1], lines[line, 2]
+        best = second = 256
+        choice = rival = 0
+        for feature in range(len(xs)):
+            if abs(a * xs[feature] + b * ys[feature] + c) < margins[feature]:
+                distance = _hamming(sought, line, descriptors, feature)
+                if distance < best:
+                    second, rival, best, choice = best, choice, distance, feature
+                elif distance < second:
+                    second, rival = distance, feature
+        if best <= MAX_DISTANCE_BLIND and best < claims[choice]:
+            same_corner = abs(xs[choice] - xs[rival]) + abs(ys[choice] - ys[rival]) < 2 * margins[choice]
+            if best < 0.8 * second or same_corner:
+                owners[choice], claims[choice] = line, best
     return owners
 
 

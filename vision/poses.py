@@ -72,12 +72,16 @@ def orthonormalised(pose: Transform) -> Transform:
     return cleaned
 
 
+def cross_matrix(vector: Floats) -> Floats2:
+    x, y, z = vector.tolist()
+    return np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+
+
 def adjoint(a_from_b: Transform) -> Floats2:
     """The 6x6 matrix that carries a small pose vector from frame b to frame a."""
-    x, y, z = a_from_b[:3, 3]
     matrix = np.zeros((6, 6))
     matrix[:3, :3] = matrix[3:, 3:] = a_from_b[:3, :3]
-    matrix[:3, 3:] = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]) @ a_from_b[:3, :3]
+    matrix[:3, 3:] = cross_matrix(a_from_b[:3, 3]) @ a_from_b[:3, :3]
     return matrix
 
 

@@ -16,7 +16,9 @@ def score_views(pans: Floats, tilts: Floats, bearings: Floats2, weights: Floats,
     """
     # The test for being in view ignores length, so a bearing scaled by its weight has its whole score in its depth.
     forward, left, up = bearings.T * weights
-    return _sum_in_view(pans, tilts, forward, left, up, lens.intrinsics)
+    return _sum_in_view(
+        pans, tilts, forward, left, up, np.array([lens.fx, lens.fy, lens.cx, lens.cy, lens.width, lens.height])
+    )
 
 
 @kernel

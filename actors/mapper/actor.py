@@ -3,7 +3,7 @@
 from functools import partial
 
 from actors.mapper.librarian import Librarian
-from actors.messages import MapRequest, NewKeyframe, Place, PlaceQuery, Visit
+from actors.messages import Event, MapRequest, NewKeyframe, Place, PlaceQuery, Visit
 from actors.ports import Inbox, Outbox
 from drivers.clock import Clock
 from maps.keyframes import LocalMap
@@ -12,14 +12,21 @@ _COST_S = {NewKeyframe: 0.06, PlaceQuery: 0.01, Visit: 0.002}
 
 
 async def keep_map(
-    librarian: Librarian, requests: Inbox[MapRequest], local_maps: Outbox[LocalMap], places: Outbox[Place], clock: Clock
+    librarian: Librarian,
+    requests: Inbox[MapRequest],
+    local_maps: Outbox[LocalMap],
+    places: Outbox[Place],
+    events: Outbox[Event],
+    clock: Clock,
 ) -> None:
     """Serve every request in order, until the channel closes."""
     async for request in requests:
-        local_map, place = await clock.compute(partial(librarian.step, request), _COST_S[type(request)])
+        local_map, place, news = await clock.compute(partial(librarian.step, request), _COST_S[type(request)])
         if local_map:
             local_maps.publish(local_map)
         if place:
             places.publish(place)
+        if news:
+            events.publish(Event(clock.now(), news))
         if librarian.is_save_due:
             await clock.compute(librarian.save, _COST_S[PlaceQuery])

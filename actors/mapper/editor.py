@@ -40,8 +40,16 @@ class MapEditor:
         self.touch(landmark_ids)
 
     def merge(self, kept: Ints, absorbed: Ints) -> None:
-        """Hand each absorbed landmark's observations to its partner. No id may occur twice."""
-        partners = np.full(self.graph.landmarks.count + 1, NO_LANDMARK)
+        """Fuse each pair's estimates, and hand the absorbed one's observations over. No id may occur twice."""
+        store = self.graph.landmarks
+        gains = store.covariances[kept] @ np.linalg.inv(
+            store.covariances[kept] + store.covariances[absorbed] + 1e-9 * np.eye(3)
+        )
+        store.positions[kept] += np.einsum("nij,nj->ni", gains, store.positions[absorbed] - store.positions[kept])
+        fused = store.covariances[kept] - gains @ store.covariances[kept]
+        store.covariances[kept] = (fused + fused.transpose(0, 2, 1)) / 2
+        self.touch(kept)
+        partners = np.full(store.count + 1, NO_LANDMARK)
         partners[absorbed] = kept
         for keyframe in self.graph.observers(absorbed):
             ids = self.graph.keyframes[keyframe].landmark_ids

@@ -1,58 +1,94 @@
-"""The life of a landmark: created from depth, fused with its twins, and culled if it proves unreliable."""
+"""The life of a landmark: created from depth or from two views, fused with its twins, and culled if unreliable."""
 
 import numpy as np
 
 from actors.mapper.editor import MapEditor
-from maps.keyframes import NO_LANDMARK
+from maps.keyframes import NO_LANDMARK, Keyframe
+from vision.arrays import Floats2, Floats3, Ints
 from vision.corners import rank_within_groups
-from vision.features import LEVEL_SCALES
+from vision.features import LEVEL_SCALES, PIXEL_SIGMA
 from vision.lens import Lens
 from vision.locating import match_at
-from vision.poses import apply
+from vision.matching import match_epipolar
+from vision.poses import apply, invert
+from vision.triangulation import triangulate
 
-_MAX_NEW_LANDMARKS = 400
+_NEW_SHARE = 0.4  # of a keyframe's features that may become landmarks by depth
+_MIN_FLAT_SHARE = 0.25  # of its features that must lack depth for triangulation to be worth the time
 _CELL_PX = 48
+_TRIANGULATED_NEIGHBOURS = 4
+_MIN_BASELINE_M = 0.01
 _FUSED_NEIGHBOURS = 4
 _PROBATION_KEYFRAMES = 3
 _MIN_FOUND_SHARE = 0.2
 _MIN_FOUND_SHARE_ALONE = 0.5  # for a landmark that no second keyframe has seen
 
 
-def create_landmarks(editor: MapEditor, index: int, lens: Lens) -> None:
+def create_from_depth(editor: MapEditor, index: int, lens: Lens) -> None:
     """From unmatched features with depth, beginning where the image has fewest landmarks."""
-    keyframe, store = editor.graph.keyframes[index], editor.graph.landmarks
+    keyframe = editor.graph.keyframes[index]
     matched = np.flatnonzero(keyframe.landmark_ids != NO_LANDMARK)
     spare = np.flatnonzero((keyframe.landmark_ids == NO_LANDMARK) & (keyframe.features.inverse_depths > 0))
     spare = np.random.default_rng(index).permutation(spare)  # so that no pyramid level is favoured
     cells = np.clip(keyframe.features.pixels // _CELL_PX, 0, 255).astype(np.int64) @ (1, 256)
     crowding = rank_within_groups(cells[np.concatenate([matched, spare])])[len(matched) :]
-    chosen = spare[np.argsort(crowding, kind="stable")[:_MAX_NEW_LANDMARKS]]
+    allowed = max(400, round(_NEW_SHARE * len(keyframe.features))) * (1 if len(matched) else 2)
+    chosen = spare[np.argsort(crowding, kind="stable")[:allowed]]
 
     features = keyframe.features.take(chosen)
     points = features.points(lens)
-    distances = np.linalg.norm(points, axis=1)
-    directions = points / distances[:, None] @ keyframe.map_from_camera[:3, :3].T
-    ids = store.allocate(len(chosen), index)
-    store.positions[ids], store.descriptors[ids] = apply(keyframe.map_from_camera, points), features.descriptors
-    store.view_directions[ids], store.reaches[ids] = directions, distances * LEVEL_SCALES[features.levels]
-    along_ray = directions * (lens.inverse_depth_sigma * distances / features.inverse_depths)[:, None]
-    store.covariances[ids] = along_ray[:, :, None] * along_ray[:, None, :]  # bundle adjustment completes it
-    editor.observe(index, chosen, ids)
+    along = points @ keyframe.map_from_camera[:3, :3].T * (lens.inverse_depth_sigma * points[:, 2:])
+    across = PIXEL_SIGMA * LEVEL_SCALES[features.levels] * points[:, 2] / lens.fx
+    covariances = along[:, :, None] * along[:, None, :] + np.square(across)[:, None, None] * np.eye(3)
+    _create(editor, index, chosen, apply(keyframe.map_from_camera, points), covariances)
+
+
+def create_from_motion(editor: MapEditor, index: int, lens: Lens) -> None:
+    """Triangulate unmatched features that have no depth. A pan has no baseline, and so creates nothing."""
+    graph = editor.graph
+    keyframe = graph.keyframes[index]
+    if not len(keyframe.features) or np.mean(keyframe.features.inverse_depths == 0) < _MIN_FLAT_SHARE:
+        return
+    recent = [] if keyframe.starts_submap else [index - 1]
+    baselines = {other: _baseline(keyframe, graph.keyframes[other]) for other in [*graph.covisible(index)[:7], *recent]}
+    # The widest baseline goes first, as it gives the best depth for whatever it can match.
+    neighbours = sorted(
+        (other for other in baselines if baselines[other] > _MIN_BASELINE_M), key=lambda other: -baselines[other]
+    )
+    for other in neighbours[:: max(1, round(len(neighbours) / _TRIANGULATED_NEIGHBOURS))]:
+        neighbour = graph.keyframes[other]
+        ours = np.flatnonzero((keyframe.landmark_ids == NO_LANDMARK) & (keyframe.features.inverse_depths == 0))
+        theirs = np.flatnonzero(neighbour.landmark_ids == NO_LANDMARK)
+        motion = invert(keyframe.map_from_camera) @ neighbour.map_from_camera
+        matches = match_epipolar(keyframe.features.take(ours), neighbour.features.take(theirs), motion, lens)
+        ours, theirs = ours[matches.landmarks], theirs[matches.features]
+        found = triangulate(
+            keyframe.map_from_camera,
+            keyframe.features.take(ours),
+            neighbour.map_from_camera,
+            neighbour.features.take(theirs),
+            lens,
+        )
+        ids = _create(editor, index, ours[found.good], found.points[found.good], found.covariances[found.good])
+        editor.observe(other, theirs[found.good], ids)
 
 
 def fuse_landmarks(editor: MapEditor, index: int, lens: Lens) -> None:
-    """Look for a keyframe's landmarks in its neighbours: each find is a new observation, or a twin."""
-    graph = editor.graph
-    for other in graph.covisible(index)[:_FUSED_NEIGHBOURS]:
-        neighbour = graph.keyframes[other]
-        unseen = graph.landmarks.copy_out(np.setdiff1d(graph.keyframes[index].observed, neighbour.observed))
-        matches = match_at(neighbour.map_from_camera, unseen, neighbour.features, lens)
-        ours, theirs = unseen.ids[matches.landmarks], neighbour.landmark_ids[matches.features]
-        vacant = theirs == NO_LANDMARK
-        editor.observe(other, matches.features[vacant], ours[vacant])
-        # Two landmarks that one image shows side by side are not twins.
-        twins = ~vacant & ~np.isin(theirs, graph.keyframes[index].observed)
-        editor.merge(np.minimum(ours, theirs)[twins], np.maximum(ours, theirs)[twins])
+    """Look for a keyframe's landmarks in its neighbours."""
+    for other in editor.graph.covisible(index)[:_FUSED_NEIGHBOURS]:
+        fuse_into(editor, other, editor.graph.keyframes[index].observed, lens)
+
+
+def fuse_into(editor: MapEditor, index: int, landmark_ids: Ints, lens: Lens) -> None:
+    """Each of the landmarks that a keyframe turns out to show is a new observation, or a twin of one that it has."""
+    keyframe, store = editor.graph.keyframes[index], editor.graph.landmarks
+    unseen = store.copy_out(np.setdiff1d(landmark_ids[store.alive[landmark_ids]], keyframe.observed))
+    matches = match_at(keyframe.map_from_camera, unseen, keyframe.features, lens)
+    sought, held = unseen.ids[matches.landmarks], keyframe.landmark_ids[matches.features]
+    vacant = held == NO_LANDMARK
+    editor.observe(index, matches.features[vacant], sought[vacant])
+    twins = ~vacant & ~np.isin(held, landmark_ids)  # two that are known side by side are not twins
+    editor.merge(np.minimum(sought, held)[twins], np.maximum(sought, held)[twins])
 
 
 def cull_landmarks(editor: MapEditor, index: int) -> None:
@@ -62,3 +98,25 @@ def cull_landmarks(editor: MapEditor, index: int) -> None:
     alone = store.spans[ids, 0] == store.spans[ids, 1]
     needed = np.where(alone, _MIN_FOUND_SHARE_ALONE, _MIN_FOUND_SHARE) * store.times_expected[ids]
     editor.remove(ids[store.times_found[ids] < needed])
+
+
+def _baseline(one: Keyframe, other: Keyframe) -> float:
+    return float(np.linalg.norm(one.map_from_camera[:3, 3] - other.map_from_camera[:3, 3]))
+
+
+def _create(editor: MapEditor, index: int, slots: Ints, positions: Floats2, covariances: Floats3) -> Ints:
+    keyframe, store = editor.graph.keyframes[index], editor.graph.landmarks
+    rays = positions - keyframe.map_from_camera[:3, 3]
+    distances = np.linalg.norm(rays, axis=1)
+    ids = store.allocate(len(slots), index)
+    store.positions[ids], store.covariances[ids], store.descriptors[ids] = (
+        positions,
+        covariances,
+        keyframe.features.descriptors[slots],
+    )
+    store.view_directions[ids], store.reaches[ids] = (
+        rays / distances[:, None],
+        distances * LEVEL_SCALES[keyframe.features.levels[slots]],
+    )
+    editor.observe(index, slots, ids)
+    return ids

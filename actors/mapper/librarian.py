@@ -12,6 +12,7 @@ from vision.lens import Lens
 class Served(NamedTuple):
     local_map: LocalMap | None = None
     place: Place | None = None
+    news: str = ""  # for the operator
 
 
 class Librarian:
@@ -44,8 +45,8 @@ class Librarian:
         return Served(self.graph.local_map(anchor))
 
     def _recognise(self, query: PlaceQuery) -> Served:
-        found = self._places.recognise(query.features, self._lens, query.last_anchor)
+        found = self._places.recognise(query.features, self._lens, query.last_anchor, query.reckoned)
         if found is None:
             return Served(place=Place(query.stamp, None))
         self._anchor = None
-        return Served(found[0], Place(query.stamp, found[1].belief.map_from_camera))
+        return Served(found.local_map, Place(query.stamp, found.fix.belief.map_from_camera))

@@ -6,11 +6,12 @@ import numpy as np
 
 from actors.mapper.editor import MapEditor
 from maps.graph import MapGraph
-from vision.arrays import Floats2, Ints
-from vision.bundle import Observations, adjust_bundle
+from vision.arrays import Floats, Floats2, Ints, Transform
+from vision.bundle import Link, Observations, adjust_bundle
 from vision.features import LEVEL_SCALES, Features
 from vision.landmarks import majority_descriptors
 from vision.lens import Lens
+from vision.poses import separation
 from vision.reprojection import INLIER_CHI2
 
 _FREE_KEYFRAMES = 8
@@ -31,15 +32,21 @@ def adjust_around(editor: MapEditor, index: int, lens: Lens) -> None:
     graph, store = editor.graph, editor.graph.landmarks
     window = [index, *graph.covisible(index)[: _FREE_KEYFRAMES - 1]]
     ids = graph.seen_by(window)
+    if not len(ids):
+        return
     others = [keyframe for keyframe in graph.observers(ids) if keyframe not in window][:_FIXED_KEYFRAMES]
-    # Something must stay put: the first keyframe, one placed by the wheels, or failing all else the oldest.
-    free = [k for k in window if not graph.keyframes[k].bridged and (others or k != min(window))]
-    keyframes = free + [k for k in window if k not in free] + others
+    # Something must stay put: the first keyframe, or failing all else the oldest.
+    free = [k for k in window if k and (others or k != min(window))]
+    linked = {k: motion for k in free if (motion := graph.keyframes[k].previous_from_camera) is not None}
+    keyframes = list(dict.fromkeys([*free, *window, *others, *(k - 1 for k in linked)]))
+    links = [
+        Link(keyframes.index(k - 1), keyframes.index(k), motion, _link_sigmas(motion)) for k, motion in linked.items()
+    ]
 
     seen = _gather(graph, keyframes, ids)
     observations = Observations(seen.cameras, seen.owners, seen.features.measurements, seen.features.sigmas(lens))
     poses = np.array([graph.keyframes[keyframe].map_from_camera for keyframe in keyframes])
-    adjusted = adjust_bundle(poses, len(free), store.positions[ids], observations, lens)
+    adjusted = adjust_bundle(poses, len(free), store.positions[ids], observations, lens, links)
 
     for keyframe, pose in zip(free, adjusted.map_from_cameras, strict=False):
         graph.keyframes[keyframe].map_from_camera = pose
@@ -50,10 +57,16 @@ def adjust_around(editor: MapEditor, index: int, lens: Lens) -> None:
     wrong = adjusted.chi2 > INLIER_CHI2
     for camera in np.unique(seen.cameras[wrong]):
         editor.forget(keyframes[camera], seen.slots[wrong & (seen.cameras == camera)])
-    editor.remove(np.setdiff1d(ids, ids[seen.owners[~wrong]]))
+    evidence = np.bincount(seen.owners, ~wrong * np.where(seen.features.inverse_depths > 0, 2, 1), len(ids))
+    editor.remove(ids[evidence < 2])  # a landmark needs a depth, or two views
     current = ~wrong & store.membership(graph.keyframes[index].observed)[ids[seen.owners]]
     centres = adjusted.map_from_cameras[seen.cameras[current], :3, 3]
     _summarise(graph, ids[seen.owners[current]], centres, seen.features.take(current))
+
+
+def _link_sigmas(motion: Transform) -> Floats:
+    distance, angle = separation(motion, np.eye(4))
+    return np.repeat([0.002 + 0.02 * distance, 0.005 + 0.03 * distance + 0.05 * angle], 3)
 
 
 def _gather(graph: MapGraph, keyframes: list[int], ids: Ints) -> Sightings:

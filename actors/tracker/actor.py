@@ -13,7 +13,7 @@ from drivers.clock import Clock
 from drivers.devices import Frame
 from maps.keyframes import LocalMap
 
-_TRACK_COST_S, _RETRY_COST_S = 0.015, 0.003
+_TRACK_COST_S, _RESUME_COST_S = 0.015, 0.003
 
 
 async def track(
@@ -34,8 +34,8 @@ async def track(
         pose, news = await clock.compute(partial(tracker.step, frame, readings, local_maps.value), _TRACK_COST_S)
         if news and isinstance(news[0], PlaceQuery):
             requests.publish(news.pop())
-            if (place := (await places.receive()).map_from_camera) is not None:
-                pose, news = await clock.compute(partial(tracker.retry_at, place, local_maps.value), _RETRY_COST_S)
+            place = (await places.receive()).map_from_camera
+            pose, news = await clock.compute(partial(tracker.resume, place, local_maps.value), _RESUME_COST_S)
         for request in news:
             requests.publish(request)
         poses.publish(msgspec.structs.replace(pose, frame_ms=(time.perf_counter() - started) * 1e3))

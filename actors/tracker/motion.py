@@ -1,79 +1,63 @@
-"""Predicts each camera pose from the last, and how far that prediction can be trusted."""
+"""Dead reckoning from whatever the robot has: wheels, an IMU, or only its last velocity."""
 
-import math
-
-import numpy as np
-
-from actors.tracker.readings import Readings, handheld_readings
-from maps.route import TURN_LEVER_M
-from vision.arrays import Floats, Transform
+from actors.tracker.inertia import InertialModel
+from actors.tracker.kinematics import KinematicModel
+from actors.tracker.readings import Readings
+from vision.arrays import Transform
+from vision.calibration import ImuModel
 from vision.locating import Belief
-from vision.poses import adjoint, from_vector, invert, to_vector
 
-# Standard deviations that one frame adds: forward, left and up, then roll, pitch and yaw.
-_JITTER = np.array([5e-4, 5e-4, 5e-4, 1.5e-3, 1.5e-3, 1.5e-3])  # bumps and encoder steps
-_PER_METRE = np.array([0.06, 0.03, 0.02, 0.03, 0.03, 0.05])
-_PER_RADIAN = np.array([0.02, 0.02, 0, 0, 0, 0.1])
-_WHEELED_ACCELERATION = np.array([2.0, 0, 0, 0, 0, 3.0])
-_HANDHELD_ACCELERATION = np.full(6, 30.0)
-_MAX_COAST_S = 0.3  # a velocity says little about a longer gap between frames
+_BRIDGE_SPREAD_M, _LINK_SPREAD_M = 0.1, 1.0  # how unsure the IMU may be to drive on, and to tie a new sub-map
 
 
-class MotionModel:
-    """Wheel odometry where there is any, otherwise constant velocity. The head's turn is known either way."""
-
-    def __init__(self, wheeled: bool) -> None:
-        self._acceleration = _WHEELED_ACCELERATION if wheeled else _HANDHELD_ACCELERATION
-        self.map_from_base = np.eye(4)
-        self.on_odometry = False
-        self.last_step_m = 0.0  # a turn counts too
-        self._covariance = np.eye(6)
-        self._velocity = np.zeros(6)
-        self._previous = np.eye(4)
-        self._stamp, self._elapsed = math.inf, 0.0
-        self._readings = handheld_readings(0.0)
+class Motion:
+    def __init__(self, wheeled: bool, monocular: bool, imu: ImuModel | None) -> None:
+        self._kinematics = KinematicModel(wheeled, monocular)
+        self._inertia = InertialModel(imu) if imu else None
+        self._seen = self._on_wheels = False  # in the last frame; ever since the last sighting
+        self.blind_m = 0.0
 
     @property
     def map_from_camera(self) -> Transform:
-        return self.map_from_base @ self._readings.base_from_camera
+        return self._kinematics.map_from_camera
+
+    @property
+    def map_from_base(self) -> Transform:
+        return self._kinematics.map_from_base
+
+    @property
+    def can_bridge(self) -> bool:
+        return self._on_wheels or bool(self._inertia and self._inertia.spread_m < _BRIDGE_SPREAD_M)
+
+    @property
+    def is_linked(self) -> bool:
+        """Whether the present pose still follows from the last one that was seen."""
+        return self._on_wheels or bool(self._inertia and self._inertia.spread_m < _LINK_SPREAD_M)
 
     def predict(self, stamp: float, readings: Readings) -> Belief:
-        """Move on to a new frame."""
-        self._elapsed = max(stamp - self._stamp, 0.0)
-        step, sigmas = self._step(readings.odometry)
-        self._stamp, self._readings, self._previous = stamp, readings, self.map_from_base
-        motion = from_vector(step)
-        carry = adjoint(invert(motion))
-        self.map_from_base = self.map_from_base @ motion
-        self._covariance = carry @ self._covariance @ carry.T + np.diag(sigmas**2)
-        into_base = adjoint(readings.base_from_camera)
-        return Belief(self.map_from_camera, into_base.T @ np.linalg.inv(self._covariance) @ into_base)
+        """An IMU is best from one frame to the next; wheels are better over a blind stretch."""
+        prior = self._kinematics.predict(stamp, readings)
+        self._on_wheels = self._kinematics.on_odometry and (self._seen or self._on_wheels)
+        inertial = self._inertia and self._inertia.predict(stamp, readings.imu)
+        if inertial and not self._on_wheels:
+            self._kinematics.correct(inertial, continuous=True)
+        if inertial and (self._seen or not self._on_wheels):
+            prior = inertial
+        self.blind_m += self._kinematics.last_step_m
+        self._seen = False
+        return prior
 
     def correct(self, belief: Belief, continuous: bool) -> None:
-        """Accept what the image says. Unless it follows on from the last frame, it says nothing of velocity."""
-        into_base = adjoint(self._readings.base_from_camera)
-        self.map_from_base = belief.map_from_camera @ invert(self._readings.base_from_camera)
-        self._covariance = into_base @ np.linalg.inv(belief.information) @ into_base.T
-        self._velocity = np.zeros(6)
-        if continuous and self._elapsed > 0:
-            self._velocity = (
-                to_vector(invert(self._previous) @ self.map_from_base) / self._elapsed * (self._acceleration > 0)
-            )
+        self._kinematics.correct(belief, continuous)
+        if self._inertia:
+            self._inertia.correct(belief)
+        self._seen, self.blind_m = True, 0.0
 
     def halt(self) -> None:
-        self._velocity = np.zeros(6)
+        self._kinematics.halt()
 
     def shift(self, new_map_from_old: Transform) -> None:
         """Follow the map when the mapper moves it."""
-        self.map_from_base = new_map_from_old @ self.map_from_base
-
-    def _step(self, odometry: Transform | None) -> tuple[Floats, Floats]:
-        last = self._readings.odometry
-        self.on_odometry = last is not None and odometry is not None
-        if last is not None and odometry is not None:
-            step, surprise = to_vector(invert(last) @ odometry), np.zeros(6)
-        else:
-            step, surprise = self._velocity * min(self._elapsed, _MAX_COAST_S), self._acceleration * self._elapsed**2
-        distance, angle = math.hypot(*step[:3]), math.hypot(*step[3:])
-        self.last_step_m = math.hypot(distance, TURN_LEVER_M * angle)
-        return step, _JITTER + _PER_METRE * distance + _PER_RADIAN * angle + surprise
+        self._kinematics.shift(new_map_from_old)
+        if self._inertia:
+            self._inertia.shift(new_map_from_old)

@@ -1,4 +1,4 @@
-"""The head's angles and the wheels' pose at the moment that an image was taken."""
+"""What the other sensors say about the moment at which an image was taken."""
 
 import math
 from bisect import bisect_left
@@ -8,12 +8,14 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from actors.ports import History
-from drivers.devices import HeadSample, Odometry
-from vision.arrays import Transform
+from drivers.devices import Frame, HeadSample, ImuSample, Odometry
+from vision.arrays import Floats2, Transform
+from vision.features import Features
 from vision.mount import Angles, Mount
 from vision.poses import from_planar, wrap
 
 _MAX_GAP_S = 0.1  # between an image and the nearest sample
+_IMU_HISTORY_S = 2.0
 
 Sample = TypeVar("Sample", HeadSample, Odometry)
 
@@ -22,25 +24,46 @@ class Readings(NamedTuple):
     angles: Angles
     base_from_camera: Transform
     odometry: Transform | None
+    imu: Floats2 | None = None  # recent rows of stamp, angular rate and specific force
+
+    @property
+    def odometry_from_camera(self) -> Transform | None:
+        return None if self.odometry is None else self.odometry @ self.base_from_camera
+
+
+class Sight(NamedTuple):
+    frame: Frame
+    readings: Readings
+    features: Features
 
 
 ReadingsAt = Callable[[float], Readings | None]
 
 
-def handheld_readings(stamp: float) -> Readings:
-    """A camera that is its own base."""
-    return Readings(Angles(), np.eye(4), None)
+def handheld_readings(imu: Floats2 | None, stamp: float) -> Readings:
+    """A camera that is its own base. `imu` is the whole of a recording's samples."""
+    if imu is not None:
+        start, stop = np.searchsorted(imu[:, 0], [stamp - _IMU_HISTORY_S, stamp])
+        imu = imu[start : stop + 1]
+    return Readings(Angles(), np.eye(4), None, imu)
 
 
 def robot_readings(
-    mount: Mount, encoders: History[HeadSample], wheels: History[Odometry] | None, stamp: float
+    mount: Mount,
+    encoders: History[HeadSample],
+    wheels: History[Odometry] | None,
+    imu: History[ImuSample] | None,
+    stamp: float,
 ) -> Readings | None:
     """None if the head's angles are not known for that moment."""
     head = _interpolate(encoders.recent, stamp, lambda sample: sample.angles)
     if head is None:
         return None
     rolled = wheels and _interpolate(wheels.recent, stamp, lambda sample: (sample.x, sample.y, sample.heading))
-    return Readings(Angles(*head), mount.base_from_camera(Angles(*head)), from_planar(*rolled) if rolled else None)
+    felt = np.array([(sample.stamp, *sample.rate, *sample.force) for sample in imu.recent]) if imu else None
+    return Readings(
+        Angles(*head), mount.base_from_camera(Angles(*head)), from_planar(*rolled) if rolled else None, felt
+    )
 
 
 def _interpolate(

@@ -2,13 +2,15 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
 from drivers.devices import Velocity
 from drivers.sim.scene import Scene
-from vision.arrays import Floats
+from vision.arrays import Floats, Transform
 from vision.mount import Angles, Mount
+from vision.poses import from_planar
 
 COMMAND_DELAY_S = 0.06
 COMMAND_TIMEOUT_S = 0.5  # the base stops itself when commands stop
@@ -18,7 +20,7 @@ _ACCELERATION, _TURN_ACCELERATION = 1.5, 3.0
 _SLIP_MEAN, _SLIP_SIGMA, _SLIP_MEMORY_S = 0.01, 0.02, 0.5
 _VEER_SIGMA = 0.02  # radians a metre that the wheels do not notice
 _HEAD_LAG_S, _HEAD_TOP_RATE = 0.06, math.radians(60)
-_STEP_S = 0.01
+TICK_S = 0.01
 
 
 class Body:
@@ -36,7 +38,8 @@ class Body:
         self._wheels = Velocity()
         self._slip = np.zeros(3)  # forward, turning and veering, in standard deviations
         self._odometry_scale = 1 + ODOMETRY_SCALE_ERROR * random.choice([-1, 1])
-        self._touching = False
+        self._touching, self._ticks = False, 0
+        self.on_tick: Callable[[], None] = lambda: None
 
     def drive(self, velocity: Velocity) -> None:
         self._commands.append((self.time + COMMAND_DELAY_S, velocity))
@@ -47,13 +50,21 @@ class Body:
     def encoders(self) -> Angles:
         return Angles(*(round(angle / ENCODER_STEP) * ENCODER_STEP for angle in self.head))
 
+    @property
+    def world_from_camera(self) -> Transform:
+        return from_planar(*self.pose) @ self._mount.base_from_camera(self.head)
+
     def advance_to(self, time: float) -> None:
         while time - self.time > 1e-9:
-            step = min(_STEP_S, time - self.time)
+            tick = (self._ticks + 1) * TICK_S
+            step = min(tick, time) - self.time
             self.time += step
             self._turn_head(step)
             self._turn_wheels(step)
             self._move(step)
+            if tick - self.time < 1e-9:
+                self._ticks += 1
+                self.on_tick()
 
     def _turn_head(self, step: float) -> None:
         closing = 1 - math.exp(-step / _HEAD_LAG_S)

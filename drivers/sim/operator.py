@@ -28,6 +28,11 @@ class Leg(NamedTuple):
     def top_speed(self, speed: float) -> float:
         return min(speed, _HEADROOM * TOP_TURN_RATE * self.length / abs(self.turn)) if self.turn else speed
 
+    def pose_at(self, along: float) -> Floats:
+        swept = self.turn * along / self.length if self.length else 0.0
+        chord, midway = along * np.sinc(swept / math.tau), self.heading + swept / 2
+        return np.array([*(self.start + chord * np.array([math.cos(midway), math.sin(midway)])), self.heading + swept])
+
     def locate(self, pose: Floats) -> tuple[float, float, float]:
         """The distance along the leg, to its left, and the heading's error."""
         (dx, dy), cos, sin = pose[:2] - self.start, math.cos(self.heading), math.sin(self.heading)
@@ -64,7 +69,14 @@ def legs_of(course: Course) -> list[Leg]:
 class Script:
     def __init__(self, course: Course, speed: float) -> None:
         self._legs, self._speed = legs_of(course), speed
-        self.start = np.array([*self._legs[0].start, self._legs[0].heading])
+
+    def pose_at(self, distance: float) -> Floats:
+        """Where the course is after this distance, or its end."""
+        for leg in self._legs:
+            if distance <= leg.length:
+                return leg.pose_at(distance)
+            distance -= leg.length
+        return leg.pose_at(leg.length)
 
     def steer(self, pose: Floats, moving: Velocity) -> Velocity | None:
         """The next command, or None once the robot stands at the end."""

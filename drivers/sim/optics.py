@@ -26,16 +26,27 @@ class Optics:
         grains = random.standard_normal((height // _DEPTH_GRAIN_PX + 1, width // _DEPTH_GRAIN_PX + 1), np.float32)
         self._depth_noise = np.kron(grains, np.ones((_DEPTH_GRAIN_PX,) * 2, np.float32)) * lens.inverse_depth_sigma
 
-    def expose(self, clean: Image, inverse_depth: Singles2, turn_rates: Floats) -> tuple[Image, Singles2]:
-        """An image and its depth. `turn_rates` are the camera's, about its own x and y axes."""
+    def expose(
+        self, clean: Image, turn_rates: Floats, inverse_depth: Singles2 | None = None
+    ) -> tuple[Image, Singles2 | None]:
+        """An image, and its depth if that is given. `turn_rates` are the camera's, about its own x and y axes."""
         smear = np.abs(turn_rates) * EXPOSURE_S * (self._lens.fy, self._lens.fx)
         sigma_y, sigma_x = (math.hypot(_LENS_BLUR_PX, length / math.sqrt(12)) for length in smear)
         blurred = np.asarray(cv2.GaussianBlur(clean, (0, 0), sigmaX=sigma_x, sigmaY=sigma_y), np.uint8)
-        contrast = np.asarray(cv2.morphologyEx(blurred, cv2.MORPH_GRADIENT, np.ones((9, 9), np.uint8)), np.uint8)
-        image, depth = np.empty_like(clean), np.empty_like(inverse_depth)
         top, left, depth_top, depth_left = self._random.integers(0, _SLACK, 4).tolist()
-        _add_noise(blurred, self._light, self._image_noise, top, left, image)
-        _measure_depth(inverse_depth, contrast, self._light, self._depth_noise, depth_top, depth_left, depth)
+        _add_noise(blurred, self._light, self._image_noise, top, left, image := np.empty_like(clean))
+        if inverse_depth is None:
+            return image, None
+        contrast = np.asarray(cv2.morphologyEx(blurred, cv2.MORPH_GRADIENT, np.ones((9, 9), np.uint8)), np.uint8)
+        _measure_depth(
+            inverse_depth,
+            contrast,
+            self._light,
+            self._depth_noise,
+            depth_top,
+            depth_left,
+            depth := np.empty_like(inverse_depth),
+        )
         return image, depth
 
 

@@ -9,16 +9,18 @@ from typing import Annotated
 import numpy as np
 
 from drivers.clock import Clock, Metronome
-from drivers.devices import Frame, HeadSample, Odometry, Robot, Scan, Velocity
+from drivers.devices import Frame, HeadSample, ImuSample, Odometry, Robot, Scan, Velocity
 from drivers.documents import Section, about
 from drivers.errors import InputError
 from drivers.sim.body import Body
+from drivers.sim.imu import IMU_MODEL, SimulatedImu
 from drivers.sim.operator import Script
 from drivers.sim.optics import Optics
 from drivers.sim.raster import render
 from drivers.sim.scene import Scene
 from drivers.sim.world import load_world
 from vision.arrays import Floats, Transform
+from vision.calibration import Calibration, Sensor
 from vision.lens import Lens
 from vision.mount import Angles, Mount
 from vision.poses import from_planar, invert
@@ -35,14 +37,18 @@ class SimSettings(Section, frozen=True):
     seed: Annotated[int, about("Decides the noise and where a repeat starts.", 0, 2**32 - 1)] = 0
     fast: Annotated[bool, about("Run on simulated time: as fast as the computer can, and the same every time.")] = False
     field_of_view_deg: Annotated[float, about("The camera's, from side to side.", 30, 120)] = 69.0
+    baseline_m: Annotated[float, about("Between the two cameras of a stereo pair.", 0.02, 0.3)] = 0.09
     light: Annotated[float, about("Brightness of the scene.", 0.01, 2)] = 1.0
     teach_speed_mps: Annotated[float, about("Top speed of the scripted operator.", 0.05, 3)] = 0.5
-    start_offset_m: Annotated[float, about("A repeat starts up to this far from the taught start.", 0, 2)] = 0.2
+    start_at_m: Annotated[float, about("A repeat starts this far along the route.", 0, 100000)] = 0.0
+    start_offset_m: Annotated[float, about("A repeat starts up to this far from there.", 0, 2)] = 0.2
     start_offset_deg: Annotated[float, about("A repeat starts turned by up to this much.", 0, 180)] = 10.0
 
 
 class Simulation:
-    def __init__(self, settings: SimSettings, world_file: Path, phase: str, mount: Mount, radius: float) -> None:
+    def __init__(
+        self, settings: SimSettings, world_file: Path, phase: str, sensor: Sensor, mount: Mount, radius: float
+    ) -> None:
         """`phase` is "teach" or "repeat"; the two have different noise for the same seed."""
         world = load_world(world_file)
         try:
@@ -53,24 +59,43 @@ class Simulation:
         self.mount = mount
         focal = 320 / math.tan(math.radians(settings.field_of_view_deg) / 2)
         self.lens = Lens(640, 480, focal, focal, 319.5, 239.5)
-        placing, rolling, imaging, self.scanning = np.random.default_rng([settings.seed, phase == "repeat"]).spawn(4)
+        placing, rolling, imaging, self.scanning, feeling = np.random.default_rng(
+            [settings.seed, phase == "repeat"]
+        ).spawn(5)
         self.optics = Optics(self.lens, settings.light, imaging)
-        start = self.script.start + (_start_offset(settings, placing) if phase == "repeat" else 0)
-        if self.scene.clearance(0.0, self.script.start[:2]) < radius:
+        self._sensor, self._left_from_right = sensor, from_planar(settings.baseline_m, 0, 0)
+        self.calibration = Calibration(self.lens, self.lens, self._left_from_right, IMU_MODEL)
+        start = (
+            self.script.pose_at(settings.start_at_m) + _start_offset(settings, placing)
+            if phase == "repeat"
+            else self.script.pose_at(0)
+        )
+        if self.scene.clearance(0.0, self.script.pose_at(0)[:2]) < radius:
             raise InputError(f"{world_file}: the route starts within the robot's radius of a wall or box")
         self.body = Body(self.scene, start, radius, mount, rolling)
+        self.imu = SimulatedImu(self.body, feeling) if sensor == "stereo-inertial" else None
         # Told the base's true pose in the world at each frame.
         self.witness: Callable[[float, Transform], None] = lambda stamp, pose: None
 
     def robot(self, clock: Clock) -> Robot:
         return Robot(
-            _Camera(self, clock), _Head(self, clock), _Lidar(self, clock), _Base(self, clock), _Operator(self, clock)
+            _Camera(self, clock),
+            _Head(self, clock),
+            _Lidar(self, clock),
+            _Base(self, clock),
+            _Operator(self, clock),
+            _Imu(self, clock) if self.imu else None,
         )
 
     def photograph(self, stamp: float, number: int, world_from_camera: Transform, turn_rates: Floats) -> Frame:
-        scene = self.scene
-        clean = render(scene.rectangles, scene.present(stamp), scene.atlas, invert(world_from_camera), self.lens)
-        return Frame(stamp, number, *self.optics.expose(*clean, turn_rates))
+        view = partial(render, self.scene.rectangles, self.scene.present(stamp), self.scene.atlas)
+        clean, inverse_depth = view(invert(world_from_camera), self.lens)
+        image, depth = self.optics.expose(clean, turn_rates, inverse_depth if self._sensor == "rgbd" else None)
+        if self._sensor in ("rgbd", "mono"):
+            return Frame(stamp, number, image, depth)
+        clean, _ = view(invert(world_from_camera @ self._left_from_right), self.lens)
+        # The right camera is a sixteenth darker, as no two sensors are alike.
+        return Frame(stamp, number, image, right=self.optics.expose(clean - (clean >> 4), turn_rates)[0])
 
     def scan(self, stamp: float, pose: Floats) -> Scan:
         angles = np.linspace(0, math.tau, _LIDAR_BEAMS, endpoint=False)
@@ -93,7 +118,7 @@ class _Device:
     def __init__(self, simulation: Simulation, clock: Clock) -> None:
         self._simulation, self._clock = simulation, clock
         self._metronome = Metronome(clock, self.rate_hz)
-        self.lens, self.mount = simulation.lens, simulation.mount
+        self.calibration, self.mount = simulation.calibration, simulation.mount
 
     def _body_now(self) -> Body:
         self._simulation.body.advance_to(self._clock.now())
@@ -110,12 +135,10 @@ class _Camera(_Device):
     async def read(self) -> Frame:
         number = await self._metronome.beat()
         body = self._body_now()
-        world_from_base = from_planar(*body.pose)
-        self._simulation.witness(body.time, world_from_base)
+        self._simulation.witness(body.time, from_planar(*body.pose))
         rates = np.array([body.head_rates.tilt, (body.head_rates.pan + body.velocity.turn) * math.cos(body.head.tilt)])
-        world_from_camera = world_from_base @ self.mount.base_from_camera(body.head)
         return await self._clock.compute(
-            partial(self._simulation.photograph, body.time, number, world_from_camera, rates), _RENDER_COST_S
+            partial(self._simulation.photograph, body.time, number, body.world_from_camera, rates), _RENDER_COST_S
         )
 
 
@@ -126,6 +149,16 @@ class _Head(_Device):
 
     async def point(self, angles: Angles) -> None:
         self._body_now().point(angles)
+
+
+class _Imu(_Device):
+    rate_hz = 100
+
+    async def read(self) -> ImuSample:
+        assert self._simulation.imu is not None
+        while not self._simulation.imu.samples:
+            await self._body_at_next_beat()
+        return self._simulation.imu.samples.popleft()
 
 
 class _Lidar(_Device):

@@ -1,4 +1,4 @@
-"""maps list, info and remove."""
+"""maps list, info, export and remove."""
 
 from argparse import Namespace
 from typing import Any
@@ -6,8 +6,10 @@ from typing import Any
 import msgspec
 
 from maps.errors import MapError
+from maps.export import export_map
 from maps.file import FORMAT_VERSION, MapInfo, read_info, read_map
 from maps.shelf import Shelf
+from maps.trail import trail_of
 from runtime.commands import Result
 
 
@@ -33,11 +35,23 @@ def list_maps(args: Namespace) -> Result:
 def info(args: Namespace) -> Result:
     """Reads the whole map, so that damage anywhere in it shows."""
     shelf = Shelf(args.data_dir / "maps")
-    entry = _entry(shelf, args.name, read_map(shelf.find(args.name))[0])
+    facts, graph = read_map(shelf.find(args.name))
+    entry, weak = _entry(shelf, args.name, facts), trail_of(graph, facts.mount).weak_stretches()
     shown = entry | {
         "lens": "{width}x{height}, fx {fx:.1f}, fy {fy:.1f}, cx {cx:.1f}, cy {cy:.1f}".format(**entry["lens"])
     }
+    shown |= {"mount": "", "weak": ", ".join(f"{stretch.from_m:.1f} to {stretch.to_m:.1f} m" for stretch in weak)}
+    entry["weak_stretches"] = [stretch._asdict() for stretch in weak]
     return Result(entry, "\n".join(f"{key:15}{value}" for key, value in shown.items() if value != ""))
+
+
+def export(args: Namespace) -> Result:
+    facts, graph = read_map(Shelf(args.data_dir / "maps").find(args.name))
+    paths = export_map(graph, trail_of(graph, facts.mount), args.out or args.data_dir / "exports" / args.name)
+    note = ["The map's scale is unknown, so lengths are not in metres."] if facts.scale == "unknown" else []
+    return Result(
+        {"files": list(map(str, paths)), "scale": facts.scale}, "\n".join([*(f"Wrote {path}" for path in paths), *note])
+    )
 
 
 def remove(args: Namespace) -> Result:

@@ -8,6 +8,11 @@ def describe_run(summary: Summary) -> str:
     lines = [_headline(summary)]
     if summary["command"] == "teach" and summary["outcome"] != "saved" and summary["map_bytes"]:
         lines.append(f"The partial map is kept as {summary['map']!r}.")
+    if weak := summary.get("weak_stretches"):
+        places = ", ".join(f"{stretch['from_m']:.1f} to {stretch['to_m']:.1f} m" for stretch in weak)
+        lines.append(f"Weak stretches, with little or nothing to see: {places}. More texture there would help.")
+    if summary.get("scale") == "unknown":
+        lines.append("Nothing gave this map a scale; to repeat it, give the route's rough length with --route-length.")
     if "path_rms_m" in summary:
         rms, worst, end = (100 * summary[key] for key in ("path_rms_m", "path_worst_m", "end_error_m"))
         lines.append(

@@ -1,0 +1,132 @@
+"""Loop closing: notice an old place, make sure, and bend the route to meet it."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from actors.mapper.editor import MapEditor
+from actors.mapper.growth import fuse_into
+from maps.graph import MapGraph
+from maps.keyframes import NO_LANDMARK
+from maps.places import Candidate, PlaceIndex, is_convincing
+from vision.arrays import Floats2, Transform
+from vision.lens import Lens
+from vision.pose_graph import Loop, Similarity, optimise_chain, scaled, split
+from vision.poses import invert, separation
+
+_MIN_GAP_KEYFRAMES = 15
+_CELL_PX = 96
+_MIN_EXPLAINED = 0.3  # of the image's features that lie near an inlier; one poster among other things is too few
+_MAX_DRIFT_SIGMAS = 4.0
+_AGREEMENT_M, _AGREEMENT_RAD = 0.1, 0.03
+_MAX_TIES = 60
+_LOOP_SIGMAS = np.array([0.002] * 3 + [0.0005] * 3 + [0.002])
+
+
+class Sighting(NamedTuple):
+    keyframe: int
+    correction: Similarity  # the old map's frame from the drifted one's
+
+
+class LoopCloser:
+    def __init__(self, editor: MapEditor, places: PlaceIndex, lens: Lens, scale_drift: float) -> None:
+        """`scale_drift` is how much the map's scale may wander, per root metre."""
+        self._editor, self._places, self._lens, self._scale_drift = editor, places, lens, scale_drift
+        self._last: Sighting | None = None
+        self.closed = 0
+
+    def try_close(self, index: int) -> float | None:
+        """The drift that was removed, if two keyframes close together saw the same old place from the same drift."""
+        graph = self._editor.graph
+        if index < _MIN_GAP_KEYFRAMES or (place := self._detect(index)) is None:
+            return None
+        keyframe, found = graph.keyframes[index], place.fix.belief.map_from_camera
+        target = scaled(found, self._scale_ratio(index, place))
+        last, self._last = self._last, Sighting(index, target @ invert(keyframe.map_from_camera))
+        drift = math.dist(found[:3, 3], keyframe.map_from_camera[:3, 3])
+        if (
+            last is None
+            or index - last.keyframe > 3
+            or not _agree(last.correction @ keyframe.map_from_camera, found, drift)
+        ):
+            return None
+
+        poses = np.array([each.map_from_camera for each in graph.keyframes])
+        loop = Loop(place.keyframe, index, invert(poses[place.keyframe]) @ target, _LOOP_SIGMAS)
+        neighbours = graph.covisible(index)[:5]
+        graph.move(optimise_chain(poses, _link_sigmas(graph, self._scale_drift), [loop, *_ties(graph)]))
+        self._editor.changed.update(range(len(poses)))
+        for each in [index, *neighbours]:
+            fuse_into(self._editor, each, place.local_map.landmarks.ids, self._lens)
+        self._last, self.closed = None, self.closed + 1
+        return drift
+
+    def _detect(self, index: int) -> Candidate | None:
+        graph = self._editor.graph
+        keyframe = graph.keyframes[index]
+        tied = graph.seen_by([*graph.covisible(index), *range(index - _MIN_GAP_KEYFRAMES // 2, index + 1)])
+        for place in self._places.candidates(keyframe.features, self._lens, ignored=tied, tries=2):
+            explained = keyframe.features.near(place.fix.inliers.features, _CELL_PX).mean()
+            is_old = index - place.keyframe >= _MIN_GAP_KEYFRAMES
+            if (
+                is_old
+                and is_convincing(place.fix)
+                and explained > _MIN_EXPLAINED
+                and self._could_be_drift(index, place)
+            ):
+                return place
+        return None
+
+    def _could_be_drift(self, index: int, place: Candidate) -> bool:
+        """A lookalike is perfect in the image, but lies further off than the way there could have drifted."""
+        graph = self._editor.graph
+        here = graph.keyframes[index].map_from_camera
+        sigmas = _link_sigmas(graph, self._scale_drift)[place.keyframe : index]
+        levers = np.array(
+            [math.dist(each.map_from_camera[:3, 3], here[:3, 3]) for each in graph.keyframes[place.keyframe : index]]
+        )
+        spread_m = math.sqrt(np.sum(sigmas[:, 0] ** 2 + levers**2 * (sigmas[:, 3] ** 2 + sigmas[:, 6] ** 2)))
+        distance, angle = separation(here, place.fix.belief.map_from_camera)
+        return (
+            distance < _AGREEMENT_M + _MAX_DRIFT_SIGMAS * spread_m
+            and angle < _AGREEMENT_RAD + _MAX_DRIFT_SIGMAS * math.hypot(*sigmas[:, 3])
+        )
+
+    def _scale_ratio(self, index: int, place: Candidate) -> float:
+        """How much further away the old map has the things that both know."""
+        keyframe, inliers = self._editor.graph.keyframes[index], place.fix.inliers
+        ids = keyframe.landmark_ids[inliers.features]
+        both = ids != NO_LANDMARK
+        if not self._scale_drift or both.sum() < 10:
+            return 1.0
+        old = place.local_map.landmarks.positions[inliers.landmarks[both]] - place.fix.belief.map_from_camera[:3, 3]
+        new = self._editor.graph.landmarks.positions[ids[both]] - keyframe.map_from_camera[:3, 3]
+        return float(np.median(np.linalg.norm(old, axis=1) / np.linalg.norm(new, axis=1)))
+
+
+def _agree(expected: Similarity, found: Transform, drift: float) -> bool:
+    distance, angle = separation(split(expected)[0], found)
+    return distance < _AGREEMENT_M + 0.1 * drift and angle < _AGREEMENT_RAD
+
+
+def _link_sigmas(graph: MapGraph, scale_drift: float) -> Floats2:
+    """How far each keyframe may have drifted from the one before: more over a longer, weaker or blind step."""
+    rows = []
+    for before, after in pairwise(graph.keyframes):
+        distance, angle = separation(before.map_from_camera, after.map_from_camera)
+        root = math.sqrt(distance + angle)
+        doubt = 15.0 if after.starts_submap else max(1.0, math.sqrt(300 / (len(after.observed) + 10)))
+        rows.append(doubt * root * np.array([0.005] * 3 + [0.001] * 3 + [scale_drift]) + 1e-7)
+    return np.array(rows)
+
+
+def _ties(graph: MapGraph) -> list[Loop]:
+    """Keyframes far apart in the chain that share landmarks, from earlier loops for one, must stay as they are."""
+    ties = []
+    for late in range(_MIN_GAP_KEYFRAMES, len(graph.keyframes), 3):
+        if earlier := [other for other in graph.covisible(late) if late - other >= _MIN_GAP_KEYFRAMES]:
+            motion = invert(graph.keyframes[earlier[0]].map_from_camera) @ graph.keyframes[late].map_from_camera
+            ties.append(Loop(earlier[0], late, motion, 3 * _LOOP_SIGMAS))
+    return ties[:: len(ties) // _MAX_TIES + 1]

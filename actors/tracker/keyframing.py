@@ -1,0 +1,86 @@
+"""While teaching: which frames are worth remembering, and what the mapper must know about them."""
+
+import numpy as np
+
+from actors.messages import NewKeyframe
+from actors.tracker.founding import View
+from maps.keyframes import NO_LANDMARK, LocalMap
+from vision.arrays import Ints, Transform
+from vision.locating import Fix
+from vision.poses import invert
+
+_CELL_PX = 64
+_MIN_GAP_M = 0.02  # from the nearest keyframe; a standing robot learns nothing new
+_MAX_GAP_M = 0.5
+_GAP_PER_DEPTH = (0.06, 0.15)  # in a deep scene the gap may exceed the most; in a shallow one it is less
+_MONOCULAR_GAP_PER_DEPTH = 0.03  # below this, new texture could not be triangulated anyway
+_NOVEL_SHARE = 0.15
+_FADED_SHARE = 0.6
+_NO_IDS = np.empty(0, np.int64)
+
+
+class Keyframer:
+    """Sends one keyframe at a time, so that the ids in it are still valid when it arrives."""
+
+    def __init__(self, monocular: bool) -> None:
+        self._monocular = monocular
+        self.sent = self._best_support = 0
+        self._awaited: Transform | None = None  # the pose of the keyframe that the mapper is working on
+        self._expected_ids: list[Ints] = []
+        self._found_ids: list[Ints] = []
+
+    @property
+    def is_waiting(self) -> bool:
+        return self._awaited is not None
+
+    def acknowledge(self, local: LocalMap) -> Transform | None:
+        """How the mapper moved the awaited keyframe, if this local map is its answer."""
+        if self._awaited is None or local.keyframes_in_map < self.sent:
+            return None
+        sent, adjusted, self._awaited = self._awaited, local.map_from_keyframe(self.sent - 1), None
+        return None if adjusted is None else adjusted @ invert(sent)
+
+    def consider(self, view: View, fix: Fix, local: LocalMap, gap_m: float) -> list[NewKeyframe]:
+        found = local.landmarks.ids[fix.inliers.landmarks]
+        self._expected_ids.append(local.landmarks.ids[fix.expected])
+        self._found_ids.append(found)
+        self._best_support = max(self._best_support, fix.support)
+        if self.is_waiting or gap_m < _MIN_GAP_M or not self._is_worthwhile(view, fix, local, gap_m):
+            return []
+        ids = np.full(len(view.sight.features), NO_LANDMARK)
+        ids[fix.inliers.features] = found
+        return [self._send(view, ids, starts_submap=False)]
+
+    def found(self, views: list[View]) -> list[NewKeyframe]:
+        return [self._send(view, np.full(len(view.sight.features), NO_LANDMARK), view is views[0]) for view in views]
+
+    def _is_worthwhile(self, view: View, fix: Fix, local: LocalMap, gap_m: float) -> bool:
+        """The camera has moved on, or sees texture that is not mapped, or has lost much of what it had."""
+        features = view.sight.features
+        depth = np.median(
+            np.linalg.norm(local.landmarks.positions[fix.inliers.landmarks] - view.map_from_camera[:3, 3], axis=1)
+        )
+        moved = gap_m > np.clip(_MAX_GAP_M, *np.multiply(_GAP_PER_DEPTH, depth))
+        usable = (
+            np.full(len(features), gap_m > _MONOCULAR_GAP_PER_DEPTH * depth)
+            if self._monocular
+            else features.inverse_depths > 0
+        )
+        novel = np.count_nonzero(usable & ~features.near(fix.inliers.features, _CELL_PX)) > _NOVEL_SHARE * usable.sum()
+        return bool(moved or novel or fix.support < _FADED_SHARE * self._best_support)
+
+    def _send(self, view: View, ids: Ints, starts_submap: bool) -> NewKeyframe:
+        frame, readings, features = view.sight
+        tallies = [np.concatenate([_NO_IDS, *tally]) for tally in (self._expected_ids, self._found_ids)]
+        self._expected_ids, self._found_ids, self._best_support = [], [], 0
+        self._awaited, self.sent = view.map_from_camera, self.sent + 1
+        return NewKeyframe(
+            frame.stamp,
+            view.map_from_camera,
+            readings.angles,
+            features,
+            ids,
+            starts_submap,
+            readings.odometry_from_camera,
+            *tallies,
+        )

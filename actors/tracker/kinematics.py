@@ -1,0 +1,80 @@
+"""Predicts each camera pose from the wheels, or the last velocity, and says how far that can be trusted."""
+
+import math
+
+import numpy as np
+
+from actors.tracker.readings import Readings, handheld_readings
+from maps.route import TURN_LEVER_M
+from vision.arrays import Floats, Transform
+from vision.locating import Belief
+from vision.poses import adjoint, from_vector, invert, to_vector
+
+# Standard deviations that one frame adds: forward, left and up, then roll, pitch and yaw.
+_JITTER = np.array([5e-4, 5e-4, 5e-4, 1.5e-3, 1.5e-3, 1.5e-3])  # bumps and encoder steps
+_SCALE_DOUBT = np.array([3e-3, 3e-3, 1e-3, 0, 0, 0])  # a monocular map's metre is not quite the robot's
+_PER_METRE = np.array([0.06, 0.03, 0.02, 0.03, 0.03, 0.05])
+_PER_RADIAN = np.array([0.02, 0.02, 0, 0, 0, 0.1])
+_WHEELED_ACCELERATION = np.array([2.0, 0, 0, 0, 0, 3.0])
+_HANDHELD_ACCELERATION = np.full(6, 30.0)
+_MAX_COAST_S = 0.3  # a velocity says little about a longer gap between frames
+
+
+class KinematicModel:
+    """Wheel odometry where there is any, otherwise constant velocity. The head's turn is known either way."""
+
+    def __init__(self, wheeled: bool, monocular: bool) -> None:
+        self._acceleration = _WHEELED_ACCELERATION if wheeled else _HANDHELD_ACCELERATION
+        self._jitter = _JITTER + monocular * _SCALE_DOUBT
+        self.map_from_base = np.eye(4)
+        self.on_odometry = False
+        self.last_step_m = 0.0  # a turn counts too
+        self._covariance = np.eye(6)
+        self._velocity = np.zeros(6)
+        self._previous = np.eye(4)
+        self._stamp, self._elapsed = math.inf, 0.0
+        self._readings = handheld_readings(None, 0.0)
+
+    @property
+    def map_from_camera(self) -> Transform:
+        return self.map_from_base @ self._readings.base_from_camera
+
+    def predict(self, stamp: float, readings: Readings) -> Belief:
+        """Move on to a new frame."""
+        self._elapsed = max(stamp - self._stamp, 0.0)
+        step, sigmas = self._step(readings.odometry)
+        self._stamp, self._readings, self._previous = stamp, readings, self.map_from_base
+        motion = from_vector(step)
+        carry = adjoint(invert(motion))
+        self.map_from_base = self.map_from_base @ motion
+        self._covariance = carry @ self._covariance @ carry.T + np.diag(sigmas**2)
+        into_base = adjoint(readings.base_from_camera)
+        return Belief(self.map_from_camera, into_base.T @ np.linalg.inv(self._covariance) @ into_base)
+
+    def correct(self, belief: Belief, continuous: bool) -> None:
+        """Accept what the image says. Unless it follows on from the last frame, it says nothing of velocity."""
+        into_base = adjoint(self._readings.base_from_camera)
+        self.map_from_base = belief.map_from_camera @ invert(self._readings.base_from_camera)
+        self._covariance = into_base @ np.linalg.inv(belief.information) @ into_base.T
+        self._velocity = np.zeros(6)
+        if continuous and self._elapsed > 0:
+            self._velocity = (
+                to_vector(invert(self._previous) @ self.map_from_base) / self._elapsed * (self._acceleration > 0)
+            )
+
+    def halt(self) -> None:
+        self._velocity = np.zeros(6)
+
+    def shift(self, new_map_from_old: Transform) -> None:
+        self.map_from_base = new_map_from_old @ self.map_from_base
+
+    def _step(self, odometry: Transform | None) -> tuple[Floats, Floats]:
+        last = self._readings.odometry
+        self.on_odometry = last is not None and odometry is not None
+        if last is not None and odometry is not None:
+            step, surprise = to_vector(invert(last) @ odometry), np.zeros(6)
+        else:
+            step, surprise = self._velocity * min(self._elapsed, _MAX_COAST_S), self._acceleration * self._elapsed**2
+        distance, angle = math.hypot(*step[:3]), math.hypot(*step[3:])
+        self.last_step_m = math.hypot(distance, TURN_LEVER_M * angle)
+        return step, self._jitter + _PER_METRE * distance + _PER_RADIAN * angle + surprise

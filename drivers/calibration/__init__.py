@@ -1,0 +1,1 @@
+"""Calibration files, as the common tools write them."""
