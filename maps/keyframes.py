@@ -45,6 +45,7 @@ class LocalMap(Record, frozen=True):
     map_from_keyframes: Floats3
     landmarks: Landmarks
     keyframes_in_map: int
+    inverse_depth_offset: float = 0.0  # of the camera, as far as the map's keeper knows
 
     @classmethod
     def empty(cls) -> "LocalMap":

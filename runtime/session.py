@@ -5,6 +5,8 @@ import time
 from pathlib import Path
 from typing import Any, Protocol
 
+from msgspec.structs import replace
+
 from actors.mapper.librarian import Librarian
 from actors.mapper.mapper import Mapper
 from actors.messages import Ending, Outcome
@@ -40,11 +42,12 @@ class MapUse(Protocol):
 class Reading:
     """A stored map, left untouched."""
 
-    def __init__(self, name: str, path: Path, graph: MapGraph) -> None:
-        self.name, self.path, self._graph = name, path, graph
+    def __init__(self, name: str, path: Path, info: MapInfo, graph: MapGraph) -> None:
+        self.name, self.path, self._taught_with, self._graph = name, path, info.lens, graph
 
     def open(self, lens: Lens) -> Librarian:
-        return Librarian(self._graph, lens)
+        same_camera = replace(self._taught_with, inverse_depth_offset=0.0) == lens
+        return Librarian(self._graph, self._taught_with if same_camera else lens)
 
     def close(self, complete: bool) -> Summary:
         return {}

@@ -47,6 +47,7 @@ class Adjusted(NamedTuple):
     points: Floats2
     covariances: Floats3  # of each point, given the cameras
     chi2: Floats  # of each observation
+    offset: float  # to add to the measured inverse depths
 
 
 def adjust_bundle(
@@ -56,42 +57,61 @@ def adjust_bundle(
     observations: Observations,
     lens: Lens,
     links: Sequence[Link] = (),
+    offset_sigma: float = 1e-9,
     iterations: int = 5,
+    tolerance: float = 2e-3,
 ) -> Adjusted:
-    """Levenberg-Marquardt on every point and the first `free` cameras."""
+    """Levenberg-Marquardt on every point, the first `free` cameras, and an offset of the inverse depths."""
     poses = np.array([invert(pose) for pose in map_from_cameras])
     viewpoints = map_from_cameras[
         observations.cameras[np.searchsorted(observations.owners, np.arange(len(points)))], :3, 3
     ]
-    fixed = (*observations, lens.intrinsics)
-    chi2 = squared_errors(poses, points, *fixed)
-    cost, damping = _cost(chi2, poses, links), 1e-6
+
+    def seen(offset: float) -> tuple[Ints, Ints, Floats2, Floats2, Floats]:
+        return *observations._replace(measured=observations.measured + np.array([0, 0, offset])), lens.intrinsics
+
+    def cost_of(chi2: Floats, poses: Floats3, offset: float) -> float:
+        priors = sum(np.square(link.error(poses)).sum() for link in links) + (offset / offset_sigma) ** 2
+        return float(LOSS_SCALE * np.log1p(chi2 / LOSS_SCALE).sum() + priors)
+
+    chi2, offset, damping = squared_errors(poses, points, *seen(0.0)), 0.0, 1e-6
+    cost = cost_of(chi2, poses, offset)
     for _ in range(iterations):
-        hessian, gradient, covariances, steps, follows = bundle_equations(
-            poses, points, *fixed, free, LOSS_SCALE, damping
+        hessian, gradient, covariances, steps, follows, by_offset = bundle_equations(
+            poses, points, *seen(offset), free, LOSS_SCALE, damping
         )
         hessian = np.tril(hessian) + np.tril(hessian, -1).T
+        hessian[-1, -1] += offset_sigma**-2
+        gradient[-1] += offset * offset_sigma**-2
         for link in links:
             jacobian = link.jacobian(poses)[:, : 6 * free]
-            hessian += jacobian.T @ jacobian
-            gradient += jacobian.T @ link.error(poses)
+            hessian[:-1, :-1] += jacobian.T @ jacobian
+            gradient[:-1] += jacobian.T @ link.error(poses)
         hessian += np.diag(damping * np.diag(hessian) + 1.0)  # a camera that nothing pins stays put
-        camera_steps = np.linalg.solve(hessian, -gradient).reshape(free, 6)
+        solution = np.linalg.solve(hessian, -gradient).astype(float)
+        camera_steps, new_offset = solution[:-1].reshape(free, 6), offset + solution[-1]
         follow_cameras(follows, observations.cameras, observations.owners, camera_steps, steps)
 
-        new_poses, new_points = poses.copy(), _stepped(points, steps, viewpoints)
+        new_poses, new_points = poses.copy(), _stepped(points, steps + by_offset * solution[-1], viewpoints)
         for camera, step in enumerate(camera_steps):
             new_poses[camera] = orthonormalised(from_vector(step) @ poses[camera])
-        new_chi2 = squared_errors(new_poses, new_points, *fixed)
-        new_cost = _cost(new_chi2, new_poses, links)
+        new_chi2 = squared_errors(new_poses, new_points, *seen(new_offset))
+        new_cost = cost_of(new_chi2, new_poses, new_offset)
         gain = 1 - new_cost / (cost + 1e-12)
         if gain > 0:
-            poses, points, chi2, cost, damping = new_poses, new_points, new_chi2, new_cost, damping / 10
+            poses, points, offset, chi2, cost, damping = (
+                new_poses,
+                new_points,
+                new_offset,
+                new_chi2,
+                new_cost,
+                damping / 10,
+            )
         else:
             damping = max(damping * 100, 1e-3)
-        if abs(gain) < 1e-4:
+        if abs(gain) < tolerance:
             break
-    return Adjusted(np.array([invert(pose) for pose in poses]), points, covariances, chi2)
+    return Adjusted(np.array([invert(pose) for pose in poses]), points, covariances, chi2, float(offset))
 
 
 def _stepped(points: Floats2, steps: Floats2, viewpoints: Floats2) -> Floats2:
@@ -99,9 +119,3 @@ def _stepped(points: Floats2, steps: Floats2, viewpoints: Floats2) -> Floats2:
     rays = points - viewpoints
     outward = (np.einsum("ij,ij->i", steps, rays) / np.maximum(np.einsum("ij,ij->i", rays, rays), 1e-12))[:, None]
     return np.asarray(viewpoints + (rays + steps - outward * rays) / np.clip(1 - outward, 0.5, 5))
-
-
-def _cost(chi2: Floats, poses: Floats3, links: Sequence[Link]) -> float:
-    return float(
-        LOSS_SCALE * np.log1p(chi2 / LOSS_SCALE).sum() + sum(np.square(link.error(poses)).sum() for link in links)
-    )

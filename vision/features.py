@@ -25,10 +25,9 @@ class Features(Table, frozen=True):
     descriptors: Descriptors
     inverse_depths: Floats  # 0 where unknown
 
-    @property
-    def measurements(self) -> Floats2:
+    def measurements(self, lens: Lens) -> Floats2:
         """What the solvers compare with a projection: x, y and inverse depth."""
-        return np.column_stack([self.pixels, self.inverse_depths])
+        return np.column_stack([self.pixels, self.inverse_depths + lens.inverse_depth_offset])
 
     def sigmas(self, lens: Lens) -> Floats2:
         """The standard deviation of each measurement; infinite where there is none."""
@@ -41,8 +40,9 @@ class Features(Table, frozen=True):
         return np.isin(cells, cells[rows])
 
     def points(self, lens: Lens) -> Floats2:
-        """Positions in the camera's frame. Every feature must have a depth."""
-        return lens.rays(self.pixels) / self.inverse_depths[:, None]
+        """Positions in the camera's frame. Every feature must have a depth; infinity is brought a little nearer."""
+        inverse_depths = np.maximum(self.inverse_depths + lens.inverse_depth_offset, lens.inverse_depth_sigma / 2)
+        return lens.rays(self.pixels) / inverse_depths[:, None]
 
 
 def extract_features(

@@ -24,6 +24,8 @@ class Lens(Record, frozen=True, eq=True):
     # Triangulated depth has an error of this times its square, which is constant in 1 / depth.
     inverse_depth_sigma: float = 0.004
     fisheye: bool = False
+    # To add to every measured inverse depth. A rig that has flexed by a hundredth of a degree has one.
+    inverse_depth_offset: float = 0.0
 
     @property
     def intrinsics(self) -> Floats:
@@ -52,7 +54,7 @@ class Lens(Record, frozen=True, eq=True):
         return np.column_stack([(pixels - (self.cx, self.cy)) / (self.fx, self.fy), np.ones(len(pixels))])
 
 
-@functools.cache
+@functools.lru_cache(maxsize=16)
 def _intrinsics(lens: Lens) -> Floats:
     rim = lens.undistort(np.array([(x * lens.width, y * lens.height) for x in (0, 0.5, 1) for y in (0, 0.5, 1)], float))
     centre, reach = np.array([lens.cx, lens.cy]), _MAX_TANGENT * np.array([lens.fx, lens.fy])

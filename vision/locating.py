@@ -104,4 +104,10 @@ def _observations(
     matches: Matches, landmarks: Landmarks, features: Features, lens: Lens
 ) -> tuple[Floats2, Floats3, Floats2, Floats2, Floats]:
     rows, seen = matches.landmarks, features.take(matches.features)
-    return landmarks.positions[rows], landmarks.covariances[rows], seen.measurements, seen.sigmas(lens), lens.intrinsics
+    return (
+        landmarks.positions[rows],
+        landmarks.covariances[rows],
+        seen.measurements(lens),
+        seen.sigmas(lens),
+        lens.intrinsics,
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from vision.arrays import Floats2, Image, Transform
 from vision.lens import Lens
 
-_DISPARITY_SIGMA_PX = 0.3
+_DISPARITY_SIGMA_PX = 0.5  # more than its scatter, as the same patch errs the same way in every frame
 _FISHEYE_VIEW = math.radians(110)
 
 

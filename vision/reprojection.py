@@ -135,31 +135,38 @@ def bundle_equations(
     free: int,
     loss_scale: float,
     damping: float,
-) -> tuple[Floats2, Floats, Floats3, Floats2, Floats3]:
-    """Normal equations for the first `free` cameras, with the points eliminated (the Schur complement).
+) -> tuple[Floats2, Floats, Floats3, Floats2, Floats3, Floats2]:
+    """Normal equations for the first `free` cameras and, last, an offset common to all inverse depths.
 
-    Observations must be sorted by owner. Gives the Hessian (lower blocks only) and gradient, then what
-    is needed to recover the points: their covariances, their steps were the cameras to stay,
-    and for each observation how its point follows a step of its camera.
+    The points are eliminated (the Schur complement), so observations must be sorted by owner. Gives the Hessian
+    (lower blocks only) and gradient, then what is needed to recover the points: their covariances, their steps
+    were all else to stay, how they follow a step of each observing camera, and how they follow the offset.
     """
-    hessian, gradient = np.zeros((6 * free, 6 * free)), np.zeros(6 * free)
+    last = 6 * free
+    hessian, gradient = np.zeros((last + 1, last + 1)), np.zeros(last + 1)
+    by_offset, tilt = np.zeros((len(points), 3)), np.empty(3)
     covariances, steps = np.zeros((len(points), 3, 3)), np.zeros((len(points), 3))
     couplings, follows = np.zeros((len(owners), 3, 6)), np.zeros((len(owners), 3, 6))
     out, own, pull = np.empty((3, 10)), np.empty((3, 3)), np.empty(3)
     start = 0
     while start < len(owners):
         point, stop = owners[start], start
-        own[:], pull[:] = 0.0, 0.0
+        own[:], pull[:], tilt[:] = 0.0, 0.0, 0.0
         while stop < len(owners) and owners[stop] == point:
             camera = cameras[stop]
             if _linearise(cameras_from_map[camera], points, point, lens, out):
                 weight = 1 / (1 + _weigh(out, measured, sigmas, stop) / loss_scale)
+                offset = -weight / sigmas[stop, 2]
+                hessian[last, last] -= offset / sigmas[stop, 2]
+                gradient[last] += offset * out[2, 9]
                 for i in range(3):
+                    tilt[i] += offset * out[2, 6 + i]
                     pull[i] += weight * _product(out, 6 + i, 9)
                     for j in range(3):
                         own[i, j] += weight * _product(out, 6 + i, 6 + j)
                 for i in range(6 if camera < free else 0):
                     gradient[6 * camera + i] += weight * _product(out, i, 9)
+                    hessian[last, 6 * camera + i] += offset * out[2, i]
                     for j in range(6):
                         hessian[6 * camera + i, 6 * camera + j] += weight * _product(out, i, j)
                     for j in range(3):
@@ -170,12 +177,16 @@ def bundle_equations(
         _invert_damped(own, damping, inverse)
         for i in range(3):
             steps[point, i] = -(inverse[i, 0] * pull[0] + inverse[i, 1] * pull[1] + inverse[i, 2] * pull[2])
+            by_offset[point, i] = -(inverse[i, 0] * tilt[0] + inverse[i, 1] * tilt[1] + inverse[i, 2] * tilt[2])
+            hessian[last, last] += tilt[i] * by_offset[point, i]
+            gradient[last] += tilt[i] * steps[point, i]
         for row in range(start, stop):
             if cameras[row] >= free:
                 continue
             for i in range(6):
                 for j in range(3):
                     gradient[6 * cameras[row] + i] += couplings[row, j, i] * steps[point, j]
+                    hessian[last, 6 * cameras[row] + i] += couplings[row, j, i] * by_offset[point, j]
                     for k in range(3):
                         follows[row, j, i] -= inverse[j, k] * couplings[row, k, i]
             for other in range(start, stop):
@@ -188,7 +199,7 @@ def bundle_equations(
                                 a * couplings[other, 0, j] + b * couplings[other, 1, j] + c * couplings[other, 2, j]
                             )
         start = stop
-    return hessian, gradient, covariances, steps, follows
+    return hessian, gradient, covariances, steps, follows, by_offset
 
 
 @helper

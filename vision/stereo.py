@@ -9,7 +9,7 @@ import numpy as np
 from vision.arrays import Floats, Floats2, Image
 from vision.jit import helper, kernel
 
-FARTHEST_PX = 0.25  # a smaller disparity is given as this: too far for a depth, but good for rotation
+FARTHEST_PX = 0.01  # a smaller disparity is given as this: too far for a depth, but good for rotation
 _REACH = 5  # half the side of a patch
 _BEYOND = 2  # negative disparities searched, so that a point at infinity is a minimum too
 _UNIQUE = 0.8  # the best cost over that of the best other place
@@ -76,7 +76,7 @@ def _align(left: Image, right: Image, x: int, y: int, start: int) -> float:
         ll, rr, lr = ll - sl * sl / area, rr - sr * sr / area, lr - sl * sr / area
         lg, rg, gg = lg - sl * sg / area, rg - sr * sg / area, gg - sg * sg / area
         step = (lg * lr - rg * ll) / (gg * lr - lg * rg)  # from fitting right = gain * (left - step * gradient)
-        column += step
+        column += float(step)
         if not abs(column - start) < 1.0:
             return np.nan
         if abs(step) < 0.02:

@@ -43,11 +43,11 @@ def triangulate(
     observations = (
         order // max(count, 1),
         np.arange(count).repeat(2),
-        both.measurements[order],
+        both.measurements(lens)[order],
         both.sigmas(lens)[order],
         lens.intrinsics,
     )
-    _, _, covariances, steps, _ = bundle_equations(poses, points, *observations, 0, np.inf, 0.0)
+    _, _, covariances, steps, *_ = bundle_equations(poses, points, *observations, 0, np.inf, 0.0)
     points = points + steps
     chi2 = squared_errors(poses, points, *observations).reshape(count, 2).sum(axis=1)
 

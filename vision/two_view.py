@@ -89,8 +89,8 @@ def _refine(
     both = Features.stack([second.take(rows), first.take(rows)])
     cameras, owners = np.tile([0, 1], len(rows)), np.arange(len(rows)).repeat(2)
     seen = both.take(cameras * len(rows) + owners)
-    observations = Observations(cameras, owners, seen.measurements, seen.sigmas(lens))
+    observations = Observations(cameras, owners, seen.measurements(lens), seen.sigmas(lens))
     pose = adjust_bundle(
-        np.array([pose, np.eye(4)]), 1, found.points[rows], observations, lens, iterations=10
+        np.array([pose, np.eye(4)]), 1, found.points[rows], observations, lens, iterations=10, tolerance=1e-4
     ).map_from_cameras[0]
     return pose, triangulate(np.eye(4), first, pose, second, lens)

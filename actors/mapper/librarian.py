@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from actors.messages import MapRequest, Place, PlaceQuery, Visit
 from maps.graph import MapGraph
 from maps.keyframes import LocalMap
@@ -42,11 +44,14 @@ class Librarian:
 
     def _serve(self, anchor: int) -> Served:
         self._anchor = anchor
-        return Served(self.graph.local_map(anchor))
+        return Served(self._calibrated(self.graph.local_map(anchor)))
+
+    def _calibrated(self, local_map: LocalMap) -> LocalMap:
+        return replace(local_map, inverse_depth_offset=self._lens.inverse_depth_offset)
 
     def _recognise(self, query: PlaceQuery) -> Served:
         found = self._places.recognise(query.features, self._lens, query.last_anchor, query.reckoned)
         if found is None:
             return Served(place=Place(query.stamp, None))
         self._anchor = None
-        return Served(found.local_map, Place(query.stamp, found.fix.belief.map_from_camera))
+        return Served(self._calibrated(found.local_map), Place(query.stamp, found.fix.belief.map_from_camera))

@@ -31,16 +31,16 @@ class Sighting(NamedTuple):
 
 
 class LoopCloser:
-    def __init__(self, editor: MapEditor, places: PlaceIndex, lens: Lens, scale_drift: float) -> None:
+    def __init__(self, editor: MapEditor, places: PlaceIndex, scale_drift: float) -> None:
         """`scale_drift` is how much the map's scale may wander, per root metre."""
-        self._editor, self._places, self._lens, self._scale_drift = editor, places, lens, scale_drift
+        self._editor, self._places, self._scale_drift = editor, places, scale_drift
         self._last: Sighting | None = None
         self.closed = 0
 
-    def try_close(self, index: int) -> float | None:
+    def try_close(self, index: int, lens: Lens) -> float | None:
         """The drift that was removed, if two keyframes close together saw the same old place from the same drift."""
         graph = self._editor.graph
-        if index < _MIN_GAP_KEYFRAMES or (place := self._detect(index)) is None:
+        if index < _MIN_GAP_KEYFRAMES or (place := self._detect(index, lens)) is None:
             return None
         keyframe, found = graph.keyframes[index], place.fix.belief.map_from_camera
         target = scaled(found, self._scale_ratio(index, place))
@@ -59,15 +59,15 @@ class LoopCloser:
         graph.move(optimise_chain(poses, _link_sigmas(graph, self._scale_drift), [loop, *_ties(graph)]))
         self._editor.changed.update(range(len(poses)))
         for each in [index, *neighbours]:
-            fuse_into(self._editor, each, place.local_map.landmarks.ids, self._lens)
+            fuse_into(self._editor, each, place.local_map.landmarks.ids, lens)
         self._last, self.closed = None, self.closed + 1
         return drift
 
-    def _detect(self, index: int) -> Candidate | None:
+    def _detect(self, index: int, lens: Lens) -> Candidate | None:
         graph = self._editor.graph
         keyframe = graph.keyframes[index]
         tied = graph.seen_by([*graph.covisible(index), *range(index - _MIN_GAP_KEYFRAMES // 2, index + 1)])
-        for place in self._places.candidates(keyframe.features, self._lens, ignored=tied, tries=2):
+        for place in self._places.candidates(keyframe.features, lens, ignored=tied, tries=2):
             explained = keyframe.features.near(place.fix.inliers.features, _CELL_PX).mean()
             is_old = index - place.keyframe >= _MIN_GAP_KEYFRAMES
             if (

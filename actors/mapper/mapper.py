@@ -27,7 +27,7 @@ class Mapper(Librarian):
     def __init__(self, writer: MapWriter) -> None:
         super().__init__(MapGraph(), writer.info.lens)
         self._editor, self._writer = MapEditor(self.graph), writer
-        self._loops = LoopCloser(self._editor, self._places, self._lens, _SCALE_DRIFT.get(writer.info.scale, 0.0))
+        self._loops = LoopCloser(self._editor, self._places, _SCALE_DRIFT.get(writer.info.scale, 0.0))
         self._last_odometry: Transform | None = None
         self._last_laid: Visit | None = None
         self._tip: Visit | None = None  # the newest visit, if it was too close to the last to be laid
@@ -47,7 +47,12 @@ class Mapper(Librarian):
 
     def save(self, **news: Any) -> None:
         self._writer.save(
-            self.graph, self._editor.changed, length_m=round(self._length_m, 2), loops=self._loops.closed, **news
+            self.graph,
+            self._editor.changed,
+            length_m=round(self._length_m, 2),
+            loops=self._loops.closed,
+            lens=self._lens,
+            **news,
         )
         self._editor.changed.clear()
         self._saved_at = self._stamp
@@ -75,9 +80,9 @@ class Mapper(Librarian):
         create_from_depth(editor, index, lens)
         create_from_motion(editor, index, lens)
         fuse_landmarks(editor, index, lens)
-        adjust_around(editor, index, lens)
+        self._lens = lens = adjust_around(editor, index, lens)
         news = f"a new sub-map begins {self._length_m:.1f} m along the route" if new.starts_submap and index else ""
-        if (drift := self._loops.try_close(index)) is not None:
+        if (drift := self._loops.try_close(index, lens)) is not None:
             adjust_around(editor, index, lens)
             news = f"closed a loop {self._length_m:.1f} m along the route, removing {drift:.2f} m of drift"
         cull_landmarks(editor, index)

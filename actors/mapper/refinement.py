@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from actors.mapper.editor import MapEditor
 from maps.graph import MapGraph
@@ -16,6 +17,7 @@ from vision.reprojection import INLIER_CHI2
 
 _FREE_KEYFRAMES = 8
 _FIXED_KEYFRAMES = 16
+_OFFSET_STEP, _MAX_OFFSET = 0.05, 3.0  # in standard deviations of one inverse depth
 
 
 class Sightings(NamedTuple):
@@ -27,13 +29,16 @@ class Sightings(NamedTuple):
     features: Features
 
 
-def adjust_around(editor: MapEditor, index: int, lens: Lens) -> None:
-    """Refine a keyframe, its closest neighbours and their landmarks; other observers hold them in place."""
+def adjust_around(editor: MapEditor, index: int, lens: Lens) -> Lens:
+    """Refine a keyframe, its closest neighbours and their landmarks; other observers hold them in place.
+
+    Gives the lens with its depth offset refined, which motion reveals: parallax and disparity must agree.
+    """
     graph, store = editor.graph, editor.graph.landmarks
     window = [index, *graph.covisible(index)[: _FREE_KEYFRAMES - 1]]
     ids = graph.seen_by(window)
     if not len(ids):
-        return
+        return lens
     others = [keyframe for keyframe in graph.observers(ids) if keyframe not in window][:_FIXED_KEYFRAMES]
     # Something must stay put: the first keyframe, or failing all else the oldest.
     free = [k for k in window if k and (others or k != min(window))]
@@ -44,9 +49,11 @@ def adjust_around(editor: MapEditor, index: int, lens: Lens) -> None:
     ]
 
     seen = _gather(graph, keyframes, ids)
-    observations = Observations(seen.cameras, seen.owners, seen.features.measurements, seen.features.sigmas(lens))
+    observations = Observations(seen.cameras, seen.owners, seen.features.measurements(lens), seen.features.sigmas(lens))
     poses = np.array([graph.keyframes[keyframe].map_from_camera for keyframe in keyframes])
-    adjusted = adjust_bundle(poses, len(free), store.positions[ids], observations, lens, links)
+    adjusted = adjust_bundle(
+        poses, len(free), store.positions[ids], observations, lens, links, _OFFSET_STEP * lens.inverse_depth_sigma
+    )
 
     for keyframe, pose in zip(free, adjusted.map_from_cameras, strict=False):
         graph.keyframes[keyframe].map_from_camera = pose
@@ -62,6 +69,8 @@ def adjust_around(editor: MapEditor, index: int, lens: Lens) -> None:
     current = ~wrong & store.membership(graph.keyframes[index].observed)[ids[seen.owners]]
     centres = adjusted.map_from_cameras[seen.cameras[current], :3, 3]
     _summarise(graph, ids[seen.owners[current]], centres, seen.features.take(current))
+    limit = _MAX_OFFSET * lens.inverse_depth_sigma
+    return replace(lens, inverse_depth_offset=min(max(lens.inverse_depth_offset + adjusted.offset, -limit), limit))
 
 
 def _link_sigmas(motion: Transform) -> Floats:

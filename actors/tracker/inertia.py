@@ -47,7 +47,9 @@ class InertialModel:
             np.square(_MAP_JITTER + np.repeat([1, _UNSEEN_TURN], 3) * unseen_s**2)
         )
         covariance = self._into_camera @ self._state.covariance[POSE, POSE] @ self._into_camera.T
-        return Belief(self._state.map_from_imu @ invert(self._model.camera_from_imu), np.linalg.inv(covariance))
+        return Belief(
+            self._state.map_from_imu @ invert(self._model.camera_from_imu), np.linalg.inv(covariance).astype(float)
+        )
 
     def correct(self, belief: Belief) -> None:
         map_from_imu = belief.map_from_camera @ self._model.camera_from_imu
@@ -56,7 +58,7 @@ class InertialModel:
                 recent = inertial.between(self._samples, self._stamp - 0.05, self._stamp)
                 self._state = inertial.first_state(map_from_imu, recent[:, 4:].mean(axis=0))
             return
-        covariance = np.linalg.inv(self._into_camera.T @ belief.information @ self._into_camera)
+        covariance = np.linalg.inv(self._into_camera.T @ belief.information @ self._into_camera).astype(float)
         surprise = to_vector(invert(self._state.map_from_imu) @ map_from_imu)
         if surprise @ np.linalg.solve(self._state.covariance[POSE, POSE] + covariance, surprise) > _MAX_SURPRISE:
             self.shift(map_from_imu @ invert(self._state.map_from_imu))

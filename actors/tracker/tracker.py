@@ -5,6 +5,7 @@ from functools import partial
 from typing import Annotated, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from actors.messages import MapRequest, PlaceQuery, Pose, Tracking, Visit
 from actors.tracker.eyes import Eyes
@@ -55,7 +56,7 @@ class Tracker:
         self._motion = Motion(wheeled, monocular, eyes.imu)
         self._founder, self._keyframer = Founder(eyes.lens, monocular), Keyframer(monocular)
         self._max_jump_m = _MAX_WHEELED_JUMP_M if wheeled else math.inf
-        self._state = Tracking.SEARCHING
+        self._state, self._lens = Tracking.SEARCHING, eyes.lens
         self._local = LocalMap.empty()
         self._anchor = self._support = self._confirmed = 0
 
@@ -79,7 +80,7 @@ class Tracker:
         """Finish a lost frame: at the place that the map recognised in it, or else by mapping it afresh."""
         self._adopt(local_map)
         if place is not None:
-            fix = locate_near(guess(place), _NEAR_PX, self._local.landmarks, self._sight.features, self._eyes.lens)
+            fix = locate_near(guess(place), _NEAR_PX, self._local.landmarks, self._sight.features, self._lens)
             if fix and is_convincing(fix):
                 return self._accept(fix)
         self._motion.halt()
@@ -96,7 +97,7 @@ class Tracker:
         ]
         best = None
         for rung in ladder:
-            fix = rung(self._local.landmarks, self._sight.features, self._eyes.lens)
+            fix = rung(self._local.landmarks, self._sight.features, self._lens)
             plausible = fix and separation(fix.belief.map_from_camera, prior.map_from_camera)[0] < self._max_jump_m
             if fix and plausible and (best is None or fix.support > 1.2 * best.support):
                 best = fix
@@ -140,6 +141,7 @@ class Tracker:
 
     def _adopt(self, local_map: LocalMap | None) -> None:
         self._local = local_map or self._local
+        self._lens = replace(self._lens, inverse_depth_offset=self._local.inverse_depth_offset)
         if (new_map_from_old := self._keyframer.acknowledge(self._local)) is not None:
             self._motion.shift(new_map_from_old)
 

@@ -35,9 +35,7 @@ def _resized(lens: Lens, size: tuple[int, int], source: str) -> Lens:
     width, height = size
     if not (lens.width and lens.height):  # the file gives no size, but the centre hints at one
         if abs(lens.cx / width - 0.5) > 0.12 or abs(lens.cy / height - 0.5) > 0.12:
-            raise InputError(
-                f"{source} gives no image size, and its centre ({lens.cx:.0f}, {lens.cy:.0f}) does not suit {width}x{height} images"
-            )
+            raise InputError(f"{source} gives no image size, and its centre does not suit {width}x{height} images")
         return replace(lens, width=width, height=height)
     across, down = width / lens.width, height / lens.height
     if abs(across / down - 1) > 0.005:

@@ -85,7 +85,7 @@ def _kalibr_lens(camera: dict[str, Any]) -> Lens:
     """EuRoC's files differ only in the name of one key."""
     if plain(camera.get("camera_model", "pinhole")) != "pinhole":
         raise ValueError(
-            f"the camera model {camera['camera_model']!r} is not supported; calibrate it as pinhole-equi or pinhole-radtan"
+            f"the camera model {camera['camera_model']!r} is not supported; use pinhole-equi or pinhole-radtan"
         )
     fisheye = is_fisheye(camera.get("distortion_model", ""))
     key = "distortion_coeffs" if "distortion_coeffs" in camera else "distortion_coefficients"

@@ -1,7 +1,5 @@
 """A recording in place of a camera."""
 
-from functools import partial
-
 from drivers.clock import Clock
 from drivers.devices import Frame
 from drivers.recordings.opening import Opened
@@ -18,4 +16,4 @@ class Playback:
         self._frames, self._clock = opened.recording.frames(), clock
 
     async def read(self) -> Frame | None:
-        return await self._clock.compute(partial(next, self._frames, None), _PACE_S)
+        return await self._clock.compute(lambda: next(self._frames, None), _PACE_S)

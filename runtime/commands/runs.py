@@ -85,7 +85,7 @@ def localize(args: Namespace) -> Result:
     if opened.sensor != "mono" or config.run.route_length_m:
         _make_metric(args.map, info, graph, config)
     source = PlayedRecording(config, opened, teaching=False)
-    return _result(run_session("localize", source, Reading(args.map, path, graph), config, out))
+    return _result(run_session("localize", source, Reading(args.map, path, info, graph), config, out))
 
 
 def _teach_robot(config: Config, shelf: Shelf, name: str | None, overwrite: bool, socket: Path, out: Path) -> Summary:
@@ -109,7 +109,7 @@ def _repeat(config: Config, shelf: Shelf, name: str, socket: Path, out: Path) ->
     robot = SimulatedRobot(config, config.run.chosen_sensor or info.sensor, route, socket)
     if not info.complete:
         say(f"Map {name!r} is partial: its route ends after {route.length_m:.1f} m, where the teach stopped.")
-    return run_session("repeat", robot, Reading(name, path, graph), config, out)
+    return run_session("repeat", robot, Reading(name, path, info, graph), config, out)
 
 
 def _make_metric(name: str, info: MapInfo, graph: MapGraph, config: Config) -> None:
