@@ -37,7 +37,9 @@ class MapGraph:
 
     def seen_by(self, keyframes: Iterable[int]) -> Ints:
         """The sorted ids of the landmarks that any of these keyframes sees."""
-        return np.unique(np.concatenate([self.keyframes[keyframe].observed for keyframe in keyframes]))
+        return np.flatnonzero(
+            self.landmarks.membership(np.concatenate([self.keyframes[keyframe].observed for keyframe in keyframes]))
+        )
 
     def local_map(self, anchor: int) -> LocalMap:
         """What is tied closely to a keyframe, by shared landmarks or by lying just before or after it.

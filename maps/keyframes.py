@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from vision.arrays import Floats3, Ints, Record, Transform
 from vision.features import Features
@@ -50,6 +51,9 @@ class LocalMap(Record, frozen=True):
     @classmethod
     def empty(cls) -> "LocalMap":
         return cls(np.empty(0, np.int64), np.empty((0, 4, 4)), Landmarks(*blank_landmarks(0)), 0)
+
+    def without(self, landmark_ids: Ints) -> "LocalMap":
+        return replace(self, landmarks=self.landmarks.take(~np.isin(self.landmarks.ids, landmark_ids, kind="table")))
 
     def map_from_keyframe(self, keyframe: int) -> Transform | None:
         rows = np.flatnonzero(self.keyframe_ids == keyframe)

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
 
 from maps.graph import MapGraph
-from maps.keyframes import LocalMap
-from vision.arrays import Ints, Transform
+from maps.keyframes import NO_LANDMARK, LocalMap
+from vision.arrays import Ints, Ints2, Transform
 from vision.features import Features
 from vision.lens import Lens
 from vision.locating import FINE_RADIUS_PX, Fix, guess, locate_anywhere, locate_near
@@ -20,7 +19,7 @@ _MIN_FOUND_SHARE = 0.08  # of the landmarks that the pose says are in view
 _MIN_VOTES = 8
 _PLACES_TRIED = 4
 _MIN_RIVAL_INLIERS = 30
-_DISTINCTIVE_SHARE = 0.3  # of a place's inliers that must lie where its rival explains nothing
+_DISTINCTIVE_SHARE = 0.15  # of a place's inliers that must lie where its rival explains nothing
 _CELL_PX = 64
 _SAME_PLACE_M, _SAME_PLACE_RAD = 0.4, 0.2
 
@@ -35,9 +34,9 @@ class Candidate(NamedTuple):
         return distance < _SAME_PLACE_M and angle < _SAME_PLACE_RAD
 
 
-def is_convincing(fix: Fix) -> bool:
+def is_convincing(fix: Fix, min_inliers: int = MIN_RECOGNISED_INLIERS) -> bool:
     """Whether a fix can stand alone, with no earlier frame to vouch for it."""
-    return fix.support >= max(MIN_RECOGNISED_INLIERS, _MIN_FOUND_SHARE * len(fix.expected))
+    return fix.support >= max(min_inliers, _MIN_FOUND_SHARE * len(fix.expected))
 
 
 class PlaceIndex:
@@ -70,43 +69,48 @@ class PlaceIndex:
         passes = [place for place in convincing if place.is_near(best.belief.map_from_camera)]
         return min(passes, key=lambda place: np.abs(place.local_map.keyframe_ids - last_anchor).min())
 
-    def candidates(
-        self, features: Features, lens: Lens, ignored: Ints | None = None, tries: int = _PLACES_TRIED
-    ) -> Iterator[Candidate]:
+    def candidates(self, features: Features, lens: Lens) -> Iterator[Candidate]:
         """Places that geometry supports. Each explains other landmarks, so a twin next to the first is found too."""
-        graph = self._graph
-        spent = np.empty(0, np.int64) if ignored is None else ignored
-        hits = self._look_up(features)
-        for _ in range(tries):
-            hits = np.setdiff1d(hits, spent)
-            if not (voted := graph.observers(hits, _MIN_VOTES)):
+        explained = tried = np.empty(0, np.int64)
+        resembled = self.look_up(features)
+        for attempt in range(_PLACES_TRIED):
+            if attempt == _PLACES_TRIED // 2 and not len(
+                explained
+            ):  # the rest are for rivals, and there is no place yet
                 return
-            local = graph.local_map(voted[0])
-            unspent = local.landmarks.take(~np.isin(local.landmarks.ids, spent))
-            fix = locate_anywhere(unspent, features, lens)
-            if fix and ignored is None and len(spent):  # judge it on everything there, like the first
+            if (keyframe := self.best_voted(resembled, ignored=np.concatenate([explained, tried]))) is None:
+                return
+            local = self._graph.local_map(keyframe)
+            fix = locate_anywhere(local.without(explained).landmarks, features, lens)
+            if fix and len(explained):  # judge it on everything there, like the first
                 fix = locate_near(guess(fix.belief.map_from_camera), FINE_RADIUS_PX, local.landmarks, features, lens)
-            elif fix:
-                local = replace(local, landmarks=unspent)
-            if fix and fix.support >= _MIN_RIVAL_INLIERS:
-                yield Candidate(voted[0], local, fix)
-                spent = np.union1d(spent, local.landmarks.ids[fix.expected])
+            if fix and is_convincing(fix, _MIN_RIVAL_INLIERS):
+                yield Candidate(keyframe, local, fix)
+                explained = np.concatenate([explained, local.landmarks.ids[fix.expected]])
             else:
-                hits = np.setdiff1d(hits, graph.keyframes[voted[0]].observed)
+                tried = np.concatenate([tried, local.landmarks.ids])
 
-    def _look_up(self, features: Features) -> Ints:
-        """The landmarks that resemble any of the features."""
+    def look_up(self, features: Features) -> Ints2:
+        """For each feature, the landmarks most like it."""
         store = self._graph.landmarks
         if store.count > len(self._older):
             self._older = np.concatenate([self._older, np.empty((store.count, HASH_TABLES), np.int64)])
         new = np.arange(self._indexed, store.count)
         hash_descriptors(store.descriptors, new[store.alive[new]], self._newest, self._older)
         self._indexed = store.count
-        hits = np.unique(look_up_descriptors(features.descriptors, store.descriptors, self._newest, self._older)[:, 1])
-        return np.compress(store.alive[hits], hits)
+        return look_up_descriptors(features.descriptors, store.descriptors, store.alive, self._newest, self._older)
+
+    def best_voted(self, resembled: Ints2, ignored: Ints) -> int | None:
+        """Each feature votes for the keyframes that see the landmark most like it, of those not ignored."""
+        eligible = ~self._graph.landmarks.membership(ignored)[resembled]
+        hits = resembled[np.arange(len(resembled)), eligible.argmax(axis=1)][eligible.any(axis=1)]
+        return next(iter(self._graph.observers(hits[hits != NO_LANDMARK], _MIN_VOTES)), None)
 
 
 def _stands_out(best: Fix, rival: Fix, features: Features) -> bool:
     """More inliers on the same poster prove nothing, since its twin may only have been mapped less well."""
-    elsewhere = ~features.near(rival.inliers.features, _CELL_PX)
-    return bool(elsewhere[best.inliers.features].mean() > _DISTINCTIVE_SHARE and best.support > 1.5 * rival.support)
+    ours, theirs = best.inliers.features, rival.inliers.features
+    only_ours, only_theirs = (
+        np.count_nonzero(~features.near(others, _CELL_PX)[own]) for own, others in ((ours, theirs), (theirs, ours))
+    )
+    return bool(only_ours >= max(_MIN_RIVAL_INLIERS, _DISTINCTIVE_SHARE * best.support, 3 * only_theirs))

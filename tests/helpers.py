@@ -67,8 +67,8 @@ def wait_until(condition, timeout_s=120):
         time.sleep(0.02)
 
 
-def simulation(world=STUDIO, phase="teach", **settings):
-    return Simulation(SimSettings(**settings), world, phase, MOUNT, 0.3)
+def simulation(world=STUDIO, phase="teach", sensor="rgbd", **settings):
+    return Simulation(SimSettings(**settings), world, phase, sensor, MOUNT, 0.3)
 
 
 def photograph(sim, x, y, heading=0.0, angles=(0.0, 0.0), stamp=0.0):

@@ -91,7 +91,7 @@ def test_mistakes_in_a_world_are_named(cli, tmp_path, extra, words):
         (["repeat"], "--map"),
         (["maps", "remove", "/etc/passwd"], "not a map name"),
         (["maps", "list", "--set", "a.b=1"], "unknown key"),
-        (["teach", "--from", "nowhere"], "no folder nowhere"),
+        (["teach", "--from", "nowhere"], "no folder or file nowhere"),
     ],
 )
 def test_bad_input_is_one_line_and_leaves_no_map(cli, arguments, words):

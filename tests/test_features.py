@@ -1,4 +1,5 @@
 import hashlib
+from functools import partial
 
 import cv2
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 
 from tests.helpers import LENS, photograph, simulation
 from vision import corners, descriptors
-from vision.features import extract_features
+from vision.features import extract_features, sample_depth
 from vision.landmarks import Landmarks, blank_landmarks, majority_descriptors
 from vision.matching import match_by_descriptor
 
@@ -19,7 +20,7 @@ def image():
 
 
 def matched_pixels(first, second):
-    one, other = (extract_features(each, FLAT, LENS, 1000) for each in (first, second))
+    one, other = (extract_features(each, LENS, 1000, partial(sample_depth, FLAT)) for each in (first, second))
     ids, _, covariances, _, directions, reaches = blank_landmarks(len(one))
     rows, columns = match_by_descriptor(
         Landmarks(ids, one.points(LENS), covariances, one.descriptors, directions, reaches), other
@@ -37,12 +38,12 @@ def test_corner_scores_agree_with_opencvs_fast(image):
 def test_a_faint_half_of_the_image_gets_its_share(image):
     uneven = image.copy()
     uneven[:, :320] = image[:, :320] // 3 + 80
-    assert (extract_features(uneven, FLAT, LENS, 500).pixels[:, 0] < 320).mean() > 0.3
+    assert (extract_features(uneven, LENS, 500).pixels[:, 0] < 320).mean() > 0.3
 
 
 def test_sensor_noise_gives_no_features():
     noise = np.random.default_rng(0).normal(180, 1.8, FLAT.shape).astype(np.uint8)
-    assert len(extract_features(noise, FLAT, LENS, 1000)) < 5
+    assert len(extract_features(noise, LENS, 1000)) < 5
 
 
 @pytest.mark.parametrize(("degrees", "zoom", "tolerance_px"), [(0, 1, 0.3), (40, 1, 0.5), (90, 1.3, 0.7)])
@@ -56,7 +57,7 @@ def test_features_follow_a_warp_to_a_fraction_of_a_pixel(image, degrees, zoom, t
 def test_depth_is_unknown_in_holes_and_on_occluding_edges(image):
     depth = FLAT.copy()
     depth[:, 320:], depth[:120], depth[120:240] = 4, np.nan, 0
-    features = extract_features(image, depth, LENS, 2000)
+    features = extract_features(image, LENS, 2000, partial(sample_depth, depth))
     x, y = features.pixels.T
     assert set(features.inverse_depths[(y < 236) | (abs(x - 319.5) < 1)]) == {0}
     assert set(features.inverse_depths[(y > 244) & (x < 316)]) == {0.5}

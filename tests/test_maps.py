@@ -1,6 +1,7 @@
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from tests.helpers import STUDIO, studio_with
@@ -8,7 +9,7 @@ from tests.helpers import STUDIO, studio_with
 
 def test_list_info_and_remove(cli, taught):
     (listed,) = cli("maps", "list").json
-    assert listed == cli("maps", "info", "studio").json
+    assert listed | {"weak_stretches": []} == cli("maps", "info", "studio").json
     assert (listed["name"], listed["complete"], listed["format_version"]) == ("studio", True, 1)
     assert listed["length_m"] == pytest.approx(3.26, abs=0.1)
     assert "studio" in cli("maps", "list", text=True).out
@@ -58,3 +59,17 @@ def test_a_map_is_replaced_only_on_request_and_only_by_a_whole_one(cli, taught, 
         ("studio", True),
         ("studio.partial", False),
     ]
+
+
+def test_export_writes_the_landmarks_and_the_route(cli, taught, tmp_path):
+    assert cli("maps", "export", "studio", "--out", "out").status == 0
+    header, body = (tmp_path / "out/landmarks.ply").read_text().split("end_header\n")
+    assert f"element vertex {cli('maps', 'info', 'studio').json['landmarks']}\n" in header
+    assert f"element vertex {len(body.splitlines())}\n" in header
+    tum, table = (
+        np.loadtxt(tmp_path / "out/route.tum"),
+        np.genfromtxt(tmp_path / "out/route.csv", delimiter=",", names=True),
+    )
+    assert tum[-1, 1:4] == pytest.approx([2.2, 1.4, 0], abs=0.03)
+    assert table["y_m"] == pytest.approx(tum[:, 2], abs=1e-4)
+    assert table["heading_deg"][-1] == pytest.approx(90, abs=3)

@@ -5,8 +5,12 @@ import numpy as np
 import pytest
 
 from benchmarks.scoring import position_errors, read_truth, split_tum
-from drivers.tum import TumRecording
+from drivers.recordings.opening import RecordingSettings, open_recording
 from tests.helpers import photograph, simulation
+
+
+def fourth_frame(folder):
+    return list(open_recording(folder, None, RecordingSettings()).recording.frames())[3]
 
 
 @pytest.fixture
@@ -42,10 +46,10 @@ def test_every_frame_is_tracked_and_keeps_its_own_stamp(cli, recording, tmp_path
 
 @pytest.mark.parametrize(("separator", "encoding"), [("\t", "utf-16"), (",", "utf-8-sig"), (";", "cp1252")])
 def test_an_index_loads_however_it_was_saved(recording, separator, encoding):
-    clean = TumRecording(recording).frame(3)
+    clean = fourth_frame(recording)
     index = recording / "rgb.txt"
     index.write_text(index.read_text().replace(" ", separator).replace("/", "\\") + "\n", encoding, newline="\r\n")
-    frame = TumRecording(recording).frame(3)
+    frame = fourth_frame(recording)
     assert frame.stamp == clean.stamp
     assert np.array_equal(frame.image, clean.image)
 
@@ -65,7 +69,9 @@ def test_a_damaged_image_is_named_and_the_map_so_far_is_kept(cli, recording):
 
 
 def test_an_unknown_camera_is_refused(cli, recording):
-    cli("teach", "--from", recording.rename(recording.with_name("mine"))).assert_refused("which camera")
+    cli("teach", "--from", recording.rename(recording.with_name("mine"))).assert_refused(
+        "which camera", "--calibration"
+    )
 
 
 def test_half_of_a_real_recording_places_the_other_half(cli, real_data, tmp_path):

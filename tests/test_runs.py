@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 
 from runtime.scoring import score_repeat
 from tests.helpers import STUDIO, studio_with
@@ -97,3 +98,50 @@ def test_a_teach_in_the_dark_is_lost_and_leaves_no_map(cli):
     run = cli("teach", "--fast", "--world", STUDIO, "--set", "sim.light=0.01", *IMPATIENT)
     assert (run.status, run.json["outcome"], run.json["map_bytes"]) == (3, "lost", 0)
     assert cli("maps", "list").json == []
+
+
+@pytest.mark.parametrize("sensor", ["stereo", "stereo-inertial", "mono"])
+def test_every_sensor_teaches_and_repeats(cli, sensor):
+    summary = cli("demo", "--fast", "--world", STUDIO, "--sensor", sensor).json
+    assert (summary["outcome"], summary["sensor"], summary["collisions"]) == ("arrived", sensor, 0)
+    assert max(summary["path_worst_m"], summary["end_error_m"]) < 0.05
+    assert cli("maps", "list").json == []
+
+
+def test_a_monocular_map_without_odometry_needs_the_routes_length(cli, tmp_path):
+    taught = cli("teach", "--fast", "--world", STUDIO, "--sensor", "mono", "--out", "teach", *NO_ODOMETRY).json
+    assert (taught["outcome"], taught["scale"]) == ("saved", "unknown")
+    cli("repeat", "--map", "studio").assert_refused("--route-length")
+    assert (
+        cli("repeat", "--map", "studio", "--fast", "--route-length", 3.6, "--out", "repeat", *NO_ODOMETRY).status == 0
+    )
+    assert max(score_repeat(tmp_path / "teach", tmp_path / "repeat").values()) < 0.05
+
+
+GAP = """
+[route]
+points = [[1, 1], [3.6, 1]]
+[[walls]]
+points = [[0, 0], [8, 0], [8, 2], [0, 2], [0, 0]]
+[[boxes]]
+at = [2.6, 0.3]
+size = [0.6, 0.4, 1.3]
+[[posters]]
+at = [3.0, 2]
+size = [0.5, 0.5]
+height_m = 0.8
+[[boxes]]
+at = [4.6, 1]
+size = [0.4, 1.8, 1.8]
+from_s = 4.5
+"""
+
+
+def test_a_route_survives_a_blind_stretch_as_a_new_submap(cli, tmp_path):
+    (tmp_path / "gap.toml").write_text(GAP)
+    common = "--fast", "--world", "gap.toml", "--planner", "passive", *IMPATIENT
+    summary = cli("demo", *common).json
+    assert (summary["outcome"], summary["teach"]["submaps"]) == ("arrived", 2)
+    assert summary["end_error_m"] < 0.05
+    assert [stretch["min_inliers"] for stretch in summary["teach"]["weak_stretches"]] == [0]
+    assert cli("teach", *common, *NO_ODOMETRY).json["outcome"] == "lost"

@@ -20,7 +20,7 @@ def drive(body, velocity, seconds):
         body.advance_to(body.time + 0.05)
 
 
-@pytest.mark.parametrize(("name", "length"), [("lab", 15), ("rooms", 30)])
+@pytest.mark.parametrize(("name", "length"), [("lab", 15), ("rooms", 30), ("loop", 60)])
 def test_the_built_in_routes_have_their_stated_length(name, length):
     assert sum(leg.length for leg in legs_of(load_world(find_world(name)).route)) == pytest.approx(length, abs=0.5)
 

@@ -1,12 +1,15 @@
+from itertools import accumulate
+
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import least_squares, minimize
 
 from tests.helpers import LENS
-from vision.bundle import LOSS_SCALE, Observations, adjust_bundle
+from vision.bundle import LOSS_SCALE, Link, Observations, adjust_bundle
 from vision.features import Features
 from vision.landmarks import Landmarks
 from vision.locating import guess, locate_anywhere, locate_near
+from vision.pose_graph import Loop, optimise_chain, scaled, split
 from vision.poses import apply, from_vector, invert, separation, to_vector
 from vision.reprojection import pose_equations
 
@@ -73,7 +76,9 @@ def test_bundle_adjustment_reaches_the_minimum_that_scipy_finds():
     observations = Observations(
         np.tile(np.arange(3), 12), np.arange(12).repeat(3), measured.reshape(-1, 3), np.tile(SIGMAS, (36, 1))
     )
-    ours = adjust_bundle(start, 2, points + random.normal(0, 0.003, points.shape), observations, LENS, iterations=50)
+    ours = adjust_bundle(
+        start, 2, points + random.normal(0, 0.003, points.shape), observations, LENS, iterations=50, tolerance=1e-9
+    )
 
     def cost(x):
         poses = from_vector(x[:6]), from_vector(x[6:12]), cameras[2]
@@ -84,3 +89,62 @@ def test_bundle_adjustment_reaches_the_minimum_that_scipy_finds():
     assert np.log1p(ours.chi2 / LOSS_SCALE).sum() == pytest.approx(theirs.fun, rel=1e-3)
     assert ours.points.ravel() == pytest.approx(theirs.x[12:], abs=3e-3)
     assert ours.map_from_cameras[2] == pytest.approx(cameras[2])
+
+
+def test_bundle_adjustment_recovers_an_offset_in_the_depths():
+    random = np.random.default_rng(4)
+    points = random.uniform((-2, -1, 3), (2, 1, 12), (200, 3))
+    cameras = np.array([from_vector(np.array([x, 0, z, 0, 0, 0])) for x, z in ((0.4, 1.0), (-0.3, 0.5), (0.0, 0.0))])
+    measured = np.stack([measure(camera, points) for camera in cameras], axis=1) - (0, 0, 0.003)
+    observations = Observations(
+        np.tile(np.arange(3), 200), np.arange(200).repeat(3), measured.reshape(-1, 3), np.tile(SIGMAS, (600, 1))
+    )
+    adjusted = adjust_bundle(cameras, 2, points, observations, LENS, offset_sigma=1.0, tolerance=1e-9)
+    assert adjusted.offset == pytest.approx(0.003, rel=0.01)
+    assert adjusted.map_from_cameras == pytest.approx(cameras, abs=1e-3)
+
+
+def test_a_links_jacobian_agrees_with_numerical_derivatives():
+    random = np.random.default_rng(5)
+    poses = np.array([from_vector(random.normal(0, 0.5, 6)) for _ in range(3)])
+    link = Link(2, 0, poses[2] @ invert(poses[0]), random.uniform(0.5, 2, 6))
+
+    def error(step):
+        return link.error(
+            np.array([from_vector(part) @ pose for part, pose in zip(step.reshape(3, 6), poses, strict=True)])
+        )
+
+    numerical = np.column_stack([(error(step) - error(-step)) / 2e-6 for step in 1e-6 * np.eye(18)])
+    assert link.jacobian(poses) == pytest.approx(numerical, abs=1e-6)
+
+
+def test_the_pose_graph_reaches_the_minimum_that_scipy_finds():
+    random, step = np.random.default_rng(6), from_vector(np.array([1, 0, 0, 0, 0, np.pi / 4]))
+    poses = np.array(
+        list(
+            accumulate([step @ from_vector(random.normal(0, 0.01, 6)) for _ in range(8)], np.matmul, initial=np.eye(4))
+        )
+    )
+    sigmas = random.uniform(0.005, 0.02, (8, 7))
+    loops = [Loop(0, 8, scaled(np.eye(4), 1.05), np.full(7, 0.003)), Loop(2, 5, step @ step @ step, np.full(7, 0.01))]
+    edges = [Loop(i, i + 1, invert(poses[i]) @ poses[i + 1], sigmas[i]) for i in range(8)] + loops
+
+    def moved(x):
+        return [poses[0]] + [
+            pose @ scaled(from_vector(part[:6]), np.exp(part[6]))
+            for pose, part in zip(poses[1:], x.reshape(8, 7), strict=True)
+        ]
+
+    def errors(chain):
+        gaps = [split(np.linalg.inv(chain[edge.early] @ edge.early_from_late) @ chain[edge.late]) for edge in edges]
+        return np.concatenate(
+            [
+                np.append(to_vector(pose), np.log(scale)) / edge.sigmas
+                for (pose, scale), edge in zip(gaps, edges, strict=True)
+            ]
+        )
+
+    theirs = least_squares(lambda x: errors(moved(x)), np.zeros(56))
+    ours = optimise_chain(poses, sigmas, loops)
+    assert np.square(errors(ours)).sum() / 2 == pytest.approx(theirs.cost, rel=0.01)
+    assert ours == pytest.approx(np.array(moved(theirs.x)), abs=3e-3)

@@ -5,46 +5,15 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from msgspec.structs import replace
 
-from actors.mapper.mapper import Mapper
-from actors.messages import PlaceQuery, Tracking
-from actors.tracker.readings import Readings, robot_readings
-from actors.tracker.tracker import Tracker, TrackerSettings
+from actors.messages import Tracking
+from actors.tracker.readings import robot_readings
 from drivers.devices import HeadSample, Odometry
-from maps.file import MapInfo, MapWriter, read_map
-from tests.helpers import MOUNT, photograph, simulation
+from maps.file import read_map
+from tests.helpers import MOUNT
+from tests.rig import Rig
 from vision.mount import Angles
 from vision.poses import from_planar, to_planar
-
-
-class Rig:
-    """Starts at (1, 1.2) in the studio; poses are given and returned relative to that."""
-
-    def __init__(self, folder, odometry=True):
-        self.sim, self.odometry, self.path = simulation(), odometry, folder / "map"
-        self.tracker = Tracker(TrackerSettings(), self.sim.lens, teaching=True, wheeled=True)
-        self.mapper = Mapper(self.sim.lens, MapWriter(self.path, MapInfo("", "rgbd", self.sim.lens)))
-        self.local_map, self.stamp = None, 0.0
-
-    def see(self, x, heading=0.0, pan=0.0, blind=False):
-        self.stamp += 0.05
-        frame = photograph(self.sim, 1 + x, 1.2, heading, (pan, 0), self.stamp)
-        frame = replace(frame, image=frame.image * 0) if blind else frame
-        wheels = from_planar(1.02 * x, 0, heading) if self.odometry else None
-        readings = Readings(Angles(pan, 0), MOUNT.base_from_camera(Angles(pan, 0)), wheels)
-        pose, requests = self.tracker.step(frame, readings, self.local_map)
-        for request in requests:
-            local_map, place = self.mapper.step(request)
-            self.local_map = local_map or self.local_map
-            if isinstance(request, PlaceQuery) and place.map_from_camera is not None:
-                pose, _ = self.tracker.retry_at(place.map_from_camera, self.local_map)
-        if self.mapper.is_save_due:
-            self.mapper.save()
-        return pose
-
-    def start(self):
-        return [self.see(0).tracking for _ in range(5)]
 
 
 def test_a_place_is_confirmed_over_several_frames(tmp_path):
@@ -109,8 +78,8 @@ def test_the_file_keeps_up_with_the_map_and_restores_it(tmp_path):
 def test_angles_and_odometry_are_taken_at_the_images_time():
     encoders = SimpleNamespace(recent=[HeadSample(t, Angles(t, -2 * t)) for t in (0.0, 0.02, 0.04)])
     wheels = SimpleNamespace(recent=[Odometry(0.02, 0, 0, 3.1), Odometry(0.04, 1, 0, -3.1)])
-    readings = robot_readings(MOUNT, encoders, wheels, 0.03)
+    readings = robot_readings(MOUNT, encoders, wheels, None, 0.03)
     assert readings.angles == pytest.approx((0.03, -0.06))
     assert readings.odometry == pytest.approx(from_planar(0.5, 0, math.pi))
-    assert robot_readings(MOUNT, encoders, None, 0.05).angles == pytest.approx((0.05, -0.1))
-    assert robot_readings(MOUNT, encoders, wheels, 0.5) is None
+    assert robot_readings(MOUNT, encoders, None, None, 0.05).angles == pytest.approx((0.05, -0.1))
+    assert robot_readings(MOUNT, encoders, wheels, None, 0.5) is None

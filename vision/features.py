@@ -36,8 +36,8 @@ class Features(Table, frozen=True):
 
     def near(self, rows: Ints, cell_px: int) -> Bools:
         """Which features share a square of the image with one of `rows`."""
-        cells = (self.pixels // cell_px).astype(np.int64) @ (1, 4096)
-        return np.isin(cells, cells[rows])
+        x, y = (self.pixels / cell_px + 1000).astype(np.int64).T
+        return np.isin(x + 200 * y, x[rows] + 200 * y[rows], kind="table")
 
     def points(self, lens: Lens) -> Floats2:
         """Positions in the camera's frame. Every feature must have a depth; infinity is brought a little nearer."""

@@ -34,7 +34,7 @@ class Lens(Record, frozen=True, eq=True):
 
     @property
     def matrix(self) -> Floats2:
-        return np.array([[self.fx, 0, self.cx], [0, self.fy, self.cy], [0, 0, 1]])
+        return np.array([[self.fx, 0, self.cx], [0, self.fy, self.cy], [0, 0, 1]], float)
 
     def undistort(self, pixels: Floats2) -> Floats2:
         """Not for a fisheye, whose whole image is resampled instead."""

@@ -1,5 +1,7 @@
 """Where a camera is among known landmarks: from a guess, or from descriptors alone."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import cv2
@@ -10,7 +12,7 @@ from vision.features import Features
 from vision.landmarks import Landmarks
 from vision.lens import Lens
 from vision.matching import Matches, match_by_descriptor, match_by_projection
-from vision.poses import from_vector, invert, orthonormalised, to_vector
+from vision.poses import fit_rigid, from_vector, invert, orthonormalised, to_vector
 from vision.reprojection import INLIER_CHI2, pose_equations
 
 MIN_MATCHES = 12
@@ -61,16 +63,32 @@ def locate_anywhere(landmarks: Landmarks, features: Features, lens: Lens) -> Fix
     if len(matches.landmarks) < MIN_MATCHES:
         return None
     points, pixels = landmarks.positions[matches.landmarks], features.pixels[matches.features]
-    found, rotation, shift, agreeing = cv2.solvePnPRansac(
-        points, pixels, lens.matrix, np.zeros(4), iterationsCount=200, reprojectionError=5.0, flags=cv2.SOLVEPNP_AP3P
+    found, *_, agreeing = cv2.solvePnPRansac(
+        points, pixels, lens.matrix, np.zeros(4), iterationsCount=150, reprojectionError=5.0, flags=cv2.SOLVEPNP_AP3P
     )
-    if not found or len(agreeing) < MIN_MATCHES or not np.isfinite([rotation, shift]).all():
+    if not found or len(agreeing) < MIN_MATCHES:
         return None
-    # Coplanar points, as on a poster, can leave PnP with the mirrored pose. Depth tells the two apart.
-    start = guess(invert(from_vector(np.concatenate([shift.ravel(), rotation.ravel()], dtype=float))))
     consensus = matches.take(agreeing.ravel().astype(np.int64))
-    belief, _ = solve_pose(start.map_from_camera, start, consensus, landmarks, features, lens)
+    starts = _poses_for(landmarks.positions[consensus.landmarks], features.take(consensus.features), lens)
+    solved = [solve_pose(start, guess(start), consensus, landmarks, features, lens) for start in starts]
+    if not solved:
+        return None
+    belief, _ = max(solved, key=lambda result: len(result[1].features))
     return locate_near(guess(belief.map_from_camera), 2 * FINE_RADIUS_PX, landmarks, features, lens)
+
+
+def _poses_for(points: Floats2, seen: Features, lens: Lens) -> Iterator[Transform]:
+    """RANSAC's own last fit fails on coplanar points, such as a poster's. These two do not.
+
+    From afar a plane and its mirror image project alike, and only depth tells them apart.
+    """
+    with suppress(cv2.error):  # points on one line
+        found, rotation, shift = cv2.solvePnP(points, seen.pixels, lens.matrix, np.zeros(4), flags=cv2.SOLVEPNP_SQPNP)
+        if found and np.isfinite([rotation, shift]).all():
+            yield invert(from_vector(np.concatenate([shift.ravel(), rotation.ravel()], dtype=float)))
+    near = seen.inverse_depths > 10 * lens.inverse_depth_sigma
+    if near.sum() >= MIN_MATCHES:
+        yield fit_rigid(points[near], seen.take(near).points(lens))
 
 
 def solve_pose(

@@ -17,7 +17,8 @@ MAX_DISTANCE_GUIDED = 70  # differing bits, where geometry vouches for a match a
 MAX_DISTANCE_BLIND = 55
 RATIO = 0.85  # the best must beat the second best by this much
 HASH_TABLES, HASH_SIZE = 16, 1 << 16  # each table is keyed by its own 16 bits of the descriptor
-_BUCKET_DEPTH = 64  # a bucket fuller than this holds a commonplace pattern, not a place
+_NEIGHBOURS = 6
+_BUCKET_DEPTH = 128  # a bucket fuller than this holds a commonplace pattern, not a place
 _CELL = 16
 _EPIPOLAR_PX = 1.8
 
@@ -59,7 +60,7 @@ def match_by_projection(
 
 def match_by_descriptor(landmarks: Landmarks, features: Features) -> Matches:
     """Match with no idea of the pose."""
-    owners = _match_all(landmarks.descriptors, landmarks.positions, features.descriptors)
+    owners = _match_all(landmarks.descriptors.T, landmarks.positions, features.descriptors)
     matched = np.flatnonzero(owners >= 0)
     return Matches(matched, owners[matched])
 
@@ -157,19 +158,27 @@ def _match_in_windows(
 
 
 @kernel
-def _match_all(known: Descriptors, positions: Floats2, descriptors: Descriptors) -> Ints:
-    """For each landmark, the feature that claims it best, or -1."""
-    owners, claims = np.full(len(known), -1), np.full(len(known), MAX_DISTANCE_BLIND + 1)
+def _match_all(words: Descriptors, positions: Floats2, descriptors: Descriptors) -> Ints:
+    """For each landmark, the feature that claims it best, or -1. `words` has a column for each landmark."""
+    count = len(positions)
+    owners, claims, keys = np.full(count, -1), np.full(count, MAX_DISTANCE_BLIND + 1), np.empty(count, np.int32)
     for feature in range(len(descriptors)):
-        best = second = 256
-        choice = rival = 0
-        for landmark in range(len(known)):
-            distance = _hamming(known, landmark, descriptors, feature)
-            if distance < best:
-                second, rival, best, choice = best, choice, distance, landmark
-            elif distance < second:
-                second, rival = distance, landmark
-        if best <= MAX_DISTANCE_BLIND and best < claims[choice]:
+        a, b, c, d = descriptors[feature]
+        # With the distance above the row number in one integer, a plain minimum finds both, and vectorises.
+        first = runner_up = np.int32(256 << 22)
+        for row in range(count):
+            distance = _popcount(words[0, row] ^ a) + _popcount(words[1, row] ^ b)
+            distance += _popcount(words[2, row] ^ c) + _popcount(words[3, row] ^ d)
+            keys[row] = distance << 22 | row
+            first = min(first, keys[row])
+        best, choice = first >> 22, first & (1 << 22) - 1
+        if best > MAX_DISTANCE_BLIND:
+            continue
+        keys[choice] = runner_up
+        for row in range(count):
+            runner_up = min(runner_up, keys[row])
+        second, rival = runner_up >> 22, runner_up & (1 << 22) - 1
+        if best < claims[choice]:
             gap = 0.0
             for axis in range(3):
                 gap += abs(positions[choice, axis] - positions[rival, axis])
@@ -217,21 +226,26 @@ def hash_descriptors(known: Descriptors, rows: Ints, newest: Out[Ints2], older: 
 
 
 @kernel
-def look_up_descriptors(descriptors: Descriptors, known: Descriptors, newest: Ints2, older: Ints2) -> Ints2:
-    """Pairs of a descriptor and a known row that shares a bucket with it and is close to it."""
-    pairs, count = np.empty((len(descriptors) * 8, 2), np.int64), 0
+def look_up_descriptors(
+    descriptors: Descriptors, known: Descriptors, alive: Bools, newest: Ints2, older: Ints2
+) -> Ints2:
+    """For each descriptor, the few closest rows that share a bucket with it, closest first and padded with -1."""
+    closest, distances = np.full((len(descriptors), _NEIGHBOURS), -1), np.empty(_NEIGHBOURS, np.int64)
     for query in range(len(descriptors)):
-        start = count
+        distances[:] = MAX_DISTANCE_BLIND
         for table in range(HASH_TABLES):
             row = newest[table, _hash(descriptors, query, table)]
             for _ in range(_BUCKET_DEPTH):
-                if row < 0 or count - start == 8:
+                if row < 0:
                     break
-                is_new = _hamming(descriptors, query, known, row) <= MAX_DISTANCE_BLIND - 10
-                for earlier in range(start, count):
-                    is_new &= pairs[earlier, 1] != row
-                if is_new:
-                    pairs[count, 0], pairs[count, 1] = query, row
-                    count += 1
+                distance = _hamming(descriptors, query, known, row)
+                is_new = distance < distances[-1] and alive[row]
+                for place in range(_NEIGHBOURS if is_new else 0):
+                    is_new &= closest[query, place] != row
+                carried = row
+                for place in range(_NEIGHBOURS if is_new else 0):
+                    if distance < distances[place]:
+                        distance, distances[place] = distances[place], distance
+                        carried, closest[query, place] = closest[query, place], carried
                 row = older[row, table]
-    return pairs[:count]
+    return closest

@@ -72,6 +72,16 @@ def orthonormalised(pose: Transform) -> Transform:
     return cleaned
 
 
+def fit_rigid(points_in_a: Floats2, points_in_b: Floats2) -> Transform:
+    """The a_from_b that brings pairs of points closest together."""
+    centre_a, centre_b = points_in_a.mean(axis=0), points_in_b.mean(axis=0)
+    left, _, right = np.linalg.svd((points_in_a - centre_a).T @ (points_in_b - centre_b))
+    a_from_b = np.eye(4)
+    a_from_b[:3, :3] = left * (1, 1, np.linalg.det(left @ right)) @ right
+    a_from_b[:3, 3] = centre_a - a_from_b[:3, :3] @ centre_b
+    return a_from_b
+
+
 def cross_matrix(vector: Floats) -> Floats2:
     x, y, z = vector.tolist()
     return np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])

@@ -81,5 +81,5 @@ def _coefficients(lens: Lens) -> Floats2:
 def _warp(lens: Lens, ideal_from_lens: Floats2, ideal: Lens) -> Warp:
     make = cv2.fisheye.initUndistortRectifyMap if lens.fisheye else cv2.initUndistortRectifyMap
     return Warp(
-        make(lens.matrix, _coefficients(lens), ideal_from_lens, ideal.matrix, (ideal.width, ideal.height), cv2.CV_16SC2)
+        make(lens.matrix, _coefficients(lens), ideal_from_lens, ideal.matrix, (ideal.width, ideal.height), cv2.CV_32FC1)
     )

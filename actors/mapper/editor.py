@@ -30,7 +30,7 @@ class MapEditor:
 
     def touch(self, landmark_ids: Ints) -> None:
         """A landmark is stored with the keyframe that made it."""
-        self.changed.update(np.unique(self.graph.landmarks.creators[landmark_ids]).tolist())
+        self.changed.update(np.flatnonzero(np.bincount(self.graph.landmarks.creators[landmark_ids])).tolist())
 
     def remove(self, landmark_ids: Ints) -> None:
         doomed = self.graph.landmarks.membership(landmark_ids)
@@ -53,6 +53,6 @@ class MapEditor:
         partners[absorbed] = kept
         for keyframe in self.graph.observers(absorbed):
             ids = self.graph.keyframes[keyframe].landmark_ids
-            features = np.flatnonzero((partners[ids] != NO_LANDMARK) & ~np.isin(partners[ids], ids))
+            features = np.flatnonzero((partners[ids] != NO_LANDMARK) & ~store.membership(ids)[partners[ids]])
             self.observe(keyframe, features, partners[ids[features]])
         self.remove(absorbed)

@@ -82,12 +82,14 @@ def fuse_landmarks(editor: MapEditor, index: int, lens: Lens) -> None:
 def fuse_into(editor: MapEditor, index: int, landmark_ids: Ints, lens: Lens) -> None:
     """Each of the landmarks that a keyframe turns out to show is a new observation, or a twin of one that it has."""
     keyframe, store = editor.graph.keyframes[index], editor.graph.landmarks
-    unseen = store.copy_out(np.setdiff1d(landmark_ids[store.alive[landmark_ids]], keyframe.observed))
+    unseen = store.copy_out(
+        landmark_ids[store.alive[landmark_ids] & ~store.membership(keyframe.observed)[landmark_ids]]
+    )
     matches = match_at(keyframe.map_from_camera, unseen, keyframe.features, lens)
     sought, held = unseen.ids[matches.landmarks], keyframe.landmark_ids[matches.features]
     vacant = held == NO_LANDMARK
     editor.observe(index, matches.features[vacant], sought[vacant])
-    twins = ~vacant & ~np.isin(held, landmark_ids)  # two that are known side by side are not twins
+    twins = ~vacant & ~store.membership(landmark_ids)[held]  # two that are known side by side are not twins
     editor.merge(np.minimum(sought, held)[twins], np.maximum(sought, held)[twins])
 
 

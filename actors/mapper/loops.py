@@ -11,13 +11,14 @@ from actors.mapper.growth import fuse_into
 from maps.graph import MapGraph
 from maps.keyframes import NO_LANDMARK
 from maps.places import Candidate, PlaceIndex, is_convincing
-from vision.arrays import Floats2, Transform
+from vision.arrays import Floats, Floats2, Transform
 from vision.lens import Lens
+from vision.locating import guess, locate_anywhere, locate_near
 from vision.pose_graph import Loop, Similarity, optimise_chain, scaled, split
 from vision.poses import invert, separation
 
 _MIN_GAP_KEYFRAMES = 15
-_CELL_PX = 96
+_CELL_PX, _SEARCH_PX = 96, 25.0
 _MIN_EXPLAINED = 0.3  # of the image's features that lie near an inlier; one poster among other things is too few
 _MAX_DRIFT_SIGMAS = 4.0
 _AGREEMENT_M, _AGREEMENT_RAD = 0.1, 0.03
@@ -35,12 +36,13 @@ class LoopCloser:
         """`scale_drift` is how much the map's scale may wander, per root metre."""
         self._editor, self._places, self._scale_drift = editor, places, scale_drift
         self._last: Sighting | None = None
+        self._doubts: list[float] = []
         self.closed = 0
 
     def try_close(self, index: int, lens: Lens) -> float | None:
         """The drift that was removed, if two keyframes close together saw the same old place from the same drift."""
         graph = self._editor.graph
-        if index < _MIN_GAP_KEYFRAMES or (place := self._detect(index, lens)) is None:
+        if not len(graph.keyframes[index].observed) or (place := self._detect(index, lens)) is None:
             return None
         keyframe, found = graph.keyframes[index], place.fix.belief.map_from_camera
         target = scaled(found, self._scale_ratio(index, place))
@@ -56,7 +58,7 @@ class LoopCloser:
         poses = np.array([each.map_from_camera for each in graph.keyframes])
         loop = Loop(place.keyframe, index, invert(poses[place.keyframe]) @ target, _LOOP_SIGMAS)
         neighbours = graph.covisible(index)[:5]
-        graph.move(optimise_chain(poses, _link_sigmas(graph, self._scale_drift), [loop, *_ties(graph)]))
+        graph.move(optimise_chain(poses, self._link_sigmas(), [loop, *_ties(graph)]))
         self._editor.changed.update(range(len(poses)))
         for each in [index, *neighbours]:
             fuse_into(self._editor, each, place.local_map.landmarks.ids, lens)
@@ -64,35 +66,52 @@ class LoopCloser:
         return drift
 
     def _detect(self, index: int, lens: Lens) -> Candidate | None:
+        """Try the old keyframe that looks most like this one and the one that lies nearest, if drift can reach them."""
         graph = self._editor.graph
-        keyframe = graph.keyframes[index]
-        tied = graph.seen_by([*graph.covisible(index), *range(index - _MIN_GAP_KEYFRAMES // 2, index + 1)])
-        for place in self._places.candidates(keyframe.features, lens, ignored=tied, tries=2):
-            explained = keyframe.features.near(place.fix.inliers.features, _CELL_PX).mean()
-            is_old = index - place.keyframe >= _MIN_GAP_KEYFRAMES
-            if (
-                is_old
-                and is_convincing(place.fix)
-                and explained > _MIN_EXPLAINED
-                and self._could_be_drift(index, place)
-            ):
-                return place
+        keyframe, neighbours = graph.keyframes[index], graph.covisible(index)
+        old = [other for other in range(index - _MIN_GAP_KEYFRAMES + 1) if other not in neighbours]
+        if not old:
+            return None
+        here, poses = keyframe.map_from_camera, np.array([each.map_from_camera for each in graph.keyframes])
+        distances = np.linalg.norm(poses[:, :3, 3] - here[:3, 3], axis=1)
+        reach_m, reach_rad = self._possible_drift(distances)
+        view_m = np.median(np.linalg.norm(graph.landmarks.positions[keyframe.observed] - here[:3, 3], axis=1)) / 2
+        old = [other for other in old if distances[other] < reach_m[other] + view_m]
+        if not old:
+            return None
+
+        tied = graph.seen_by([*neighbours, *range(index - _MIN_GAP_KEYFRAMES // 2, index + 1)])
+        nearest = min(old, key=lambda other: distances[other] + view_m * separation(here, poses[other])[1])
+        for other in dict.fromkeys([self._places.best_voted(self._places.look_up(keyframe.features), tied), nearest]):
+            if other is None or other not in old:
+                continue
+            local = graph.local_map(other).without(tied)
+            scene = local.landmarks, keyframe.features, lens
+            for fix in filter(None, (locate_anywhere(*scene), locate_near(guess(here), _SEARCH_PX, *scene))):
+                explained = keyframe.features.near(fix.inliers.features, _CELL_PX).mean()
+                distance, angle = separation(here, fix.belief.map_from_camera)
+                if (
+                    is_convincing(fix)
+                    and explained > _MIN_EXPLAINED
+                    and distance < reach_m[other]
+                    and angle < reach_rad[other]
+                ):
+                    return Candidate(other, local, fix)
         return None
 
-    def _could_be_drift(self, index: int, place: Candidate) -> bool:
-        """A lookalike is perfect in the image, but lies further off than the way there could have drifted."""
-        graph = self._editor.graph
-        here = graph.keyframes[index].map_from_camera
-        sigmas = _link_sigmas(graph, self._scale_drift)[place.keyframe : index]
-        levers = np.array(
-            [math.dist(each.map_from_camera[:3, 3], here[:3, 3]) for each in graph.keyframes[place.keyframe : index]]
-        )
-        spread_m = math.sqrt(np.sum(sigmas[:, 0] ** 2 + levers**2 * (sigmas[:, 3] ** 2 + sigmas[:, 6] ** 2)))
-        distance, angle = separation(here, place.fix.belief.map_from_camera)
-        return (
-            distance < _AGREEMENT_M + _MAX_DRIFT_SIGMAS * spread_m
-            and angle < _AGREEMENT_RAD + _MAX_DRIFT_SIGMAS * math.hypot(*sigmas[:, 3])
-        )
+    def _possible_drift(self, distances: Floats) -> tuple[Floats, Floats]:
+        """How far the newest keyframe can have drifted from each older one. A lookalike lies further off than that."""
+        variances = self._link_sigmas() ** 2
+        shifts = variances[:, 0] + distances[1:] ** 2 * (variances[:, 3] + variances[:, 6])
+        spread_m, spread_rad = (np.sqrt(np.cumsum(each[::-1])[::-1]) for each in (shifts, variances[:, 3]))
+        return _AGREEMENT_M + _MAX_DRIFT_SIGMAS * spread_m, _AGREEMENT_RAD + _MAX_DRIFT_SIGMAS * spread_rad
+
+    def _link_sigmas(self) -> Floats2:
+        """How far each keyframe may have drifted from the one before: more over a longer, weaker or blind step."""
+        for before, after in pairwise(self._editor.graph.keyframes[len(self._doubts) :]):
+            weakness = 15.0 if after.starts_submap else max(1.0, math.sqrt(300 / (len(after.observed) + 10)))
+            self._doubts.append(weakness * math.sqrt(sum(separation(before.map_from_camera, after.map_from_camera))))
+        return np.outer(self._doubts, [0.005] * 3 + [0.001] * 3 + [self._scale_drift]) + 1e-7
 
     def _scale_ratio(self, index: int, place: Candidate) -> float:
         """How much further away the old map has the things that both know."""
@@ -109,17 +128,6 @@ class LoopCloser:
 def _agree(expected: Similarity, found: Transform, drift: float) -> bool:
     distance, angle = separation(split(expected)[0], found)
     return distance < _AGREEMENT_M + 0.1 * drift and angle < _AGREEMENT_RAD
-
-
-def _link_sigmas(graph: MapGraph, scale_drift: float) -> Floats2:
-    """How far each keyframe may have drifted from the one before: more over a longer, weaker or blind step."""
-    rows = []
-    for before, after in pairwise(graph.keyframes):
-        distance, angle = separation(before.map_from_camera, after.map_from_camera)
-        root = math.sqrt(distance + angle)
-        doubt = 15.0 if after.starts_submap else max(1.0, math.sqrt(300 / (len(after.observed) + 10)))
-        rows.append(doubt * root * np.array([0.005] * 3 + [0.001] * 3 + [scale_drift]) + 1e-7)
-    return np.array(rows)
 
 
 def _ties(graph: MapGraph) -> list[Loop]:

@@ -20,7 +20,8 @@ class Flaf:
         if scores.max() <= 0:
             return None
         # The best view alone would hunt between near ties, and trail behind the robot where all is mapped already.
-        contenders = scores >= (1 - situation.settings.near_tie) * scores.max()
+        bar = (1 - situation.settings.near_tie) * scores.max()
+        contenders = scores >= (min(bar, situation.settings.enough or bar) if situation.teaching else bar)
         off_ahead = np.where(contenders, np.hypot(pans[:, None], tilts), np.inf)
         row, column = np.unravel_index(off_ahead.argmin(), scores.shape)
         return Angles(float(pans[row]), float(tilts[column]))

@@ -1,0 +1,122 @@
+"""Put the robot down anywhere along a taught route, and see how soon it finds its place, and whether rightly.
+
+The tracker, the map and the head's sweep run as on a repeat. Truth only does the scoring.
+"""
+
+import argparse
+import math
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from actors.mapper.librarian import Librarian
+from actors.messages import PlaceQuery, Tracking
+from actors.tracker.eyes import Eyes
+from actors.tracker.readings import Readings
+from actors.tracker.tracker import Tracker
+from actors.view_planner.sweep import Sweep
+from benchmarks.running import gazeway
+from drivers.devices import Frame
+from drivers.sim.simulation import FRAME_RATE_HZ, Simulation
+from drivers.sim.world import find_world
+from maps.file import read_map
+from maps.places import is_convincing
+from maps.shelf import Shelf
+from maps.trail import trail_of
+from runtime.config import load_config
+from vision.arrays import Floats, Transform
+from vision.locating import guess, locate_near
+from vision.mount import Angles
+from vision.paths import distances_along
+from vision.poses import from_planar, invert, separation
+
+_WRONG_M, _WRONG_RAD = 0.25, math.radians(5)
+
+
+class Starts:
+    def __init__(self, data_dir: Path, name: str, teach: Path) -> None:
+        self._config = config = load_config(teach / "config.toml")
+        info, self._graph = read_map(Shelf(data_dir / "maps").find(name))
+        self._mount, self._trail = config.ptu.mount, trail_of(self._graph, info.mount)
+        self._simulation = Simulation(
+            replace(config.sim, seed=config.sim.seed + 1),
+            find_world(config.sim.world),
+            "repeat",
+            info.sensor,
+            self._mount,
+            0.3,
+        )
+        self._eyes = Eyes(info.sensor, self._simulation.calibration, config.tracker.features)
+        self._librarian = Librarian(self._graph, info.lens)
+        truth = np.loadtxt(teach / "truth.tum")
+        truth = truth[np.searchsorted(truth[:, 0], self._trail.stamps - 1e-4)]
+        self._taught = np.column_stack([truth[:, 1:3], 2 * np.arctan2(truth[:, 6], truth[:, 7])])
+
+    def trial(self, share: float, offset: Floats) -> tuple[str, float]:
+        """How a start went, and the seconds from mapped features coming into view to being sure."""
+        along = distances_along(self._taught[:, :2])
+        row = int(np.searchsorted(along, share * along[-1]))
+        world_from_base = from_planar(*self._taught[row] + offset)
+        map_from_base = self._trail.poses[row] @ invert(from_planar(*self._taught[row])) @ world_from_base
+        tracker = Tracker(self._config.tracker, self._eyes, teaching=False, wheeled=True)
+        angles, sweep, local_map, in_view_at = Angles(), Sweep(0, Angles(), self._mount), None, math.inf
+        for number in range(round(self._config.mission.lost_timeout_s * FRAME_RATE_HZ)):
+            stamp, base_from_camera = number / FRAME_RATE_HZ, self._mount.base_from_camera(angles)
+            frame = self._simulation.photograph(stamp, number, world_from_base @ base_from_camera, np.zeros(2))
+            if stamp < in_view_at and self._shows_the_map(frame, row, map_from_base @ base_from_camera):
+                in_view_at = stamp
+            pose, requests = tracker.step(frame, Readings(angles, base_from_camera, None), local_map)
+            for request in requests:
+                served = self._librarian.step(request)
+                local_map = served.local_map or local_map
+                if isinstance(request, PlaceQuery) and served.place:
+                    pose, _ = tracker.resume(served.place.map_from_camera, local_map)
+            if pose.tracking is Tracking.TRACKING:
+                distance, angle = separation(pose.map_from_base, map_from_base)
+                return "right" if distance < _WRONG_M and angle < _WRONG_RAD else "wrong", max(0.0, stamp - in_view_at)
+            if pose.tracking is Tracking.SEARCHING:
+                angles = angles.toward(sweep.step(stamp, angles) or angles, math.radians(self._config.ptu.step_deg))
+        return "saw nothing mapped" if in_view_at == math.inf else "stayed put", math.nan
+
+    def _shows_the_map(self, frame: Frame, row: int, map_from_camera: Transform) -> bool:
+        """Whether a tracker that was told the true pose would be convinced."""
+        landmarks = self._graph.local_map(int(self._trail.keyframes[row])).landmarks
+        fix = locate_near(guess(map_from_camera), 8.0, landmarks, self._eyes.features(frame), self._eyes.lens)
+        return bool(fix and is_convincing(fix))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
+    parser.add_argument("--world", default="rooms")
+    parser.add_argument("--starts", type=int, default=100)
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the teach here, and use it again")
+    args, flags = parser.parse_known_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = (args.keep or Path(scratch)).resolve()
+        if not (folder / "teach").exists():
+            gazeway(
+                folder, "teach", "--fast", "--world", args.world, "--map", "route", "--out", folder / "teach", *flags
+            )
+        starts, random = Starts(folder, "route", folder / "teach"), np.random.default_rng(0)
+        offsets = random.uniform(-1, 1, (args.starts, 3)) * (0.14, 0.14, math.radians(10))
+        trials = [
+            starts.trial(share, offset) for share, offset in zip(random.random(args.starts), offsets, strict=True)
+        ]
+    outcomes, seconds = (
+        [outcome for outcome, _ in trials],
+        np.array([delay for outcome, delay in trials if outcome == "right"]),
+    )
+    print(
+        ", ".join(
+            f"{outcomes.count(outcome)} {outcome}" for outcome in ("right", "wrong", "stayed put", "saw nothing mapped")
+        )
+    )
+    print(
+        f"view to certainty: median {np.median(seconds):.2f} s, worst {seconds.max():.2f}, {sum(seconds > 1)} over 1 s"
+    )
+
+
+if __name__ == "__main__":
+    main()
