@@ -111,6 +111,6 @@ def _stands_out(best: Fix, rival: Fix, features: Features) -> bool:
     """More inliers on the same poster prove nothing, since its twin may only have been mapped less well."""
     ours, theirs = best.inliers.features, rival.inliers.features
     only_ours, only_theirs = (
-        np.count_nonzero(~features.near(others, _CELL_PX)[own]) for own, others in ((ours, theirs), (theirs, ours))
+        int((~features.near(others, _CELL_PX)[own]).sum()) for own, others in ((ours, theirs), (theirs, ours))
     )
     return bool(only_ours >= max(_MIN_RIVAL_INLIERS, _DISTINCTIVE_SHARE * best.support, 3 * only_theirs))

@@ -67,11 +67,6 @@ def test_near_ties_go_to_the_view_nearest_ahead():
     assert chosen_pan(among((50, 28, 0, 3), near_tie=0.05)) == pytest.approx(10)
 
 
-def test_a_teach_looks_ahead_while_there_is_enough_to_see_there():
-    situation = among((500, -20, 0, 3), (2000, 50, 0, 3))
-    assert (chosen_pan(situation), chosen_pan(replace(situation, teaching=True))) == pytest.approx((30, 0))
-
-
 def test_flaf_holds_when_nothing_can_be_seen():
     assert Flaf().plan(among((50, 180, 0, 3))) is None
 

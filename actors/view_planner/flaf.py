@@ -20,8 +20,7 @@ class Flaf:
         if scores.max() <= 0:
             return None
         # The best view alone would hunt between near ties, and trail behind the robot where all is mapped already.
-        bar = (1 - situation.settings.near_tie) * scores.max()
-        contenders = scores >= (min(bar, situation.settings.enough or bar) if situation.teaching else bar)
+        contenders = scores >= (1 - situation.settings.near_tie) * scores.max()
         off_ahead = np.where(contenders, np.hypot(pans[:, None], tilts), np.inf)
         row, column = np.unravel_index(off_ahead.argmin(), scores.shape)
         return Angles(float(pans[row]), float(tilts[column]))

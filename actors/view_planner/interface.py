@@ -16,9 +16,6 @@ class PlannerSettings(Section, frozen=True):
     near_tie: Annotated[
         float, about("Of the views within this share of the best score, take the one most nearly ahead.", 0, 0.5)
     ] = 0.05
-    enough: Annotated[
-        float, about("While teaching, so do all views with this score: it maps what lies ahead. 0: off.", 0, 100000)
-    ] = 400.0
     answer_timeout_s: Annotated[float, about("A planner that takes longer to answer counts as hung.", 0.1, 60)] = 1.0
     load_timeout_s: Annotated[float, about("The same for loading it and for its first answer.", 0.5, 600)] = 5.0
 
