@@ -5,7 +5,7 @@ Every `read` waits for the next measurement, which is stamped with the clock's t
 
 from typing import NamedTuple, Protocol
 
-from vision.arrays import Floats2, Image, Record, Singles2
+from vision.arrays import DepthImage, Floats2, Image, Record
 from vision.calibration import Calibration
 from vision.mount import Angles, Mount
 
@@ -23,8 +23,9 @@ class Frame(Record, frozen=True):
     stamp: float
     number: int  # as the camera counts, so a gap means dropped frames
     image: Image  # grey; the left one of a pair
-    depth: Singles2 | None = None  # metres along the optical axis; 0 where unknown
+    depth: DepthImage | None = None  # along the optical axis
     right: Image | None = None
+    depth_unit_m: float = 0.001
 
 
 class HeadSample(Record, frozen=True):

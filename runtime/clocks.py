@@ -47,8 +47,8 @@ class SimulatedClock:
     """
 
     def __init__(self) -> None:
-        self._now = 0.0
-        self._sleepers: list[tuple[float, int, asyncio.Future[None]]] = []
+        self._now_ns = 0
+        self._sleepers: list[tuple[int, int, asyncio.Future[None]]] = []
         self._arrivals = itertools.count()
         self._overdue = 0
 
@@ -59,11 +59,11 @@ class SimulatedClock:
         return anyio.run(main, backend_options={"loop_factory": make_loop})
 
     def now(self) -> float:
-        return self._now
+        return self._now_ns / 1e9
 
     async def sleep(self, seconds: float) -> None:
         alarm = asyncio.get_running_loop().create_future()
-        heapq.heappush(self._sleepers, (self._now + max(seconds, 0.0), next(self._arrivals), alarm))
+        heapq.heappush(self._sleepers, (self._now_ns + max(round(seconds * 1e9), 0), next(self._arrivals), alarm))
         await alarm
 
     async def compute(self, work: Callable[[], T], cost_s: float) -> T:
@@ -82,7 +82,8 @@ class SimulatedClock:
         try:
             async with anyio.create_task_group() as tasks:
                 tasks.start_soon(do_work)
-                await self.sleep(cost_s)
+                # A nanosecond more keeps results from tying with sensors, whose order a replay could not restore.
+                await self.sleep(cost_s + 1e-9)
                 due = True
                 self._overdue += 1
         finally:
@@ -93,7 +94,7 @@ class SimulatedClock:
         while self._sleepers and not self._overdue:
             when, _, alarm = heapq.heappop(self._sleepers)
             if not alarm.cancelled():
-                self._now = when
+                self._now_ns = when
                 alarm.set_result(None)
                 return True
         return False

@@ -11,7 +11,7 @@ from vision.features import extract_features, sample_depth
 from vision.landmarks import Landmarks, blank_landmarks, majority_descriptors
 from vision.matching import match_by_descriptor
 
-FLAT = np.full((480, 640), 2, np.float32)
+FLAT = np.full((480, 640), 2000, np.uint16)
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +20,7 @@ def image():
 
 
 def matched_pixels(first, second):
-    one, other = (extract_features(each, LENS, 1000, partial(sample_depth, FLAT)) for each in (first, second))
+    one, other = (extract_features(each, LENS, 1000, partial(sample_depth, FLAT, 0.001)) for each in (first, second))
     ids, _, covariances, _, directions, reaches = blank_landmarks(len(one))
     rows, columns = match_by_descriptor(
         Landmarks(ids, one.points(LENS), covariances, one.descriptors, directions, reaches), other
@@ -56,8 +56,8 @@ def test_features_follow_a_warp_to_a_fraction_of_a_pixel(image, degrees, zoom, t
 
 def test_depth_is_unknown_in_holes_and_on_occluding_edges(image):
     depth = FLAT.copy()
-    depth[:, 320:], depth[:120], depth[120:240] = 4, np.nan, 0
-    features = extract_features(image, LENS, 2000, partial(sample_depth, depth))
+    depth[:, 320:], depth[:240] = 4000, 0
+    features = extract_features(image, LENS, 2000, partial(sample_depth, depth, 0.001))
     x, y = features.pixels.T
     assert set(features.inverse_depths[(y < 236) | (abs(x - 319.5) < 1)]) == {0}
     assert set(features.inverse_depths[(y > 244) & (x < 316)]) == {0.5}

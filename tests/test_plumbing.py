@@ -37,7 +37,7 @@ def test_work_takes_its_stated_cost_however_long_it_really_takes():
             tasks.start_soon(job, "slow", 0.1, 0.001)
         return finished
 
-    assert simulate(main) == [("slow", 0.001), ("dear", 3600)]
+    assert simulate(main) == [("slow", pytest.approx(0.001, abs=1e-8)), ("dear", pytest.approx(3600))]
 
 
 def test_a_metronome_skips_the_beats_that_were_missed():

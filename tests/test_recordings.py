@@ -27,7 +27,7 @@ def recording(tmp_path):
         for number, frame in enumerate(frames):
             cv2.imwrite(
                 str(folder / kind / f"{number}.png"),
-                frame.image if kind == "rgb" else (frame.depth * 5000).astype(np.uint16),
+                frame.image if kind == "rgb" else frame.depth * 5,
             )
             lines.append(f"{frame.stamp + lag:.6f} {kind}/{number}.png")
         (folder / f"{kind}.txt").write_text("\n".join(lines) + "\n")

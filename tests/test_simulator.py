@@ -28,7 +28,7 @@ def test_the_built_in_routes_have_their_stated_length(name, length):
 def test_depth_is_true_with_noise_that_grows_with_range():
     sim, spreads = simulation(), []
     for x in 3.87, 1.87:
-        depth = photograph(sim, x, 2.5).depth[200:280, 240:400]
+        depth = photograph(sim, x, 2.5).depth[200:280, 240:400] / 1000
         assert np.median(depth[depth > 0]) == pytest.approx(4.87 - x, abs=0.01)
         spreads.append(depth[depth > 0].std())
     assert spreads[1] / spreads[0] == pytest.approx(9, rel=0.25)

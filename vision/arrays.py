@@ -18,6 +18,7 @@ Singles = Annotated[NDArray[np.float32], "float32", 1]
 Singles2 = Annotated[NDArray[np.float32], "float32", 2]
 Bytes = Annotated[NDArray[np.uint8], "uint8", 1]
 Image = Annotated[NDArray[np.uint8], "uint8", 2]
+DepthImage = Annotated[NDArray[np.uint16], "uint16", 2]  # in steps of some unit; 0 where unknown
 Descriptors = Annotated[NDArray[np.uint64], "uint64", 2]  # 256 bits a row
 Transform = Floats2  # 4x4, rigid
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
-from vision.arrays import Bools, Descriptors, Floats, Floats2, Image, Ints, Singles2, Table
+from vision.arrays import Bools, DepthImage, Descriptors, Floats, Floats2, Image, Ints, Table
 from vision.corners import find_corners
 from vision.descriptors import PATCH_RADIUS, describe
 from vision.jit import kernel
@@ -68,7 +68,7 @@ def extract_features(
 
 
 @kernel
-def sample_depth(depth: Singles2, pixels: Floats2) -> Floats:
+def sample_depth(depth: DepthImage, unit_m: float, pixels: Floats2) -> Floats:
     """The mean inverse depth around each pixel, or 0 where the surface is mostly unmeasured or has a step."""
     inverse_depths = np.zeros(len(pixels))
     for index in range(len(pixels)):
@@ -76,8 +76,8 @@ def sample_depth(depth: Singles2, pixels: Floats2) -> Floats:
         total, count, nearest, farthest = 0.0, 0, np.inf, 0.0
         for row in range(y - 2, y + 3, 2):
             for column in range(x - 2, x + 3, 2):
-                metres = depth[row, column]
-                if 0 < metres < np.inf:
+                metres = depth[row, column] * unit_m
+                if metres > 0:
                     total, count = total + 1 / metres, count + 1
                     nearest, farthest = min(nearest, metres), max(farthest, metres)
         if count >= 5 and farthest < nearest * (1 + _MAX_DEPTH_STEP):

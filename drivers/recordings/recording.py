@@ -39,7 +39,7 @@ def from_files(
     *,
     rights: list[Path | None] | None = None,
     depths: list[Path | None] | None = None,
-    depth_unit_m: float = 1.0,
+    depth_unit_m: float = 0.001,
 ) -> Recording:
     shape = read_grey(images[0][1]).shape
 
@@ -57,10 +57,10 @@ def from_files(
         for number, (stamp, path) in enumerate(images):
             image, depth, right = np.asarray(load(path, cv2.IMREAD_GRAYSCALE), np.uint8), None, None
             if depths and (depth_path := depths[number]):
-                depth = load(depth_path, cv2.IMREAD_ANYDEPTH).astype(np.float32) * np.float32(depth_unit_m)
+                depth = np.asarray(load(depth_path, cv2.IMREAD_ANYDEPTH), np.uint16)
             if rights and (right_path := rights[number]):
                 right = np.asarray(load(right_path, cv2.IMREAD_GRAYSCALE), np.uint8)
-            yield Frame(stamp, number, image, depth, right)
+            yield Frame(stamp, number, image, depth, right, depth_unit_m)
 
     return Recording(len(images), (shape[1], shape[0]), frames, span=(images[0][0], images[-1][0]))
 

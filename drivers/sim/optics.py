@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from vision.arrays import Floats, Image, Out, Singles2
+from vision.arrays import DepthImage, Floats, Image, Out, Singles2
 from vision.jit import kernel
 from vision.lens import Lens
 
@@ -28,8 +28,8 @@ class Optics:
 
     def expose(
         self, clean: Image, turn_rates: Floats, inverse_depth: Singles2 | None = None
-    ) -> tuple[Image, Singles2 | None]:
-        """An image, and its depth if that is given. `turn_rates` are the camera's, about its own x and y axes."""
+    ) -> tuple[Image, DepthImage | None]:
+        """An image, and its depth in millimetres if that is given. `turn_rates` are the camera's, about its own x and y axes."""
         smear = np.abs(turn_rates) * EXPOSURE_S * (self._lens.fy, self._lens.fx)
         sigma_y, sigma_x = (math.hypot(_LENS_BLUR_PX, length / math.sqrt(12)) for length in smear)
         blurred = np.asarray(cv2.GaussianBlur(clean, (0, 0), sigmaX=sigma_x, sigmaY=sigma_y), np.uint8)
@@ -45,7 +45,7 @@ class Optics:
             self._depth_noise,
             depth_top,
             depth_left,
-            depth := np.empty_like(inverse_depth),
+            depth := np.empty(clean.shape, np.uint16),
         )
         return image, depth
 
@@ -63,7 +63,7 @@ def _add_noise(clean: Image, light: float, noise: Singles2, top: int, left: int,
 
 @kernel
 def _measure_depth(
-    inverse_depth: Singles2, contrast: Image, light: float, noise: Singles2, top: int, left: int, depth: Out[Singles2]
+    inverse_depth: Singles2, contrast: Image, light: float, noise: Singles2, top: int, left: int, depth: Out[DepthImage]
 ) -> None:
     faintest = np.float32(_MIN_STEREO_CONTRAST / light)
     for y in range(depth.shape[0]):
@@ -75,4 +75,4 @@ def _measure_depth(
                 & (metres > np.float32(_MIN_DEPTH_M))
                 & (metres < np.float32(_MAX_DEPTH_M))
             )
-            depth[y, x] = metres if valid else np.float32(0)
+            depth[y, x] = np.int32(metres * np.float32(1000) + np.float32(0.5) if valid else np.float32(0))
