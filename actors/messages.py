@@ -3,7 +3,7 @@
 import enum
 
 from drivers.devices import Velocity
-from vision.arrays import Ints, Record, Singles2, Transform
+from vision.arrays import Floats, Floats2, Ints, Record, Singles2, Transform
 from vision.features import Features
 from vision.mount import Angles
 
@@ -33,8 +33,12 @@ class Pose(Record, frozen=True):
     map_from_camera: Transform
     map_from_base: Transform
     angles: Angles
-    inliers: int
+    inlier_pixels: Singles2  # for show
     frame_ms: float = 0.0
+
+    @property
+    def inliers(self) -> int:
+        return len(self.inlier_pixels)
 
 
 class NewKeyframe(Record, frozen=True, tag=True):
@@ -78,12 +82,21 @@ class Place(Record, frozen=True):
     map_from_camera: Transform | None
 
 
+class ViewScores(Record, frozen=True):
+    """How a planner rated the views that it considered: a row for each pan, a column for each tilt."""
+
+    pans: Floats
+    tilts: Floats
+    values: Floats2
+
+
 class Gaze(Record, frozen=True):
     """Where the head should end up. None holds it where it is."""
 
     stamp: float
     angles: Angles | None
     plan_ms: float | None = None  # if a planner chose it
+    scores: ViewScores | None = None
 
 
 class Aim(Record, frozen=True):

@@ -44,7 +44,8 @@ class Mission:
                 return Ending(Outcome.STOPPED, "stopped on request")
             self._paused = order is Order.PAUSE
         self._measure(elapsed, pose, command, verdict)
-        if command and command.phase is Phase.FINISHED and pose and pose.tracking.is_trusted:
+        can_finish = self._ever_localised if self._success is Outcome.SAVED else pose and pose.tracking.is_trusted
+        if command and command.phase is Phase.FINISHED and can_finish:
             return Ending(self._success)
 
         activity, trouble = self._diagnose(pose, command, verdict)
@@ -75,6 +76,7 @@ class Mission:
     ) -> tuple[str, Outcome | None]:
         """What is going on, and how the run ends if that lasts."""
         phase, hold = command.phase if command else None, verdict.hold if verdict else None
+        moving = verdict is not None and any(verdict.velocity)
         if self._paused:
             return "paused", None
         if pose and pose.tracking is Tracking.SEARCHING:
@@ -82,7 +84,11 @@ class Mission:
         if pose and pose.tracking is Tracking.CONFIRMING:
             return "confirming the place", Outcome.LOST
         if pose and pose.tracking is Tracking.STARTING and not hold:
-            return "moving to start the map", Outcome.LOST
+            return (
+                ("moving to start the map", Outcome.LOST)
+                if moving
+                else ("waiting to be driven, to start the map", None)
+            )
         if phase is Phase.OFF_ROUTE:
             return "too far from the route", Outcome.LOST
         if phase is Phase.OBSTRUCTED or hold is Hold.OBSTACLE:
@@ -91,6 +97,8 @@ class Mission:
             return "starting", Outcome.FAULT
         if hold or phase is Phase.WAITING:
             return hold.value if hold else "waiting for the obstacle grid", Outcome.FAULT
+        if not moving and self._success is Outcome.SAVED:
+            return "waiting for the operator", None
         return "driving blind" if pose and pose.tracking is Tracking.BRIDGING else "driving", None
 
     def _explain(self, trouble: Outcome, activity: str, off_route: bool) -> str:

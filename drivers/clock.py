@@ -12,7 +12,9 @@ class Clock(Protocol):
 
     def now(self) -> float: ...
 
-    async def sleep(self, seconds: float) -> None: ...
+    async def sleep(self, seconds: float) -> None:
+        """A time that has passed already, being negative, is no wait."""
+        ...
 
     async def compute(self, work: Callable[[], T], cost_s: float) -> T:
         """Run heavy work off the loop. In simulated time it takes exactly `cost_s`."""

@@ -47,6 +47,10 @@ class ImuSample(Record, frozen=True):
     rate: tuple[float, float, float]  # rad/s
     force: tuple[float, float, float]  # m/s², so 9.81 upward at rest
 
+    @property
+    def row(self) -> tuple[float, ...]:
+        return (self.stamp, *self.rate, *self.force)
+
 
 class Scan(Record, frozen=True):
     stamp: float

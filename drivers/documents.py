@@ -39,13 +39,16 @@ def about(description: str, low: float | None = None, high: float | None = None)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    return parse_toml(read_text(path), str(path))
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
     with suppress(ValueError, RecursionError):
         return tomllib.loads(text)
     try:
         return tomllib.loads(text.translate(_AS_TYPED))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from error
+        raise InputError(f"{source} is not valid TOML: {error}") from error
 
 
 def validate(document: dict[str, Any], schema: type[T], source: str) -> T:

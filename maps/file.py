@@ -44,6 +44,7 @@ class MapInfo(msgspec.Struct, frozen=True):
     scale: Literal["depth", "odometry", "route length", "unknown"] = "depth"  # what made it metric
     world: str = ""  # the simulated world, if any
     recording: str = ""  # the recording that it was taught from, if any
+    run_folder: str = ""  # of the teach
     complete: bool = False  # whether the teach reached its end
     keyframes: int = 0
     landmarks: int = 0

@@ -37,11 +37,27 @@ def build_parser() -> ArgumentParser:
             type=_path,
             metavar="PATH",
             required=command is localize,
-            help="a TUM, EuRoC, KITTI or image folder, or a video",
+            help="a TUM, EuRoC, KITTI or image folder, a video, a ROS bag or a recorded run",
         )
 
         command.add_argument("--calibration", metavar="FILE", help="the recording's camera, in place of its own")
-    for command in demo, teach, repeat, localize:
+    for command in demo, teach, repeat:
+        command.add_argument("--console", action="store_true", default=None, help="watch and steer from a browser")
+        command.add_argument("--record", action="store_true", default=None, help="write every topic to recording.mcap")
+    replay = _command(commands, "replay", "feed a recorded run's senses through the actors again", "replay:replay")
+    replay.add_argument("run", type=_path, metavar="RUN", help="a run folder, or its recording.mcap")
+    replay.add_argument("--map", metavar="NAME", help="save a teach's map under this name, or repeat in this map")
+    replay.add_argument("--overwrite", action="store_true", help="replace a map of that name")
+    _run_flags(replay)
+    report = _command(commands, "report", "rebuild a run's report, or compare runs", "report:report")
+    report.add_argument("runs", type=_path, nargs="+", metavar="RUN", help="run folders")
+    report.add_argument(
+        "--out",
+        type=_path,
+        metavar="FILE",
+        help="default: report.html in the run, or comparison.html in the data directory",
+    )
+    for command in demo, teach, repeat, localize, replay:
         command.add_argument(
             "--route-length", type=float, metavar="M", help="the scale of a monocular map without odometry"
         )
@@ -89,6 +105,15 @@ def _command(commands: Any, name: str, purpose: str, handler: str) -> ArgumentPa
 
 def _run(commands: Any, name: str, purpose: str) -> ArgumentParser:
     command = _command(commands, name, purpose, f"runs:{name}")
+    _run_flags(command)
+    simulator = command.add_argument_group("simulator")
+    simulator.add_argument("--world", metavar="NAME|FILE", help="a built-in world or a world file")
+    simulator.add_argument("--seed", type=int, metavar="N", help="decides the noise and where a repeat starts")
+    simulator.add_argument("--fast", action="store_true", default=None, help="run on simulated time")
+    return command
+
+
+def _run_flags(command: ArgumentParser) -> None:
     run = command.add_argument_group("every run")
     run.add_argument(
         "--out", type=_path, metavar="DIR", help="the run folder (default: a new one under the data directory)"
@@ -97,11 +122,6 @@ def _run(commands: Any, name: str, purpose: str) -> ArgumentParser:
     run.add_argument("--sensor", metavar="KIND", help="rgbd, stereo, stereo-inertial or mono")
     run.add_argument("--method", metavar="KIND", help="metric")
     run.add_argument("--features", metavar="KIND", help="orb")
-    simulator = command.add_argument_group("simulator")
-    simulator.add_argument("--world", metavar="NAME|FILE", help="a built-in world or a world file")
-    simulator.add_argument("--seed", type=int, metavar="N", help="decides the noise and where a repeat starts")
-    simulator.add_argument("--fast", action="store_true", default=None, help="run on simulated time")
-    return command
 
 
 def _path(text: str) -> Path:

@@ -20,9 +20,11 @@ class Subscription(Inbox[T]):
         self._waiting: deque[T] = deque(maxlen=depth)
         self._news = anyio.Event()
         self._closed = False
+        self.dropped = 0
 
     def put(self, message: T) -> None:
         if not self._closed:
+            self.dropped += len(self._waiting) == self._waiting.maxlen
             self._waiting.append(message)
             self._news.set()
 
@@ -57,10 +59,10 @@ class Channel(Generic[T]):
         self._recent: deque[T] = deque(maxlen=topic.delivery.value if topic.delivery is Delivery.HISTORY else 1)
         self._subscriptions: list[Subscription[T]] = []
         self._taps: list[Callable[[T], None]] = []
-        self.published_at = -math.inf
+        self.published, self.published_at = 0, -math.inf
 
     def publish(self, message: T) -> None:
-        self.published_at = self._clock.now()
+        self.published, self.published_at = self.published + 1, self._clock.now()
         self._recent.append(message)
         for subscription in self._subscriptions:
             subscription.put(message)
@@ -87,6 +89,11 @@ class Channel(Generic[T]):
         # A stamp from the future, or NaN, is no fresher than one from long ago.
         fresh = self._topic.max_age_s == math.inf or abs(self._clock.now() - message.stamp) <= self._topic.max_age_s
         return self._recent[-1] if fresh else None
+
+    @property
+    def dropped(self) -> int:
+        """How many messages its slowest reader has missed."""
+        return max((subscription.dropped for subscription in self._subscriptions), default=0)
 
     @property
     def recent(self) -> Sequence[T]:

@@ -29,7 +29,7 @@ class RealClock:
         return time.monotonic() - self._origin
 
     async def sleep(self, seconds: float) -> None:
-        await anyio.sleep(seconds)
+        await anyio.sleep(max(seconds, 0.0))
 
     async def compute(self, work: Callable[[], T], cost_s: float) -> T:
         return await anyio.to_thread.run_sync(work)

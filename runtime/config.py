@@ -18,10 +18,11 @@ from actors.motion_planner.follower import DriveSettings
 from actors.safety_gate import SafetySettings
 from actors.tracker.tracker import TrackerSettings
 from actors.view_planner.interface import PlannerSettings
-from drivers.documents import Section, about, read_toml, validate
+from drivers.documents import Section, about, parse_toml, read_toml, validate
 from drivers.errors import InputError
-from drivers.recordings.opening import RecordingSettings
+from drivers.recordings.settings import RecordingSettings
 from drivers.sim.simulation import SimSettings
+from runtime.console.door import ConsoleSettings
 from vision.calibration import Sensor
 from vision.mount import Angles, Mount
 
@@ -45,6 +46,8 @@ class RunSettings(Section, frozen=True):
     route_length_m: Annotated[
         float, about("Gives a scale to a monocular map taught without odometry. 0: not known.", 0, 1000000)
     ] = 0.0
+
+    record: Annotated[bool, about("Write every topic to recording.mcap in the run folder.")] = False
 
     @property
     def chosen_sensor(self) -> Sensor | None:
@@ -82,6 +85,7 @@ class Config(Section, frozen=True):
     drive: DriveSettings = DriveSettings()
     safety: SafetySettings = SafetySettings()
     mission: MissionSettings = MissionSettings()
+    console: ConsoleSettings = ConsoleSettings()
     recording: RecordingSettings = RecordingSettings()
     sim: SimSettings = SimSettings()
 
@@ -95,19 +99,28 @@ class Config(Section, frozen=True):
                 raise InputError(f"{name} = {value} is above safety.{limit_name} = {limit}")
 
 
-def load_config(file: Path | None, assignments: Sequence[str] = (), flags: Mapping[str, Any] = {}) -> Config:
-    """`assignments` are `section.key=value` as typed; `flags` maps `section.key` to a ready value."""
-    file = file or (DEFAULT_FILE if DEFAULT_FILE.is_file() else None)
-    document = read_toml(file) if file else {}
-    validate(document, Config, str(file))
+def load_config(
+    file: Path | None, assignments: Sequence[str] = (), flags: Mapping[str, Any] = {}, base: Config | None = None
+) -> Config:
+    """`assignments` are `section.key=value` as typed; `flags` maps `section.key` to a ready value.
+
+    `base` takes the place of the defaults and of ./config.toml.
+    """
+    file = file or (DEFAULT_FILE if DEFAULT_FILE.is_file() and not base else None)
+    validate(written := read_toml(file) if file else {}, Config, str(file))
+    document = {name: keys | written.get(name, {}) for name, keys in msgspec.to_builtins(base or Config()).items()}
     for name, value in [*map(_parse_assignment, assignments), *flags.items()]:
         section, _, key = name.partition(".")
         change = {section: {key: value} if key else value}
         validate(change, Config, "command line")
-        document[section] = document.get(section, {}) | change[section]
+        document[section] = document[section] | change[section]
     config = validate(document, Config, "command line")
     config.check_limits()
     return config
+
+
+def parse_config(text: str, source: str) -> Config:
+    return validate(parse_toml(text, source), Config, source)
 
 
 def render_config(config: Config) -> str:

@@ -1,9 +1,9 @@
-"""The one table of topics. Delivery, freshness and health checks all derive from it."""
+"""The one table of topics. Delivery, freshness, health checks, recording and the console all derive from it."""
 
 import enum
 import math
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from actors import messages as m
 from drivers.devices import Frame, HeadSample, ImuSample, Odometry, Scan
@@ -23,31 +23,34 @@ class Delivery(enum.Enum):
 @dataclass(frozen=True)
 class Topic(Generic[T]):
     name: str
-    kind: object  # the type of its messages
+    kind: Any  # the type of its messages
+    speaker: str
     delivery: Delivery
-    rate_hz: float = 0.0  # as expected; 0 for a topic that speaks only when it has news
+    rate_hz: float = 0.0  # as expected; 0 for a topic that may fall silent
     max_age_s: float = math.inf
 
 
+NEWEST, HISTORY, LOSSLESS = Delivery
 # fmt: off
-FRAMES:       Topic[Frame]        = Topic("frames",       Frame,        Delivery.NEWEST,   20, 0.25)
-ENCODERS:     Topic[HeadSample]   = Topic("encoders",     HeadSample,   Delivery.HISTORY,  50, 0.1)
-ODOMETRY:     Topic[Odometry]     = Topic("odometry",     Odometry,     Delivery.HISTORY,  50, 0.1)
-IMU:          Topic[ImuSample]    = Topic("imu",          ImuSample,    Delivery.HISTORY,  0,  0.1)
-SCANS:        Topic[Scan]         = Topic("scans",        Scan,         Delivery.NEWEST,   10, 0.25)
-GRIDS:        Topic[m.Grid]       = Topic("grids",        m.Grid,       Delivery.NEWEST,   10, 0.3)
-POSES:        Topic[m.Pose]       = Topic("poses",        m.Pose,       Delivery.NEWEST,   20, 0.25)
-MAP_REQUESTS: Topic[m.MapRequest] = Topic("map_requests", m.MapRequest, Delivery.LOSSLESS)
-LOCAL_MAPS:   Topic[LocalMap]     = Topic("local_maps",   LocalMap,     Delivery.NEWEST)
-PLACES:       Topic[m.Place]      = Topic("places",       m.Place,      Delivery.LOSSLESS)
-GAZES:        Topic[m.Gaze]       = Topic("gazes",        m.Gaze,       Delivery.NEWEST,   0,  0.6)
-AIMS:         Topic[m.Aim]        = Topic("aims",         m.Aim,        Delivery.NEWEST,   20, 0.25)
-COMMANDS:     Topic[m.Command]    = Topic("commands",     m.Command,    Delivery.NEWEST,   20, 0.25)
-VERDICTS:     Topic[m.Verdict]    = Topic("verdicts",     m.Verdict,    Delivery.NEWEST,   25, 0.25)
-REQUESTS:     Topic[m.Request]    = Topic("requests",     m.Request,    Delivery.LOSSLESS)
-STATUSES:     Topic[m.Status]     = Topic("statuses",     m.Status,     Delivery.NEWEST,   20, 0.25)
-EVENTS:       Topic[m.Event]      = Topic("events",       m.Event,      Delivery.LOSSLESS)
+FRAMES       = Topic[Frame](       "frames",       Frame,        "camera",         NEWEST,   20, 0.25)
+ENCODERS     = Topic[HeadSample](  "encoders",     HeadSample,   "pan-tilt unit",  HISTORY,  50, 0.1)
+ODOMETRY     = Topic[Odometry](    "odometry",     Odometry,     "base",           HISTORY,  50, 0.1)
+IMU          = Topic[ImuSample](   "imu",          ImuSample,    "IMU",            HISTORY,  0,  0.1)
+SCANS        = Topic[Scan](        "scans",        Scan,         "lidar",          NEWEST,   10, 0.25)
+GRIDS        = Topic[m.Grid](      "grids",        m.Grid,       "obstacle grid",  NEWEST,   10, 0.3)
+POSES        = Topic[m.Pose](      "poses",        m.Pose,       "tracker",        NEWEST,   20, 0.25)
+MAP_REQUESTS = Topic[m.MapRequest]("map_requests", m.MapRequest, "",               LOSSLESS)
+LOCAL_MAPS   = Topic[LocalMap](    "local_maps",   LocalMap,     "mapper",         NEWEST)
+PLACES       = Topic[m.Place](     "places",       m.Place,      "",               LOSSLESS)
+GAZES        = Topic[m.Gaze](      "gazes",        m.Gaze,       "view planner",   NEWEST,   0,  0.6)
+AIMS         = Topic[m.Aim](       "aims",         m.Aim,        "PTU commander",  NEWEST,   20, 0.25)
+COMMANDS     = Topic[m.Command](   "commands",     m.Command,    "motion planner", NEWEST,   20, 0.25)
+VERDICTS     = Topic[m.Verdict](   "verdicts",     m.Verdict,    "safety gate",    NEWEST,   25, 0.25)
+STATUSES     = Topic[m.Status](    "statuses",     m.Status,     "mission",        NEWEST,   20, 0.25)
+REQUESTS     = Topic[m.Request](   "requests",     m.Request,    "",               LOSSLESS)
+EVENTS       = Topic[m.Event](     "events",       m.Event,      "",               LOSSLESS)
+ENDINGS      = Topic[m.Ending](    "endings",      m.Ending,     "",               LOSSLESS)
 # fmt: on
 
 # Upstream first, so that the first silent topic is the cause of the others' silence.
-ALL = [topic for topic in list(globals().values()) if isinstance(topic, Topic)]
+ALL: list[Topic[Any]] = [topic for topic in list(globals().values()) if isinstance(topic, Topic)]

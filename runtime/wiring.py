@@ -5,7 +5,7 @@ from functools import partial
 
 from actors.mapper.actor import keep_map
 from actors.mapper.librarian import Librarian
-from actors.messages import Ending, Outcome, Pose
+from actors.messages import Outcome
 from actors.mission import Mission, run_mission
 from actors.motion_planner.actor import plan_motion
 from actors.motion_planner.follower import Follower
@@ -16,138 +16,93 @@ from actors.sensors import grab
 from actors.teleoperation import relay_operator
 from actors.tracker.actor import track
 from actors.tracker.eyes import Eyes
-from actors.tracker.readings import ReadingsAt, handheld_readings, robot_readings
+from actors.tracker.readings import ReadingsAt, robot_readings
 from actors.tracker.tracker import Tracker
 from actors.view_planner.actor import PlannerService, plan_views
 from drivers.clock import Clock
-from drivers.devices import Camera, Robot
+from drivers.devices import Base, PanTilt, Robot
 from maps.route import Route
 from runtime import topics as t
 from runtime.channels import Bus
 from runtime.config import Config
 from runtime.supervision import Actor, watch_health
-from vision.arrays import Floats2
+from vision.mount import Mount
 
-_LOST_FOR_GOOD_S = 1.0  # at the end of a recording
-
-
-def wire_map(librarian: Librarian, bus: Bus, clock: Clock) -> Actor:
-    return partial(
-        keep_map, librarian, bus[t.MAP_REQUESTS].subscribe(), bus[t.LOCAL_MAPS], bus[t.PLACES], bus[t.EVENTS], clock
-    )
+Actors = dict[str, Actor]
 
 
-def wire_robot(
-    robot: Robot, eyes: Eyes, route: Route | None, planner: PlannerService, config: Config, bus: Bus, clock: Clock
-) -> dict[str, Actor]:
-    """A repeat of `route`, or a teach if there is none."""
-    teaching, lens, mount = route is None, eyes.lens, robot.head.mount
-    tracker = Tracker(config.tracker, eyes, teaching=teaching, wheeled=True)
-    readings_at = partial(
-        robot_readings,
-        mount,
-        bus[t.ENCODERS],
-        bus[t.ODOMETRY] if config.tracker.odometry else None,
-        bus[t.IMU] if robot.imu else None,
-    )
-    mission = Mission(config.mission, Outcome.SAVED if teaching else Outcome.ARRIVED)
-    senses = Senses(bus[t.COMMANDS], bus[t.POSES], bus[t.SCANS], bus[t.STATUSES])
-    keep_out_m = config.safety.radius_m + config.safety.margin_m
-    step_rad = math.radians(config.ptu.step_deg)
+class Wiring:
+    def __init__(self, config: Config, eyes: Eyes, teaching: bool, bus: Bus, clock: Clock) -> None:
+        self._config, self._eyes, self._teaching, self._bus, self._clock = config, eyes, teaching, bus, clock
 
-    actors: dict[str, Actor] = {
-        "pan-tilt unit": partial(grab, robot.head.read, bus[t.ENCODERS]),
-        "base": partial(grab, robot.base.read, bus[t.ODOMETRY]),
-        "lidar": partial(grab, robot.lidar.read, bus[t.SCANS]),
-        "camera": partial(grab, robot.camera.read, bus[t.FRAMES]),
-        "tracker": _wire_tracker(tracker, readings_at, bus, clock),
-        "view planner": partial(
-            plan_views,
-            planner,
-            bus[t.POSES],
-            bus[t.LOCAL_MAPS],
-            bus[t.GAZES],
-            lens,
-            mount,
-            config.planner,
-            teaching,
-            clock,
-        ),
-        "PTU commander": partial(
-            command_ptu,
-            robot.head,
-            bus[t.FRAMES].subscribe(),
-            bus[t.ENCODERS].subscribe(),
-            bus[t.GAZES],
-            bus[t.AIMS],
-            step_rad,
-        ),
-        "obstacle grid": partial(
-            map_obstacles, bus[t.SCANS].subscribe(), bus[t.GRIDS], config.drive.lookahead_m + keep_out_m + 0.5, clock
-        ),
-        "safety gate": partial(
-            guard_base, robot.base, bus[t.COMMANDS].subscribe(), senses, bus[t.VERDICTS], config.safety, clock
-        ),
-        "mission": partial(
-            run_mission,
-            mission,
-            bus[t.REQUESTS].subscribe(),
-            bus[t.POSES],
-            bus[t.COMMANDS],
-            bus[t.VERDICTS],
-            bus[t.STATUSES],
-            clock,
-        ),
-        "health check": partial(watch_health, bus, clock),
-    }
-    if robot.imu:
-        actors["IMU"] = partial(grab, robot.imu.read, bus[t.IMU])
-    if route is None:
-        actors["operator"] = partial(relay_operator, robot.operator, bus[t.COMMANDS], clock)
-    else:
-        follower = Follower(route, config.drive, keep_out_m)
-        actors["motion planner"] = partial(
-            plan_motion,
-            follower,
-            bus[t.POSES].subscribe(),
-            bus[t.LOCAL_MAPS],
-            bus[t.GRIDS],
-            bus[t.VERDICTS],
-            bus[t.COMMANDS],
-        )
-    return actors
+    def map_keeper(self, librarian: Librarian) -> Actor:
+        bus = self._bus
+        requests = bus[t.MAP_REQUESTS].subscribe()
+        return partial(keep_map, librarian, requests, bus[t.LOCAL_MAPS], bus[t.PLACES], bus[t.EVENTS], self._clock)
 
+    def senses(self, robot: Robot) -> Actors:
+        """Everything that comes from outside, which is what a replay takes from its recording instead."""
+        bus = self._bus
+        actors: Actors = {
+            "pan-tilt unit": partial(grab, robot.head.read, bus[t.ENCODERS]),
+            "base": partial(grab, robot.base.read, bus[t.ODOMETRY]),
+            "lidar": partial(grab, robot.lidar.read, bus[t.SCANS]),
+            "camera": partial(grab, robot.camera.read, bus[t.FRAMES]),
+            "health check": partial(watch_health, bus, self._clock),
+        }
+        if robot.imu:
+            actors["IMU"] = partial(grab, robot.imu.read, bus[t.IMU])
+        if self._teaching:
+            actors["operator"] = partial(relay_operator, robot.operator, bus[t.COMMANDS], self._clock)
+        return actors
 
-def wire_recording(
-    camera: Camera, imu: Floats2 | None, eyes: Eyes, teaching: bool, config: Config, bus: Bus, clock: Clock
-) -> dict[str, Actor]:
-    """Tracking alone: nothing is driven."""
-    seen_at: float | None = None
+    def mind(self, head: PanTilt, base: Base, planner: PlannerService, route: Route | None) -> Actors:
+        """Everything between the senses and the motors."""
+        return self._robot_tracker(head.mount) | self._gaze(head, planner) | self._driving(route) | self._guards(base)
 
-    def note(pose: Pose) -> None:
-        nonlocal seen_at
-        seen_at = pose.stamp if pose.tracking.is_visual else seen_at
+    def tracker(self, readings_at: ReadingsAt, wheeled: bool) -> Actors:
+        bus, tracker = self._bus, Tracker(self._config.tracker, self._eyes, teaching=self._teaching, wheeled=wheeled)
+        inputs = bus[t.FRAMES].subscribe(), readings_at, bus[t.LOCAL_MAPS], bus[t.PLACES].subscribe()
+        return {"tracker": partial(track, tracker, *inputs, bus[t.MAP_REQUESTS], bus[t.POSES], self._clock)}
 
-    async def play() -> Ending:
-        await grab(camera.read, bus[t.FRAMES])
-        if seen_at is None:
-            return Ending(
-                Outcome.LOST,
-                "the images had too few features, or too little motion, to start a map"
-                if teaching
-                else "no place in the map was recognised",
+    def _robot_tracker(self, mount: Mount) -> Actors:
+        wheels = self._bus[t.ODOMETRY] if self._config.tracker.odometry else None
+        imu = self._bus[t.IMU] if self._eyes.imu else None
+        return self.tracker(partial(robot_readings, mount, self._bus[t.ENCODERS], wheels, imu), wheeled=True)
+
+    def _gaze(self, head: PanTilt, planner: PlannerService) -> Actors:
+        bus, step_rad = self._bus, math.radians(self._config.ptu.step_deg)
+        rig = self._eyes.lens, head.mount, self._config.planner, self._teaching
+        pace = bus[t.FRAMES].subscribe(), bus[t.ENCODERS].subscribe()
+        return {
+            "view planner": partial(
+                plan_views, planner, bus[t.POSES], bus[t.LOCAL_MAPS], bus[t.GAZES], *rig, self._clock
+            ),
+            "PTU commander": partial(command_ptu, head, *pace, bus[t.GAZES], bus[t.AIMS], step_rad),
+        }
+
+    def _driving(self, route: Route | None) -> Actors:
+        bus, drive, safety = self._bus, self._config.drive, self._config.safety
+        keep_out_m = safety.radius_m + safety.margin_m
+        reach_m = drive.lookahead_m + keep_out_m + 0.5
+        actors: Actors = {
+            "obstacle grid": partial(map_obstacles, bus[t.SCANS].subscribe(), bus[t.GRIDS], reach_m, self._clock)
+        }
+        if route:
+            inputs = bus[t.POSES].subscribe(), bus[t.LOCAL_MAPS], bus[t.GRIDS], bus[t.VERDICTS]
+            actors["motion planner"] = partial(
+                plan_motion, Follower(route, drive, keep_out_m), *inputs, bus[t.COMMANDS]
             )
-        if teaching and (unseen_s := bus[t.FRAMES].recent[-1].stamp - seen_at) > _LOST_FOR_GOOD_S:
-            return Ending(Outcome.LOST, f"tracking was lost {unseen_s:.1f} s before the recording ends")
-        return Ending(Outcome.SAVED if teaching else Outcome.LOCALIZED)
+        return actors
 
-    bus[t.POSES].tap(note)
-    tracker = Tracker(config.tracker, eyes, teaching=teaching, wheeled=False)
-    return {"recording": play, "tracker": _wire_tracker(tracker, partial(handheld_readings, imu), bus, clock)}
-
-
-def _wire_tracker(tracker: Tracker, readings_at: ReadingsAt, bus: Bus, clock: Clock) -> Actor:
-    frames, places = bus[t.FRAMES].subscribe(), bus[t.PLACES].subscribe()
-    return partial(
-        track, tracker, frames, readings_at, bus[t.LOCAL_MAPS], places, bus[t.MAP_REQUESTS], bus[t.POSES], clock
-    )
+    def _guards(self, base: Base) -> Actors:
+        bus, config, clock = self._bus, self._config, self._clock
+        senses = Senses(bus[t.COMMANDS], bus[t.POSES], bus[t.SCANS], bus[t.STATUSES])
+        mission = Mission(config.mission, Outcome.SAVED if self._teaching else Outcome.ARRIVED)
+        watched = bus[t.REQUESTS].subscribe(), bus[t.POSES], bus[t.COMMANDS], bus[t.VERDICTS]
+        return {
+            "safety gate": partial(
+                guard_base, base, bus[t.COMMANDS].subscribe(), senses, bus[t.VERDICTS], config.safety, clock
+            ),
+            "mission": partial(run_mission, mission, *watched, bus[t.STATUSES], clock),
+        }

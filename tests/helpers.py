@@ -51,7 +51,7 @@ class Cli:
     def running(self, *arguments):
         """A run in a process of its own, once it is under way."""
         line = [sys.executable, "-m", "runtime", *map(str, arguments), "--data-dir", str(self.data_dir), "--json"]
-        with subprocess.Popen(line, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+        with subprocess.Popen(line, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
             try:
                 wait_until(lambda: self("status").status == 0 or process.poll() is not None)
                 assert process.poll() is None
@@ -76,7 +76,7 @@ def photograph(sim, x, y, heading=0.0, angles=(0.0, 0.0), stamp=0.0):
 
 
 def pose_at(x=0.0, y=0.0, heading=0.0, stamp=0.0, tracking=Tracking.TRACKING):
-    return Pose(stamp, 0, tracking, np.eye(4), from_planar(x, y, heading), Angles(), 100)
+    return Pose(stamp, 0, tracking, np.eye(4), from_planar(x, y, heading), Angles(), np.zeros((100, 2), np.float32))
 
 
 def studio_with(folder, extra, name="changed.toml"):

@@ -8,11 +8,12 @@ import pytest
 
 from actors.messages import Aim, Ending, Event, Outcome
 from actors.view_planner.interface import PlannerSettings, Situation
+from drivers import wire
 from drivers.clock import Metronome
 from drivers.errors import DeviceError
-from runtime import topics, wire
+from runtime import topics
 from runtime.channels import Bus
-from runtime.clocks import SimulatedClock
+from runtime.clocks import RealClock, SimulatedClock
 from runtime.planners.rehearsal import rehearsal
 from runtime.supervision import Supervisor, watch_health
 from tests.helpers import LENS, MOUNT, pose_at
@@ -50,6 +51,13 @@ def test_a_metronome_skips_the_beats_that_were_missed():
     assert simulate(main) == ([0, 1, 4, 5], pytest.approx(0.5))
 
 
+async def test_a_late_beat_in_real_time_comes_at_once():
+    metronome = Metronome(RealClock(), 100)
+    await metronome.beat()
+    time.sleep(0.025)
+    assert await metronome.beat() >= 2
+
+
 def test_a_slow_reader_loses_old_frames_but_never_an_event():
     async def main(clock, bus):
         aims, others, events = (
@@ -78,12 +86,12 @@ def test_a_stale_message_reads_as_none(stamp, fresh):
 
 def test_messages_cross_the_wire_whole_and_read_only():
     sent = rehearsal(LENS, MOUNT, PlannerSettings(), teaching=True)
-    got = wire.decode(wire.encode(sent)[wire.HEADER.size :], Situation)
+    got = wire.decode(wire.encode(sent), Situation)
     assert (got.lens, got.mount.lowest, got.settings, got.teaching) == (LENS, MOUNT.lowest, sent.settings, True)
     assert np.array_equal(got.landmarks.covariances, sent.landmarks.covariances)
     assert not sent.landmarks.positions.flags.writeable
     assert not got.landmarks.positions.flags.writeable
-    assert wire.decode(wire.encode(Aim(np.float64(1.5), Angles()))[wire.HEADER.size :], Aim).stamp == 1.5
+    assert wire.decode(wire.encode(Aim(np.float64(1.5), Angles())), Aim).stamp == 1.5
 
 
 @pytest.mark.parametrize(("error", "is_bug"), [(DeviceError("unplugged"), False), (KeyError("oops"), True)])

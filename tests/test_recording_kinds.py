@@ -6,7 +6,8 @@ import pytest
 
 from benchmarks.scoring import position_errors, read_truth
 from drivers.errors import InputError
-from drivers.recordings.opening import RecordingSettings, open_recording
+from drivers.recordings.opening import open_recording
+from drivers.recordings.settings import RecordingSettings
 from tests.helpers import photograph, simulation
 
 START_NS = 1403636584763555584

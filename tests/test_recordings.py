@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from benchmarks.scoring import position_errors, read_truth, split_tum
-from drivers.recordings.opening import RecordingSettings, open_recording
+from drivers.recordings.opening import open_recording
+from drivers.recordings.settings import RecordingSettings
 from tests.helpers import photograph, simulation
 
 

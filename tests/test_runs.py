@@ -4,8 +4,10 @@ import json
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
-from runtime.scoring import score_repeat
+from maps.file import read_info
+from runtime.logbook.scoring import score_against_teach, score_repeat
 from tests.helpers import STUDIO, studio_with
 
 CORNER = """
@@ -145,3 +147,10 @@ def test_a_route_survives_a_blind_stretch_as_a_new_submap(cli, tmp_path):
     assert summary["end_error_m"] < 0.05
     assert [stretch["min_inliers"] for stretch in summary["teach"]["weak_stretches"]] == [0]
     assert cli("teach", *common, *NO_ODOMETRY).json["outcome"] == "lost"
+
+
+def test_a_repeat_is_scored_only_against_its_own_teach(cli, taught, tmp_path):
+    repeat = "repeat", "--map", "studio", "--fast"
+    assert cli(*repeat, "--out", "run").json["end_error_m"] == score_repeat(taught, tmp_path / "run")["end_error_m"]
+    info = read_info(cli.data_dir / "maps/studio.gazeway")
+    assert score_against_teach(tmp_path / "run", replace(info, created="another day")) == {}

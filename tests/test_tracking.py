@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from actors.messages import Tracking
 from actors.tracker.readings import robot_readings
@@ -12,12 +13,27 @@ from drivers.devices import HeadSample, Odometry
 from maps.file import read_map
 from tests.helpers import MOUNT
 from tests.rig import Rig
+from vision.landmarks import Landmarks
 from vision.mount import Angles
 from vision.poses import from_planar, to_planar
 
 
 def test_a_place_is_confirmed_over_several_frames(tmp_path):
     assert Rig(tmp_path).start() == [Tracking.CONFIRMING] * 4 + [Tracking.TRACKING]
+
+
+def test_a_recognised_place_is_confirmed_even_if_most_of_it_is_then_hidden(tmp_path):
+    rig = Rig(tmp_path)
+    rig.start()
+    rig.restart()
+    rig.see(0)
+    landmarks = rig.local_map.landmarks
+    hidden = replace(landmarks, descriptors=~landmarks.descriptors)
+    crowded = replace(rig.local_map, landmarks=Landmarks.stack([landmarks, *[hidden] * 15]))
+    for _ in range(4):
+        rig.local_map = crowded
+        pose = rig.see(0)
+    assert pose.tracking is Tracking.TRACKING
 
 
 def test_turning_the_head_does_not_move_the_base(tmp_path):

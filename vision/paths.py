@@ -11,7 +11,8 @@ def distances_along(points: Floats2) -> Floats:
 
 
 def distances_from(path: Floats2, points: Floats2) -> Floats:
-    """How far each point is from the nearest spot on a path of at least two points."""
+    """How far each point is from the nearest spot on a path."""
+    path = path if len(path) > 1 else path.repeat(2, axis=0)
     starts, spans = path[:-1], np.diff(path, axis=0)
     squared_lengths = np.maximum(np.square(spans).sum(axis=1), 1e-18)
     distances = np.empty(len(points))

@@ -1,6 +1,7 @@
 """Rigid transforms as 4x4 arrays. A pose vector is a translation followed by a rotation vector."""
 
 import math
+from collections.abc import Sequence
 
 import cv2
 import numpy as np
@@ -46,6 +47,13 @@ def to_quaternion(pose: Transform) -> tuple[float, float, float, float]:
     x, y, z, w = rows[max(range(4), key=lambda part: rows[part][part])]
     norm = math.copysign(math.hypot(x, y, z, w), w)
     return x / norm, y / norm, z / norm, w / norm
+
+
+def from_quaternion(position: Sequence[float], quaternion: Sequence[float]) -> Transform:
+    """The quaternion is x, y, z, w, of any length."""
+    sine = math.hypot(*quaternion[:3])
+    scale = 2 * math.atan2(sine, quaternion[3]) / sine if sine else 0.0
+    return from_vector(np.array([*position, *(scale * part for part in quaternion[:3])], float))
 
 
 def from_planar(x: float, y: float, heading: float) -> Transform:

@@ -36,7 +36,9 @@ class Eyes:
     def features(self, frame: Frame) -> Features:
         image = self._ideal.left.apply(frame.image)
         if self.sensor == "rgbd" and frame.depth is not None:
-            return extract_features(image, self.lens, self._wanted, partial(sample_depth, frame.depth, frame.depth_unit_m))
+            return extract_features(
+                image, self.lens, self._wanted, partial(sample_depth, frame.depth, frame.depth_unit_m)
+            )
         if self._ideal.baseline_m and frame.right is not None:
             right = self._ideal.right.apply(frame.right)
 

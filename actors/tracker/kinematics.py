@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from actors.tracker.readings import Readings, handheld_readings
+from actors.tracker.readings import Readings
 from maps.route import TURN_LEVER_M
 from vision.arrays import Floats, Transform
 from vision.locating import Belief
+from vision.mount import Angles
 from vision.poses import adjoint, from_vector, invert, to_vector
 
 # Standard deviations that one frame adds: forward, left and up, then roll, pitch and yaw.
@@ -33,7 +34,7 @@ class KinematicModel:
         self._velocity = np.zeros(6)
         self._previous = np.eye(4)
         self._stamp, self._elapsed = math.inf, 0.0
-        self._readings = handheld_readings(None, 0.0)
+        self._readings = Readings(Angles(), np.eye(4), None)
 
     @property
     def map_from_camera(self) -> Transform:

@@ -9,6 +9,7 @@ import numpy as np
 
 from actors.ports import History
 from drivers.devices import Frame, HeadSample, ImuSample, Odometry
+from drivers.recordings.recording import Body
 from vision.arrays import Floats2, Transform
 from vision.features import Features
 from vision.mount import Angles, Mount
@@ -40,14 +41,6 @@ class Sight(NamedTuple):
 ReadingsAt = Callable[[float], Readings | None]
 
 
-def handheld_readings(imu: Floats2 | None, stamp: float) -> Readings:
-    """A camera that is its own base. `imu` is the whole of a recording's samples."""
-    if imu is not None:
-        start, stop = np.searchsorted(imu[:, 0], [stamp - _IMU_HISTORY_S, stamp])
-        imu = imu[start : stop + 1]
-    return Readings(Angles(), np.eye(4), None, imu)
-
-
 def robot_readings(
     mount: Mount,
     encoders: History[HeadSample],
@@ -56,14 +49,25 @@ def robot_readings(
     stamp: float,
 ) -> Readings | None:
     """None if the head's angles are not known for that moment."""
-    head = _interpolate(encoders.recent, stamp, lambda sample: sample.angles)
-    if head is None:
-        return None
-    rolled = wheels and _interpolate(wheels.recent, stamp, lambda sample: (sample.x, sample.y, sample.heading))
-    felt = np.array([(sample.stamp, *sample.rate, *sample.force) for sample in imu.recent]) if imu else None
-    return Readings(
-        Angles(*head), mount.base_from_camera(Angles(*head)), from_planar(*rolled) if rolled else None, felt
-    )
+    felt = np.array([sample.row for sample in imu.recent]) if imu else None
+    return _readings(Body(mount, encoders.recent, wheels.recent if wheels else ()), felt, stamp)
+
+
+def recorded_readings(body: Body, imu: Floats2 | None, stamp: float) -> Readings | None:
+    """The same from the whole of a recording's samples."""
+    if imu is not None:
+        start, stop = np.searchsorted(imu[:, 0], [stamp - _IMU_HISTORY_S, stamp])
+        imu = imu[start : stop + 1]
+    return _readings(body, imu, stamp)
+
+
+def _readings(body: Body, imu: Floats2 | None, stamp: float) -> Readings | None:
+    rolled = _interpolate(body.odometry, stamp, lambda sample: (sample.x, sample.y, sample.heading))
+    odometry = from_planar(*rolled) if rolled else None
+    if body.mount is None:  # a fixed camera, or one that is its own base
+        return Readings(Angles(), np.eye(4) if body.base_from_camera is None else body.base_from_camera, odometry, imu)
+    head = _interpolate(body.heads, stamp, lambda sample: sample.angles)
+    return Readings(Angles(*head), body.mount.base_from_camera(Angles(*head)), odometry, imu) if head else None
 
 
 def _interpolate(

@@ -16,7 +16,7 @@ from actors.tracker.readings import Readings, Sight
 from drivers.devices import Frame
 from drivers.documents import Section, about
 from maps.keyframes import LocalMap
-from maps.places import is_convincing
+from maps.places import MIN_RECOGNISED_INLIERS, is_convincing
 from maps.trail import WEAK_INLIERS
 from vision.arrays import Transform
 from vision.locating import Belief, Fix, guess, locate_anywhere, locate_near
@@ -64,17 +64,17 @@ class Tracker:
         self._sight = Sight(frame, readings, self._eyes.features(frame))
         self._adopt(local_map)
         fix = self._locate(self._motion.predict(frame.stamp, readings))
-        if fix and (fix.support >= MIN_INLIERS if self._state.is_trusted else is_convincing(fix)):
+        if fix and fix.support >= (MIN_INLIERS if self._state.is_trusted else MIN_RECOGNISED_INLIERS):
             return self._accept(fix)
         if self._can_bridge():
             self._state = Tracking.BRIDGING
-            return self._report(0, self._visit(0)[0] + self._found())
+            return self._report(self._visit(0)[0] + self._found())
         if self._state is not Tracking.STARTING:
             self._state = Tracking.SEARCHING
         if self._teaching and not self._keyframer.sent:
             return self.resume(None, local_map)
         reckoned = self._motion.map_from_camera if self._motion.is_linked else None
-        return self._report(0, [PlaceQuery(frame.stamp, self._sight.features, self._anchor, reckoned)])
+        return self._report([PlaceQuery(frame.stamp, self._sight.features, self._anchor, reckoned)])
 
     def resume(self, place: Transform | None, local_map: LocalMap | None) -> Tracked:
         """Finish a lost frame: at the place that the map recognised in it, or else by mapping it afresh."""
@@ -84,7 +84,7 @@ class Tracker:
             if fix and is_convincing(fix):
                 return self._accept(fix)
         self._motion.halt()
-        return self._report(0, self._found() if self._motion.is_linked or not self._keyframer.sent else [])
+        return self._report(self._found() if self._motion.is_linked or not self._keyframer.sent else [])
 
     def _locate(self, prior: Belief) -> Fix | None:
         """The ladder: near the prediction, then widely around it, then anywhere in the local map."""
@@ -117,7 +117,7 @@ class Tracker:
             requests += self._keyframer.consider(
                 View(self._sight, self._motion.map_from_camera), fix, self._local, gap_m
             )
-        return self._report(fix.support, requests)
+        return self._report(requests, fix)
 
     def _can_bridge(self) -> bool:
         within = self._motion.blind_m < self._settings.bridge_m * (1 - _BRIDGE_RESERVE)
@@ -154,8 +154,9 @@ class Tracker:
             Visit(frame.stamp, self._anchor, anchor_from_camera, readings.angles, support, self._local.keyframes_in_map)
         ], gap_m
 
-    def _report(self, support: int, requests: list[MapRequest]) -> Tracked:
-        self._support = support
-        frame, readings, _ = self._sight
+    def _report(self, requests: list[MapRequest], fix: Fix | None = None) -> Tracked:
+        frame, readings, features = self._sight
+        self._support = fix.support if fix else 0
+        pixels = features.pixels[fix.inliers.features if fix else slice(0)].astype(np.float32)
         poses = self._motion.map_from_camera, self._motion.map_from_base
-        return Tracked(Pose(frame.stamp, frame.number, self._state, *poses, readings.angles, support), requests)
+        return Tracked(Pose(frame.stamp, frame.number, self._state, *poses, readings.angles, pixels), requests)

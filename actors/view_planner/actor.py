@@ -36,13 +36,13 @@ async def plan_views(
     teaching: bool,
     clock: Clock,
 ) -> None:
-    """Ask the planner while the pose is known, sweep while it is not, and hold still while it is confirmed."""
+    """Sweep while the pose is unknown. Otherwise ask the planner, which also helps to confirm a glimpsed place."""
     metronome, sweep = Metronome(clock, RATE_HZ), None
     while True:
         await metronome.beat()
         pose, local_map = poses.value, local_maps.value
-        if pose and local_map and pose.tracking.is_trusted:
-            sweep = None
+        if pose and local_map and (pose.tracking.is_trusted or pose.tracking.is_visual):
+            sweep = None if pose.tracking.is_trusted else sweep
             place = pose.map_from_camera, pose.map_from_base, pose.angles
             gazes.publish(
                 await planner.plan(Situation(pose.stamp, teaching, *place, local_map.landmarks, lens, mount, settings))

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from actors.messages import ViewScores
 from actors.view_planner.interface import Situation
 from vision.arrays import Floats, Floats2
 from vision.mount import Angles
@@ -14,9 +15,12 @@ _OFFSETS = _STEP * np.arange(-15, 16)
 
 
 class Flaf:
+    scores: ViewScores | None = None
+
     def plan(self, situation: Situation) -> Angles | None:
         pans, tilts = sample_views(situation)
         scores = score(situation, pans, tilts)
+        self.scores = ViewScores(pans, tilts, scores)
         if scores.max() <= 0:
             return None
         # The best view alone would hunt between near ties, and trail behind the robot where all is mapped already.

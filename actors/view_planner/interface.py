@@ -33,7 +33,9 @@ class Situation(Record, frozen=True):
 
 
 class Planner(Protocol):
-    """A planner with the attribute `fixed = True` is never overruled by a search for lost landmarks."""
+    """Two attributes are optional: with `fixed = True` it is never overruled by a search for lost landmarks,
+    and the `ViewScores` that it leaves in `scores` are shown in the console.
+    """
 
     def plan(self, situation: Situation) -> tuple[float, float] | None:
         """Pan and tilt in radians, or None to hold the head still."""

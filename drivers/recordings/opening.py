@@ -2,29 +2,24 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from drivers.calibration.fitting import fit_calibration
 from drivers.calibration.reading import read_calibration
-from drivers.documents import Section, about
 from drivers.errors import InputError
+from drivers.extras import require
 from drivers.recordings.euroc import read_euroc
 from drivers.recordings.folders import images_in, read_folders, read_kitti
 from drivers.recordings.recording import Layout, Recording
+from drivers.recordings.run_file import RunFile, find_run_file
+from drivers.recordings.settings import RecordingSettings
 from drivers.recordings.tum import read_tum
 from drivers.recordings.video import read_video
 from vision.calibration import Calibration, Sensor
 
 _MIN_IMU_OVERLAP = 0.5
-
-
-class RecordingSettings(Section, frozen=True):
-    """Recordings, given with --from."""
-
-    calibration: Annotated[str, about("A calibration file. Empty: the recording's own.")] = ""
-    rate_hz: Annotated[float, about("The frame rate of a plain image folder.", 0.01, 1000)] = 20.0
 
 
 class Opened(NamedTuple):
@@ -37,7 +32,7 @@ def open_recording(
     path: Path, sensor: Sensor | None, settings: RecordingSettings, preferred: Sensor | None = None
 ) -> Opened:
     """With no `sensor`, use the `preferred` one if the recording has it, or else its usual one."""
-    layout = _layout_of(path, settings.rate_hz)
+    layout = _layout_of(path, settings)
     sensor = sensor or (preferred if preferred in layout.sensors and preferred else layout.sensors[0])
     if sensor not in layout.sensors:
         raise InputError(
@@ -56,7 +51,15 @@ def open_recording(
     return Opened(recording, sensor, calibration)
 
 
-def _layout_of(path: Path, rate_hz: float) -> Layout:
+def _layout_of(path: Path, settings: RecordingSettings) -> Layout:
+    rate_hz = settings.rate_hz
+    if run_file := find_run_file(path):
+        return RunFile(run_file).layout
+    if (path.is_file() and path.suffix in (".bag", ".db3", ".mcap")) or (path / "metadata.yaml").is_file():
+        require("rosbags", "ros", "reading a ROS bag")
+        from drivers.recordings.ros.reading import BagRecording
+
+        return BagRecording(path, settings).layout
     if path.is_file():
         return Layout("a video", ("mono",), partial(read_video, path, rate_hz))
     if not path.is_dir():
@@ -69,14 +72,18 @@ def _layout_of(path: Path, rate_hz: float) -> Layout:
     if (path / "image_0").is_dir() or (path / "image_2").is_dir():
         return Layout("a KITTI sequence", ("stereo", "mono"), partial(read_kitti, path))
     if len(sequences := sorted(path.glob("sequences/[0-9]*"))) == 1:
-        return _layout_of(sequences[0], rate_hz)
+        return _layout_of(sequences[0], settings)
     if images_in(path):
         return Layout("a folder of images", ("mono",), partial(read_folders, path, None, rate_hz))
     if images_in(path / "left") and (path / "right").is_dir():
         return Layout(
             "a pair of image folders", ("stereo", "mono"), partial(read_folders, path / "left", path / "right", rate_hz)
         )
-    hint = f"name one sequence, such as {sequences[0]}" if sequences else "it holds no images, rgb.txt, mav0 or image_0"
+    hint = (
+        f"name one sequence, such as {sequences[0]}"
+        if sequences
+        else "it holds no images, recording.mcap, rgb.txt, mav0 or image_0"
+    )
     raise InputError(f"{path} is not a recording: {hint}")
 
 

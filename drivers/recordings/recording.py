@@ -1,20 +1,31 @@
 """What every kind of recording comes down to."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from drivers.devices import Frame
+from drivers.devices import Frame, HeadSample, Odometry
 from drivers.errors import InputError
 from drivers.files import read_grey, read_image
-from vision.arrays import Floats2
+from vision.arrays import Floats2, Transform
 from vision.calibration import Calibration, Sensor
+from vision.mount import Mount
 
 Stamped = list[tuple[float, Path]]
+
+
+class Body(NamedTuple):
+    """What a recording knows of the robot that carried the camera, if there was one."""
+
+    mount: Mount | None = None
+    heads: Sequence[HeadSample] = ()
+    odometry: Sequence[Odometry] = ()
+    base_from_camera: Transform | None = None  # of a fixed camera
+    note: str = ""  # for the user
 
 
 class Recording(NamedTuple):
@@ -23,7 +34,8 @@ class Recording(NamedTuple):
     frames: Callable[[], Iterator[Frame]]
     calibration: Calibration | None = None  # its own, if it has one
     imu: Floats2 | None = None  # rows of stamp, angular rate and specific force
-    span: tuple[float, float] = (0.0, 0.0)  # the first and last frame's stamps, where there is an IMU
+    span: tuple[float, float] = (0.0, 0.0)  # stamps of frames that the IMU must cover
+    body: Body = Body()
 
 
 class Layout(NamedTuple):

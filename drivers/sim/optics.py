@@ -29,7 +29,7 @@ class Optics:
     def expose(
         self, clean: Image, turn_rates: Floats, inverse_depth: Singles2 | None = None
     ) -> tuple[Image, DepthImage | None]:
-        """An image, and its depth in millimetres if that is given. `turn_rates` are the camera's, about its own x and y axes."""
+        """An image, and depth in millimetres if that is given. `turn_rates` are about the camera's x and y axes."""
         smear = np.abs(turn_rates) * EXPOSURE_S * (self._lens.fy, self._lens.fx)
         sigma_y, sigma_x = (math.hypot(_LENS_BLUR_PX, length / math.sqrt(12)) for length in smear)
         blurred = np.asarray(cv2.GaussianBlur(clean, (0, 0), sigmaX=sigma_x, sigmaY=sigma_y), np.uint8)

@@ -1,12 +1,14 @@
 """A run's summary in plain words."""
 
-from runtime.scoring import SETTLING_M
+from actors.messages import Outcome
+from runtime.commands import Result
+from runtime.logbook.scoring import SETTLING_M
 from runtime.session import Summary
 
 
 def describe_run(summary: Summary) -> str:
     lines = [_headline(summary)]
-    if summary["command"] == "teach" and summary["outcome"] != "saved" and summary["map_bytes"]:
+    if "scale" in summary and summary["outcome"] != "saved" and summary["map_bytes"]:
         lines.append(f"The partial map is kept as {summary['map']!r}.")
     if weak := summary.get("weak_stretches"):
         places = ", ".join(f"{stretch['from_m']:.1f} to {stretch['to_m']:.1f} m" for stretch in weak)
@@ -23,7 +25,14 @@ def describe_run(summary: Summary) -> str:
         figures = f"Tracked {summary['tracked']:.1%} of {summary['frames']} frames at {summary['frame_ms']:.1f} ms each"
         collisions = f", {summary['collisions']} collisions" if "collisions" in summary else ""
         lines.append(f"{figures}; {summary['frames_dropped']} dropped{collisions}.")
-    return "\n".join([*lines, f"Run folder: {summary['run_folder']}"])
+    if summary.get("recording_error") or summary.get("recording_dropped"):
+        cause = summary["recording_error"] or "the disk was too slow"
+        lines.append(f"The recording is incomplete: {cause}.")
+    return "\n".join([*lines, f"Run folder: {summary['run_folder']} (open report.html there)"])
+
+
+def result_of(summary: Summary) -> Result:
+    return Result(summary, describe_run(summary), Outcome(summary["outcome"]).is_success)
 
 
 def _headline(summary: Summary) -> str:

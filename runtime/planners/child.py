@@ -10,13 +10,15 @@ import traceback
 from pathlib import Path
 
 import msgspec
+import numpy as np
 
-from actors.view_planner import Angles, Planner, Situation
+from actors.view_planner import Angles, Planner, Situation, ViewScores
+from drivers import wire
 from drivers.errors import InputError
-from runtime import wire
 from runtime.planners.loading import load_planner
 
 _NICENESS = 5  # tracking comes first, above all while a new planner loads
+_MAX_SCORES = 10_000
 _ORPHAN_CHECK_S = 0.2
 
 
@@ -25,6 +27,7 @@ class Answer(msgspec.Struct, frozen=True):
     plan_ms: float = 0.0
     fixed: bool = False
     failure: str = ""
+    scores: ViewScores | None = None
 
 
 def serve(connection: socket.socket, name: str, folder: Path) -> None:
@@ -37,7 +40,7 @@ def serve(connection: socket.socket, name: str, folder: Path) -> None:
         except (Exception, SystemExit) as error:  # the code is the user's, and may do anything
             traceback.print_exc()
             answer = Answer(failure=_describe(error, "it failed to load" if planner is None else "it raised"))
-        connection.sendall(wire.encode(answer))
+        connection.sendall(wire.framed(answer))
 
 
 def _ask(planner: Planner, situation: Situation) -> Answer:
@@ -52,7 +55,21 @@ def _ask(planner: Planner, situation: Situation) -> Answer:
         return Answer(failure=f"it answered {choice!r:.60}, not a pan and a tilt")
     if not (math.isfinite(pan) and math.isfinite(tilt)):
         return Answer(failure=f"it answered NaN or infinity: pan {pan}, tilt {tilt}")
-    return Answer(Angles(pan, tilt), plan_ms, fixed)
+    return Answer(Angles(pan, tilt), plan_ms, fixed, scores=_scores_of(planner))
+
+
+def _scores_of(planner: Planner) -> ViewScores | None:
+    """Only for show, so anything unfit is left out and is no failure."""
+    scores = getattr(planner, "scores", None)
+    if not isinstance(scores, ViewScores):
+        return None
+    pans, tilts, values = (np.array(part, float) for part in (scores.pans, scores.tilts, scores.values))
+    fits = values.shape == (pans.size, tilts.size) and 0 < values.size <= _MAX_SCORES
+    return (
+        ViewScores(pans.ravel(), tilts.ravel(), values)
+        if fits and np.isfinite([values.sum(), pans.sum(), tilts.sum()]).all()
+        else None
+    )
 
 
 def _describe(error: BaseException, lead: str) -> str:

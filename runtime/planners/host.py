@@ -1,6 +1,8 @@
 """Keeps one planner process serving: swaps it on request, and restarts it when it fails."""
 
 from collections import deque
+from collections.abc import AsyncIterator
+from contextlib import aclosing, asynccontextmanager
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -11,6 +13,7 @@ from actors.messages import Ending, Event, Gaze, Outcome
 from actors.ports import Outbox
 from actors.view_planner.interface import PlannerSettings, Situation
 from drivers.clock import Clock
+from drivers.errors import InputError
 from runtime.planners.process import PlannerError, PlannerProcess, PlannerSpec
 
 _PLAN_COST_S, _START_COST_S = 0.005, 1.0
@@ -61,7 +64,7 @@ class PlannerHost:
                 except PlannerError:
                     await process.kill()
                     raise
-            return Gaze(situation.stamp, answer.angles, answer.plan_ms)
+            return Gaze(situation.stamp, answer.angles, answer.plan_ms, answer.scores)
 
         try:
             return await self._clock.wait_for(ask, _PLAN_COST_S)
@@ -98,3 +101,15 @@ class PlannerHost:
 
     def _tell(self, text: str) -> None:
         self._events.publish(Event(self._clock.now(), text))
+
+
+@asynccontextmanager
+async def hosting(trial: Situation, log: Path, events: Outbox[Event], clock: Clock) -> AsyncIterator[PlannerHost]:
+    """A host with the configured planner running. Whatever planners print is added to `log`."""
+    with log.open("ab") as output:
+        async with aclosing(PlannerHost(trial, output, events, clock)) as host:
+            try:
+                await host.start(PlannerSpec(trial.settings.name, Path.cwd()))
+            except PlannerError as error:
+                raise InputError(f"cannot use the planner {trial.settings.name}: {error}") from error
+            yield host

@@ -14,7 +14,7 @@ from anyio.abc import Process, UNIXSocketStream
 from anyio.streams.buffered import BufferedByteReceiveStream
 
 from actors.view_planner import Situation
-from runtime import wire
+from drivers import wire
 from runtime.planners.child import Answer
 
 # -P keeps the user's folder from shadowing our packages, which may not be installed.
@@ -65,7 +65,7 @@ class PlannerProcess:
     async def ask(self, situation: Situation, timeout_s: float) -> Answer:
         try:
             with anyio.fail_after(timeout_s):
-                await self._stream.send(wire.encode(situation))
+                await self._stream.send(wire.framed(situation))
                 (size,) = wire.HEADER.unpack(await self._replies.receive_exactly(wire.HEADER.size))
                 answer = wire.decode(await self._replies.receive_exactly(size), Answer)
         except TimeoutError:

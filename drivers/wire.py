@@ -1,4 +1,4 @@
-"""Messages as bytes: MessagePack, with arrays as an extension, each preceded by its length."""
+"""Messages as bytes: MessagePack, with arrays as an extension."""
 
 import struct
 from typing import Any, TypeVar
@@ -13,12 +13,17 @@ _ARRAY = 1
 
 
 def encode(message: object) -> bytes:
-    body = msgspec.msgpack.encode(message, enc_hook=_pack)
+    return msgspec.msgpack.encode(message, enc_hook=_pack)
+
+
+def framed(message: object) -> bytes:
+    """For a stream: the message after a header with its length."""
+    body = encode(message)
     return HEADER.pack(len(body)) + body
 
 
 def decode(body: bytes, kind: type[T]) -> T:
-    """The bytes after the header, as a message whose arrays are read-only."""
+    """Its arrays are read-only. Raises ValueError if the bytes are no such message."""
     return msgspec.msgpack.decode(body, type=kind, ext_hook=_unpack)
 
 

@@ -15,13 +15,20 @@ import numpy as np
 
 from actors.messages import Aim, Event, Gaze, Pose, Tracking
 from drivers.errors import InputError
+from drivers.recordings import run_file
 from maps.export import tum_line
 from runtime import topics
 from runtime.channels import Bus
 from runtime.config import Config, render_config
+from runtime.logbook import moments, overview
+from runtime.logbook.scoring import TAUGHT_TRUTH
+from runtime.logbook.spool import Spool
 from vision.arrays import Transform
 
-_OURS = ("camera.tum", "summary.json", "config.toml", "truth.tum", "ptu.csv", "frames.csv", "planner.log")
+_OURS = (
+    *("camera.tum", "summary.json", "config.toml", "truth.tum", "ptu.csv", "frames.csv", "planner.log", "report.html"),
+    *(moments.FILE, overview.FILE, run_file.FILE, TAUGHT_TRUTH),
+)
 
 
 def choose_folder(out: Path | None, data_dir: Path, command: str) -> Path:
@@ -49,8 +56,11 @@ class RunFolder(ExitStack):
         path.mkdir(parents=True, exist_ok=True)
         for name in _OURS:
             (path / name).unlink(missing_ok=True)
+        self.planner_log = path / "planner.log"
         self._files: dict[str, IO[str]] = {}
-        self._write("frames.csv", "stamp,tracking,inliers,frame_ms\n")
+        self._spool, self._moments, self._bus = Spool(), moments.Moments(bus), bus
+        self.callback(self._finish)
+        self._write("frames.csv", "stamp,tracking,inliers,frame_ms,x_m,y_m,z_m\n")
         self._write("ptu.csv", "stamp,pan_deg,tilt_deg\n")
         self._write("camera.tum", "")
         (path / "config.toml").write_text(render_config(config), "utf-8", errors="replace")
@@ -62,15 +72,14 @@ class RunFolder(ExitStack):
         bus[topics.GAZES].tap(self._note_gaze)
         bus[topics.EVENTS].tap(self._note_event)
 
-    def open_planner_log(self) -> IO[bytes]:
-        return self.enter_context((self.path / "planner.log").open("ab"))
-
     def note_truth(self, stamp: float, world_from_base: Transform) -> None:
         self._write("truth.tum", tum_line(stamp, world_from_base))
 
     def tallies(self) -> dict[str, Any]:
         frames = len(self._frame_ms)
-        return {
+        statuses = self._bus[topics.STATUSES].recent
+        driven = {"distance_m": round(statuses[-1].distance_m, 2)} if statuses else {}
+        return driven | {
             "frames": frames,
             "frames_dropped": self._frames_seen - frames,
             "frames_bridged": self._blind,
@@ -86,7 +95,10 @@ class RunFolder(ExitStack):
         self._frames_seen = pose.frame_number + 1
         self._frame_ms.append(pose.frame_ms)
         self._blind += pose.tracking is Tracking.BRIDGING
-        self._write("frames.csv", f"{pose.stamp:.6f},{pose.tracking.value},{pose.inliers},{pose.frame_ms:.2f}\n")
+        place = ",".join(f"{metres:.4f}" for metres in pose.map_from_base[:3, 3])
+        self._write(
+            "frames.csv", f"{pose.stamp:.6f},{pose.tracking.value},{pose.inliers},{pose.frame_ms:.2f},{place}\n"
+        )
         if pose.tracking.is_visual:
             self._inliers.append(pose.inliers)
             self._write("camera.tum", tum_line(pose.stamp, pose.map_from_camera))
@@ -104,14 +116,30 @@ class RunFolder(ExitStack):
         self._events.append(f"{event.stamp:.1f} s: {event.text}")
 
     def _write(self, name: str, text: str) -> None:
-        if name not in self._files:
-            self._files[name] = self.enter_context((self.path / name).open("w", encoding="ascii"))
-        self._files[name].write(text)
+        def write() -> None:
+            if name not in self._files:
+                self._files[name] = (self.path / name).open("w", encoding="ascii")
+            self._files[name].write(text)
+
+        self._spool.submit(write)
+
+    def _finish(self) -> None:
+        def close_files() -> None:
+            with ExitStack() as files:
+                for file in self._files.values():
+                    files.enter_context(file)
+            self._moments.write(self.path)
+
+        self._spool.close(close_files)
+        if self._spool.failure:
+            self._events.append(f"the run folder is incomplete: {self._spool.failure}")
 
 
 def copy_run(source: Path, target: Path) -> None:
     for name in _OURS:
-        shutil.copyfile(source / name, target / name)
+        (target / name).unlink(missing_ok=True)
+        if (source / name).exists() and name != run_file.FILE:
+            shutil.copyfile(source / name, target / name)
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:

@@ -1,0 +1,81 @@
+"""Lenses from CameraInfo, and the fixed transforms between a bag's sensors."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from drivers.calibration.parts import is_fisheye, make_lens, pinhole_of, plain
+from drivers.recordings.ros.bag import Bag
+from vision.arrays import Floats, Transform
+from vision.lens import Lens
+from vision.poses import from_planar, from_quaternion, invert
+
+
+def lens_of(info: Any, image_topic: str) -> Lens | None:
+    """None for a camera that was never calibrated, whose driver publishes zeros."""
+    size, projection = (info.width, info.height), _field(info, "P")
+    if "rect" in image_topic and projection[0]:
+        return make_lens(size, projection[[0, 5, 2, 6]], (), fisheye=False)
+    if not _field(info, "K")[0]:
+        return None
+    fisheye = "brownconrady" not in plain(info.distortion_model) and is_fisheye(info.distortion_model)
+    return make_lens(size, pinhole_of(_field(info, "K")), _field(info, "D"), fisheye)
+
+
+def stereo_pose(left: Any, right: Any, image_topic: str) -> Transform | None:
+    """left_from_right, from the baseline that ROS keeps in the right camera's projection."""
+    projection = _field(right, "P")
+    if not (projection[0] and projection[3]):
+        return None
+    turns = [np.eye(4), np.eye(4)]
+    if "rect" not in image_topic:
+        turns[0][:3, :3], turns[1][:3, :3] = _field(left, "R").reshape(3, 3), _field(right, "R").reshape(3, 3)
+    return invert(turns[0]) @ from_planar(-projection[3] / projection[0], 0, 0) @ turns[1]
+
+
+def pose_of(position: Any, orientation: Any) -> Transform:
+    return from_quaternion(
+        (position.x, position.y, position.z), (orientation.x, orientation.y, orientation.z, orientation.w)
+    )
+
+
+class FixedFrames:
+    """The tree on /tf_static, and the one that the RealSense SDK writes, whose frames are its streams' names."""
+
+    def __init__(self, bag: Bag) -> None:
+        self._bag = bag
+        self._parents: dict[str, tuple[str, Transform]] = {}
+        for topic in bag.topics("TFMessage", "tfMessage"):
+            for _, message in bag.messages(topic) if topic.endswith("tf_static") else ():
+                for link in message.transforms:
+                    pose = pose_of(link.transform.translation, link.transform.rotation)
+                    self._parents[link.child_frame_id.lstrip("/")] = link.header.frame_id.lstrip("/"), pose
+        for topic in bag.topics("Transform"):
+            if found := re.fullmatch(r"/(.*)/tf/0", topic):
+                link = bag.first(topic)
+                self._parents[found[1]] = "device", invert(pose_of(link.translation, link.rotation))
+
+    def frame_of(self, topic: str) -> str:
+        stream = re.sub(r"/(image|imu)/data$", "", topic).lstrip("/")
+        return stream if stream in self._parents else str(self._bag.first(topic).header.frame_id).lstrip("/")
+
+    def between(self, to: str, source: str) -> Transform | None:
+        (root, root_from_to), (other_root, root_from_source) = (
+            self._rooted(to.lstrip("/")),
+            self._rooted(source.lstrip("/")),
+        )
+        return invert(root_from_to) @ root_from_source if root == other_root else None
+
+    def _rooted(self, frame: str) -> tuple[str, Transform]:
+        pose = np.eye(4)
+        for _ in self._parents:  # bounded, in case the tree has a cycle
+            if frame in self._parents:
+                frame, step = self._parents[frame]
+                pose = step @ pose
+        return frame, pose
+
+
+def _field(info: Any, name: str) -> Floats:
+    """ROS 1 names the matrices in capitals, ROS 2 does not."""
+    return np.asarray(getattr(info, name if hasattr(info, name) else name.lower()), float)

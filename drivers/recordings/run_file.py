@@ -1,0 +1,106 @@
+"""The MCAP file that `--record` writes. One that was cut off is read as far as it goes."""
+
+import struct
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from drivers import wire
+from drivers.devices import Frame, HeadSample, ImuSample, Odometry
+from drivers.errors import InputError
+from drivers.extras import require
+from drivers.recordings.recording import Body, Layout, Recording
+from vision.arrays import Record
+from vision.calibration import Calibration, Sensor
+from vision.mount import Mount
+
+FILE, LIBRARY, PREFIX, HEADER_TOPIC = "recording.mcap", "gazeway-recorder", "/gazeway/", "header"
+FORMAT_VERSION = 1
+_SERVES: dict[Sensor, tuple[Sensor, ...]] = {
+    "rgbd": ("rgbd", "mono"),
+    "stereo": ("stereo", "mono"),
+    "stereo-inertial": ("stereo-inertial", "stereo", "mono"),
+    "mono": ("mono",),
+}
+
+
+class _Versioned(Record, frozen=True, kw_only=True):
+    version: int = FORMAT_VERSION
+
+
+class Header(_Versioned, frozen=True):
+    """The first message, with all that a replay needs besides the topics."""
+
+    map_name: str
+    map_file: bytes  # of a repeat; empty for a teach
+    config: str
+    sensor: Sensor
+    calibration: Calibration
+    mount: Mount
+
+
+def find_run_file(path: Path) -> Path | None:
+    """The file itself, or the one in a run folder; None if it is not one of ours."""
+    file = path / FILE if path.is_dir() else path
+    if not file.is_file():
+        return None
+    with file.open("rb") as stream:
+        start = stream.read(128)
+    return file if start.startswith(b"\x89MCAP") and LIBRARY.encode() in start else None
+
+
+class RunFile:
+    def __init__(self, path: Path) -> None:
+        require("mcap", "record", "reading a recorded run")
+        self.path = path
+        _, name, data = next(self.messages(), (0.0, "", b""))
+        try:
+            if name == HEADER_TOPIC and (version := wire.decode(data, _Versioned).version) > FORMAT_VERSION:
+                raise InputError(f"{path} has format version {version}, newer than this Gazeway reads; upgrade Gazeway")
+            self.header = wire.decode(data, Header)
+        except ValueError as error:
+            raise InputError(f"{path} is damaged, or was cut off before its first frame") from error
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(f"a run recorded with --sensor {self.header.sensor}", _SERVES[self.header.sensor], self._read)
+
+    def messages(self) -> Iterator[tuple[float, str, bytes]]:
+        """When each message was published, its topic, and its bytes, in the order of publishing."""
+        from mcap.exceptions import McapError
+        from mcap.records import Channel, Message
+        from mcap.stream_reader import StreamReader
+        from zstandard import ZstdError
+
+        names: dict[int, str] = {}
+        with self.path.open("rb") as stream, suppress(McapError, ZstdError, struct.error, ValueError):
+            for record in StreamReader(stream, validate_crcs=True).records:
+                if isinstance(record, Channel) and record.topic.startswith(PREFIX):
+                    names[record.id] = record.topic.removeprefix(PREFIX)
+                elif isinstance(record, Message) and record.channel_id in names:
+                    yield record.log_time / 1e9, names[record.channel_id], record.data
+
+    def _read(self, sensor: Sensor) -> Recording:
+        stamps, heads, odometry, felt = [], [], [], []
+        for seconds, name, data in self.messages():
+            if name == "frames":
+                stamps.append(seconds)
+            elif name == "encoders":
+                heads.append(wire.decode(data, HeadSample))
+            elif name == "odometry":
+                odometry.append(wire.decode(data, Odometry))
+            elif name == "imu" and sensor == "stereo-inertial":
+                felt.append(wire.decode(data, ImuSample).row)
+        if not stamps:
+            raise InputError(f"{self.path} holds no frames")
+
+        def frames() -> Iterator[Frame]:
+            stored = (wire.decode(data, Frame) for _, name, data in self.messages() if name == "frames")
+            return (replace(frame, number=number) for number, frame in enumerate(stored))
+
+        calibration, imu = self.header.calibration, np.array(felt) if felt else None
+        size, body = (calibration.lens.width, calibration.lens.height), Body(self.header.mount, heads, odometry)
+        return Recording(len(stamps), size, frames, calibration, imu, (stamps[0], stamps[-1]), body)

@@ -1,0 +1,1 @@
+"""The browser console. It moves a robot, so it trusts nothing that a browser says."""

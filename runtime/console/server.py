@@ -1,0 +1,191 @@
+"""Serves the page, streams the robot's state to it, and takes its orders."""
+
+import asyncio
+import base64
+import hashlib
+import math
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import anyio
+import anyio.lowlevel
+import msgspec
+from aiohttp import WSMsgType, web
+from aiohttp.typedefs import Handler
+
+from actors.messages import Order
+from runtime import topics
+from runtime.channels import Bus
+from runtime.config import Config
+from runtime.console.door import Door
+from runtime.console.pad import Pad
+from runtime.console.view import View
+from runtime.operations import Operations
+from runtime.planners.loading import BUILT_IN
+from runtime.planners.process import PlannerSpec
+from vision.lens import Lens
+
+_REFRESH_S = 0.1
+_MAX_MESSAGE_BYTES = 2048
+_MAX_BROWSERS = 16
+_GOODBYE_S = 0.5
+_Axis = Annotated[float, msgspec.Meta(ge=-1, le=1)]
+
+
+class _Wish(msgspec.Struct):
+    """All that a browser can say."""
+
+    type: Literal["ready", "stop", "pause", "resume", "swap", "drive", "finish"]
+    planner: str = ""
+    forward: _Axis = 0.0
+    turn: _Axis = 0.0
+    seen_at: float = -math.inf
+
+
+class Console:
+    def __init__(
+        self, door: Door, operations: Operations, view: View, pad: Pad | None, lens: Lens, config: Config, bus: Bus
+    ) -> None:
+        self._door, self._operations, self._view, self._pad, self._bus = door, operations, view, pad, bus
+        self._planners = list(dict.fromkeys([*BUILT_IN, config.planner.name, *config.console.planners]))
+        self._greeting = {
+            "type": "hello",
+            "route": view.route,
+            "planners": self._planners,
+            "pad": pad is not None,
+            "radius": config.safety.radius_m,
+            "fieldOfView": 2 * math.atan(lens.width / 2 / lens.fx),
+            "limits": [config.ptu.pan_range_deg, config.ptu.tilt_range_deg],
+        }
+        self._page, self._headers = _assemble_page()
+        self._browsers: set[web.WebSocketResponse] = set()
+        # A browser is sent a state only once it has drawn the last, so a slow one costs nothing.
+        self._ready: set[web.WebSocketResponse] = set()
+        self._sending: set[web.WebSocketResponse] = set()
+        self._swapping = False
+
+    @asynccontextmanager
+    async def serving(self) -> AsyncIterator[None]:
+        app = web.Application(middlewares=[self._guard])
+        app.add_routes([web.get("/", self._show_page), web.get("/live", self._converse)])
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=_GOODBYE_S)
+        await runner.setup()
+        failure: Exception | None = None
+        async with anyio.create_task_group() as self._tasks:
+            self._tasks.start_soon(self._broadcast)
+            try:
+                await web.SockSite(runner, self._door.listener.dup()).start()  # the door outlives one run
+                yield
+            except Exception as error:  # it must reach the command line as itself, not in a group
+                failure = error
+            finally:
+                with anyio.move_on_after(3 * _GOODBYE_S, shield=True):
+                    await asyncio.gather(*map(self._say_goodbye, list(self._browsers)))
+                    await runner.cleanup()
+                self._tasks.cancel_scope.cancel()
+        if failure:
+            raise failure
+
+    @web.middleware
+    async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        if objection := self._door.objection(
+            request.headers.get("Host", ""), request.headers.get("Origin"), request.query.get("token", "")
+        ):
+            raise web.HTTPForbidden(text=f"Refused: {objection}.")
+        return await handler(request)
+
+    async def _show_page(self, request: web.Request) -> web.Response:
+        return web.Response(text=self._page, content_type="text/html", headers=self._headers)
+
+    async def _converse(self, request: web.Request) -> web.WebSocketResponse:
+        if len(self._browsers) >= _MAX_BROWSERS:
+            raise web.HTTPServiceUnavailable(text="Too many consoles are open.")
+        browser = web.WebSocketResponse(
+            max_msg_size=_MAX_MESSAGE_BYTES, compress=False, heartbeat=10, timeout=_GOODBYE_S
+        )
+        await browser.prepare(request)
+        self._browsers.add(browser)
+        try:
+            await _tell(browser, self._greeting)
+            async for message in browser:
+                if message.type is not WSMsgType.TEXT:
+                    break
+                try:
+                    self._grant(browser, msgspec.json.decode(message.data, type=_Wish))
+                except ValueError as error:
+                    await _tell(browser, {"type": "notice", "text": f"Refused: {error}"})
+                await anyio.lowlevel.checkpoint()  # a flood of messages must not starve the robot
+        finally:
+            self._browsers.discard(browser)
+            self._ready.discard(browser)
+        return browser
+
+    def _grant(self, browser: web.WebSocketResponse, wish: _Wish) -> None:
+        match wish.type:
+            case "ready":
+                self._ready.add(browser)
+            case "stop" | "pause" | "resume":
+                self._operations.order(Order(wish.type))
+            case "swap" if wish.planner not in self._planners:
+                raise ValueError("only built-in planners, and those in console.planners, can be chosen here")
+            case "swap" if self._swapping:
+                raise ValueError("a swap is already under way")
+            case "swap":
+                self._swapping = True
+                self._tasks.start_soon(self._swap, browser, wish.planner)  # STOP must not wait behind it
+            case "drive" if self._pad:
+                self._pad.push(browser, wish.forward, wish.turn, wish.seen_at)
+            case "finish" if self._pad:
+                self._pad.finish()
+            case _:
+                raise ValueError("this run is not driven from the console")
+
+    async def _swap(self, browser: web.WebSocketResponse, planner: str) -> None:
+        reply = await self._operations.swap(PlannerSpec(planner, Path.cwd()))
+        self._swapping = False
+        await _tell(browser, {"type": "notice", "text": reply.get("refused", f"The view planner is now {planner}.")})
+
+    async def _broadcast(self) -> None:
+        while True:
+            await anyio.sleep(_REFRESH_S)
+            if self._ready and self._operations.is_under_way:
+                state = await anyio.to_thread.run_sync(self._view.gather())
+                for browser in self._ready - self._sending:
+                    self._ready.discard(browser)
+                    self._sending.add(browser)
+                    self._tasks.start_soon(self._send_state, browser, state)
+
+    async def _send_state(self, browser: web.WebSocketResponse, state: str) -> None:
+        await _tell(browser, state)
+        self._sending.discard(browser)
+
+    async def _say_goodbye(self, browser: web.WebSocketResponse) -> None:
+        with anyio.move_on_after(_GOODBYE_S):
+            for ending in self._bus[topics.ENDINGS].recent:
+                await _tell(browser, {"type": "ended", "outcome": ending.outcome.value, "reason": ending.reason})
+            await browser.close()
+
+
+async def _tell(browser: web.WebSocketResponse, message: str | dict[str, Any]) -> None:
+    with suppress(ConnectionError):
+        await browser.send_str(message if isinstance(message, str) else msgspec.json.encode(message).decode())
+
+
+def _assemble_page() -> tuple[str, dict[str, str]]:
+    """One document, so that everything is behind the token. Its policy lets only this script and style run."""
+    page, style, drawing, logic = (
+        Path(__file__).with_name(name).read_text("utf-8") for name in ("page.html", "page.css", "drawing.js", "page.js")
+    )
+    script = f"{drawing}\n{logic}"
+    style_hash, script_hash = (
+        base64.b64encode(hashlib.sha256(text.encode()).digest()).decode() for text in (style, script)
+    )
+    policy = f"default-src 'none'; style-src 'sha256-{style_hash}'; script-src 'sha256-{script_hash}'"
+    headers = {
+        "Content-Security-Policy": f"{policy}; img-src data:; connect-src 'self'; frame-ancestors 'none'",
+        "Referrer-Policy": "no-referrer",
+        "Cache-Control": "no-store",
+    }
+    return page.replace("/* style */", style).replace("/* script */", script), headers

@@ -1,0 +1,112 @@
+"""What the page shows. Gathering is quick and on the loop; encoding is left to a thread."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import cv2
+import msgspec
+import numpy as np
+
+from actors.messages import Event, Gaze, Pose, ViewScores
+from drivers.clock import Clock
+from drivers.devices import Frame
+from maps.route import Route
+from runtime import topics
+from runtime.channels import Bus
+from runtime.operations import Operations
+from vision.poses import to_planar
+
+_HISTORY_FRAMES, _HISTORY_POINTS = 1200, 300
+_TRAIL_STEP_M, _MAX_TRAIL = 0.1, 1500
+_MAX_LANDMARKS = 1500
+_RATE_WINDOW_S = 2.0
+_IMAGE_PX = 640
+
+
+class View:
+    def __init__(self, operations: Operations, route: Route | None, bus: Bus, clock: Clock) -> None:
+        self._operations, self._bus, self._clock = operations, bus, clock
+        self.route = _rounded(route.poses[np.r_[0 : len(route.poses) : 5, -1], :2]) if route else []
+        self._frames: deque[Frame] = deque(maxlen=4)
+        self._inliers: deque[tuple[float, int]] = deque(maxlen=_HISTORY_FRAMES)
+        self._trail: deque[tuple[float, float]] = deque(maxlen=_MAX_TRAIL)
+        self._events: deque[Event] = deque(maxlen=6)
+        self._counts: deque[tuple[float, list[int]]] = deque()
+        self._scores: ViewScores | None = None
+        bus[topics.FRAMES].tap(self._frames.append)
+        bus[topics.EVENTS].tap(self._events.appendleft)
+        bus[topics.POSES].tap(self._note_pose)
+        bus[topics.GAZES].tap(self._note_gaze)
+
+    def gather(self) -> Callable[[], str]:
+        """The present state, as a function that encodes it. Only once the run is under way."""
+        bus, scores, inliers, trail = self._bus, self._scores, list(self._inliers), list(self._trail)
+        pose, scan, local_map = bus[topics.POSES].recent[-1], bus[topics.SCANS].value, bus[topics.LOCAL_MAPS].value
+        gaze, command = bus[topics.GAZES].value, bus[topics.COMMANDS].value
+        frame = next((frame for frame in self._frames if frame.number == pose.frame_number), self._frames[-1])
+        state = {
+            "type": "state",
+            "stamp": self._clock.now(),
+            "status": self._operations.status(),
+            "pose": to_planar(pose.map_from_base),
+            "goal": [math.degrees(angle) for angle in gaze.angles] if gaze and gaze.angles else None,
+            "command": command.velocity if command else (0, 0),
+            "actors": self._health(),
+            "events": [(round(event.stamp, 1), event.text) for event in self._events],
+        }
+
+        def encode() -> str:
+            landmarks = local_map.landmarks.positions[:, :2] if local_map else np.empty((0, 2))
+            heavy = {
+                "image": _jpeg(frame),
+                "features": _rounded(pose.inlier_pixels / frame.image.shape[::-1], 3),
+                "landmarks": _rounded(landmarks[:: len(landmarks) // _MAX_LANDMARKS + 1]),
+                "scan": _rounded(scan.hits) if scan else [],
+                "trail": _rounded(np.array(trail)),
+                "inliers": _rounded(np.array(inliers[:: -(len(inliers) // _HISTORY_POINTS + 1)][::-1])),
+                "scores": scores
+                and [_rounded(part, 1) for part in (np.degrees(scores.pans), np.degrees(scores.tilts), scores.values)],
+            }
+            return msgspec.json.encode(state | heavy, enc_hook=float).decode()
+
+        return encode
+
+    def _health(self) -> list[dict[str, Any]]:
+        now, channels = self._clock.now(), [self._bus[topic] for topic in topics.ALL]
+        self._counts.append((now, [channel.published for channel in channels]))
+        while len(self._counts) > 2 and now - self._counts[1][0] > _RATE_WINDOW_S:
+            self._counts.popleft()
+        then, counts = self._counts[0]
+        skipped = self._frames[-1].number + 1 - self._bus[topics.FRAMES].published  # by the camera itself
+        return [
+            {
+                "name": "operator" if topic is topics.COMMANDS and not self.route else topic.speaker,
+                "rate_hz": (channel.published - count) / max(now - then, 1e-3),
+                "age_ms": 1e3 * (now - getattr(channel.recent[-1], "stamp", channel.published_at)),
+                "drops": channel.dropped + skipped * (topic is topics.FRAMES),
+                "stale": channel.value is None,
+            }
+            for topic, channel, count in zip(topics.ALL, channels, counts, strict=True)
+            if topic.speaker and channel.published
+        ]
+
+    def _note_pose(self, pose: Pose) -> None:
+        self._inliers.append((pose.stamp, pose.inliers))
+        place = to_planar(pose.map_from_base)[:2]
+        if pose.tracking.is_trusted and (not self._trail or math.dist(place, self._trail[-1]) > _TRAIL_STEP_M):
+            self._trail.append(place)
+
+    def _note_gaze(self, gaze: Gaze) -> None:
+        self._scores = gaze.scores
+
+
+def _rounded(values: Any, digits: int = 2) -> Any:
+    return np.asarray(values, float).round(digits).tolist()
+
+
+def _jpeg(frame: Frame) -> bytes:
+    scale = min(1.0, _IMAGE_PX / frame.image.shape[1])
+    image = cv2.resize(frame.image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
+    return cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, 65])[1].tobytes()

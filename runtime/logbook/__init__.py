@@ -1,0 +1,1 @@
+"""Everything that a run writes down. No write happens on the event loop."""

@@ -1,0 +1,70 @@
+"""A run either reads a stored map or writes a new one."""
+
+from pathlib import Path
+from typing import Any, Protocol
+
+from msgspec.structs import replace
+
+from actors.mapper.librarian import Librarian
+from actors.mapper.mapper import Mapper
+from maps.file import MapInfo
+from maps.graph import MapGraph
+from maps.shelf import Draft, Shelf
+from maps.trail import trail_of
+from vision.lens import Lens
+
+
+class MapUse(Protocol):
+    name: str
+    path: Path
+    info: MapInfo
+    graph: MapGraph
+    is_new: bool
+
+    def open(self, lens: Lens) -> Librarian: ...
+
+    def close(self, complete: bool) -> dict[str, Any]:
+        """What the run's summary should say of the map."""
+        ...
+
+
+class Reading:
+    """A stored map, left untouched."""
+
+    is_new = False
+
+    def __init__(self, name: str, path: Path, info: MapInfo, graph: MapGraph) -> None:
+        self.name, self.path, self.info, self.graph = name, path, info, graph
+
+    def open(self, lens: Lens) -> Librarian:
+        same_camera = replace(self.info.lens, inverse_depth_offset=0.0) == lens
+        return Librarian(self.graph, self.info.lens if same_camera else lens)
+
+    def close(self, complete: bool) -> dict[str, Any]:
+        return {}
+
+
+class Writing:
+    """A new map. Nothing is written until the run really begins."""
+
+    is_new = True
+
+    def __init__(self, shelf: Shelf, name: str, overwrite: bool, info: MapInfo, route_length_m: float) -> None:
+        self.name, self.path, self.info, self.graph = name, shelf.path(name), info, MapGraph()
+        self._shelf, self._overwrite, self._route_length_m = shelf, overwrite, route_length_m
+
+    def open(self, lens: Lens) -> Librarian:
+        self._draft = Draft(self._shelf, self.name, self._overwrite, self.info)
+        self._mapper = Mapper(self._draft.writer)
+        self.graph = self._mapper.graph
+        return self._mapper
+
+    def close(self, complete: bool) -> dict[str, Any]:
+        try:
+            self._mapper.finish(complete, self._route_length_m)
+            self._draft.close()
+        finally:
+            self.name, self.path, self.info = self._draft.name, self._draft.path, self._draft.writer.info
+        totals = {key: getattr(self.info, key) for key in ("keyframes", "submaps", "loops", "scale")}
+        weak = trail_of(self.graph, self.info.mount).weak_stretches()
+        return totals | {"weak_stretches": [stretch._asdict() for stretch in weak]}

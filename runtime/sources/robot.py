@@ -1,0 +1,92 @@
+"""A robot that is driven, with all that lets people watch and steer it."""
+
+import os
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from actors.tracker.eyes import Eyes
+from drivers.recordings.run_file import Header
+from drivers.sim.simulation import Simulation
+from drivers.sim.world import find_world
+from maps.route import Route
+from runtime import topics
+from runtime.clocks import RealClock, RunClock, SimulatedClock
+from runtime.config import Config, render_config
+from runtime.console.door import Door
+from runtime.console.pad import Pad
+from runtime.console.view import View
+from runtime.control_server import serve_control
+from runtime.operations import Operations
+from runtime.planners.host import hosting
+from runtime.planners.rehearsal import rehearsal
+from runtime.progress import show_progress
+from runtime.sources.stage import Stage
+from runtime.wiring import Actors
+from vision.calibration import Sensor
+
+
+class Entrances(NamedTuple):
+    """How people reach the robot. They stay the same over both halves of a demo."""
+
+    control_socket: Path
+    console: Door | None
+
+
+class SimulatedRobot:
+    def __init__(self, config: Config, sensor: Sensor, route: Route | None, entrances: Entrances) -> None:
+        """Repeats `route`, or is taught if there is none."""
+        world, phase = find_world(config.sim.world), "repeat" if route else "teach"
+        self._simulation = Simulation(config.sim, world, phase, sensor, config.ptu.mount, config.safety.radius_m)
+        self.eyes = Eyes(sensor, self._simulation.calibration, config.tracker.features)
+        self.clock: RunClock = SimulatedClock() if config.sim.fast else RealClock()
+        self._route, self._entrances = route, entrances
+        self._tallies: dict[str, Any] = {"world": config.sim.world, "seed": config.sim.seed}
+
+    @asynccontextmanager
+    async def actors(self, stage: Stage) -> AsyncIterator[Actors]:
+        config, bus, route, door = stage.config, stage.bus, self._route, self._entrances.console
+        robot = self._simulation.robot(self.clock)
+        self._simulation.witness = stage.folder.note_truth
+        pad = Pad(config.drive, self.clock) if door and config.console.pad and not route else None
+        trial = rehearsal(self.eyes.lens, robot.head.mount, config.planner, teaching=route is None)
+        length_m = round(route.length_m, 2) if route else None
+        about_run = {"command": stage.command, "map": stage.map_use.name, "length_m": length_m, "pid": os.getpid()}
+
+        async with AsyncExitStack() as opened:
+            planner = await opened.enter_async_context(
+                hosting(trial, stage.folder.planner_log, bus[topics.EVENTS], self.clock)
+            )
+            operations = Operations(about_run, planner, bus, self.clock)
+            if config.run.record:
+                self._record(stage)
+            if door:
+                from runtime.console.server import Console  # aiohttp is an extra
+
+                console = Console(
+                    door, operations, View(operations, route, bus, self.clock), pad, self.eyes.lens, config, bus
+                )
+                await opened.enter_async_context(console.serving())
+            opened.enter_context(show_progress(stage.command, bus, length_m=length_m))
+            yield {
+                **stage.wiring.senses(robot._replace(operator=pad or robot.operator)),
+                **stage.wiring.mind(robot.head, robot.base, planner, route),
+                "planner host": planner.keep_alive,
+                "control socket": partial(serve_control, operations, self._entrances.control_socket, self.clock),
+            }
+            self._tallies |= {"planner": planner.spec.name, "duration_s": round(self.clock.now(), 2)}
+        self._simulation.body.advance_to(self.clock.now() + 1.0)  # a collision while braking counts too
+
+    def tallies(self) -> dict[str, Any]:
+        return self._tallies | {"collisions": self._simulation.body.collisions}
+
+    def _record(self, stage: Stage) -> None:
+        from runtime.logbook.recorder import Recorder  # mcap is an extra
+
+        config, used = stage.config, stage.map_use
+        rig = self.eyes.sensor, self._simulation.calibration, config.ptu.mount
+        header = Header(used.name, b"" if used.is_new else used.path.read_bytes(), render_config(config), *rig)
+        recorder = Recorder(stage.folder.path, header, stage.bus, self.clock, lossless=config.sim.fast)
+        stage.folder.callback(lambda: self._tallies.update(recorder.close()))

@@ -1,0 +1,157 @@
+"""The console, in a real browser and by hand."""
+
+import http.client
+import json
+import os
+import re
+import shutil
+import socket
+from contextlib import contextmanager
+from functools import partial
+from urllib.parse import urlsplit
+
+import aiohttp
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from actors.motion_planner.follower import DriveSettings
+from runtime.console.door import Door
+from runtime.console.pad import Pad
+from tests.helpers import STUDIO, wait_until
+from tests.test_plumbing import simulate
+
+SLOW_REPEAT = "repeat", "--map", "studio", "--set", "drive.speed_mps=0.05"
+PATIENCE_MS = 60_000
+expect.set_options(timeout=PATIENCE_MS)
+
+
+@contextmanager
+def console(cli, *arguments):
+    with cli.running(*arguments, "--console") as robot:
+        yield robot, next(line.split()[1] for line in robot.stderr if line.startswith("Console: "))
+
+
+@pytest.fixture
+def page():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        page, errors = playwright.chromium.launch(executable_path=chromium).new_page(), []
+        page.on("pageerror", errors.append)
+        yield page
+        assert not errors
+
+
+def test_a_route_is_taught_by_the_pad(cli, page, tmp_path):
+    with console(cli, "teach", "--world", STUDIO, "--out", tmp_path / "run") as (robot, url):
+        page.goto(url)
+        expect(page.locator("#activity")).to_have_text("Standing: waiting for the operator")
+        pad = page.locator("#pad").bounding_box()
+        page.mouse.move(pad["x"] + pad["width"] / 2, pad["y"] + 15)
+        page.mouse.down()
+        expect(page.locator("#figures")).to_have_text(re.compile(r"^[23]\.\d m"))
+        page.mouse.up()
+        expect(page.locator("#activity")).to_contain_text("Standing")
+        page.click("#finish")
+        expect(page.locator("#activity")).to_have_text("The map is saved")
+        assert robot.wait() == 0
+    info = cli("maps", "info", "studio").json
+    assert info["complete"]
+    assert info["length_m"] == pytest.approx(np.ptp(np.loadtxt(tmp_path / "run/truth.tum")[:, 1]), abs=0.05)
+    assert info["length_m"] > 1.8
+
+
+def test_swap_pause_and_stop_with_a_name_that_looks_like_markup(cli, taught, page, tmp_path):
+    (planner := tmp_path / "<img src=x>.py").write_text("raise ValueError('<b>bold</b>')")
+    with console(cli, *SLOW_REPEAT, "--set", f"console.planners={json.dumps([str(planner)])}") as (robot, url):
+        page.goto(url)
+        expect(page.locator("#actors")).to_contain_text("tracker")
+        page.select_option("#planner", str(planner))
+        expect(page.locator("#notice")).to_contain_text("<b>bold</b>")
+        assert page.locator("img").count() == 0
+
+        page.select_option("#planner", "passive")
+        expect(page.locator("#events")).to_contain_text("now passive")
+        page.click("#pause")
+        expect(page.locator("#activity")).to_have_text("Standing: paused")
+        page.get_by_text("Resume").click()
+        expect(page.locator("#activity")).to_have_text("driving")
+        page.click("#stop")
+        expect(page.locator("#activity")).to_have_text("stopped on request")
+        summary = json.loads(robot.communicate()[0])
+    assert (robot.returncode, summary["outcome"], summary["planner"]) == (3, "stopped", "passive")
+
+
+def test_a_browser_is_refused_without_the_token_or_from_another_origin(cli, taught, page):
+    with console(cli, *SLOW_REPEAT) as (_, url):
+        address = urlsplit(url)
+        assert address.hostname == "127.0.0.1"
+        assert page.goto(url.partition("?")[0]).status == 403
+        live = f"ws://{address.netloc}/live?{address.query}"
+        opens = """url => new Promise(done =>
+            Object.assign(new WebSocket(url), {onopen: () => done(true), onerror: () => done(false)}))"""
+        assert page.evaluate(opens, live)  # from its own origin, with the token
+        assert not page.evaluate(opens, f"{live}x")
+        page.goto(f"http://localhost:{address.port}/")
+        assert not page.evaluate(opens, live)
+
+        rebound = http.client.HTTPConnection(address.netloc)
+        rebound.request("GET", f"/?{address.query}", headers={"Host": f"robot.example:{address.port}"})
+        assert rebound.getresponse().status == 403
+
+
+async def test_a_browser_cannot_name_code_or_drive_a_repeat(cli, taught, tmp_path):
+    (tmp_path / "mine.py").write_text(f"open({os.fspath(tmp_path / 'ran')!r}, 'w')")
+    wishes = [
+        {"type": "swap", "planner": str(tmp_path / "mine.py")},
+        {"type": "swap", "planner": "os:getcwd"},
+        {"type": "drive", "forward": 1},
+        {"type": "drive", "forward": 9},
+        "nonsense",
+    ]
+    with console(cli, *SLOW_REPEAT) as (_, url):
+        async with aiohttp.ClientSession() as session, session.ws_connect(url.replace("/?", "/live?")) as live:
+            assert (await live.receive_json())["type"] == "hello"
+            for wish in wishes:  # it never says that it is ready, and so gets no states
+                await live.send_json(wish)
+                assert (await live.receive_json())["text"].startswith("Refused")
+        wait_until(lambda: cli("status").json["speed_mps"] > 0)
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("host", "allowed"),
+    [("127.0.0.1:1", True), ("LOCALHOST:1", True), ("192.0.2.1:1", False), ("[", False), ("", False)],
+)
+def test_only_the_consoles_own_names_are_let_in(host, allowed):
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        door = Door(listener, "127.0.0.1", "secret")
+        assert (door.objection(host, f"http://{host}", "secret") is None) == allowed
+        assert door.objection(host, "null", "secret")
+        assert door.objection(host, None, "sécret")
+
+
+def test_a_port_in_use_is_one_line(cli):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        cli("teach", "--console", "--set", f"console.port={taken.getsockname()[1]}").assert_refused("cannot listen")
+
+
+@pytest.mark.parametrize("trouble", ["silence", "delay", "a second browser"])
+def test_the_pad_stops_when_its_driver_goes_quiet(trouble):
+    async def main(clock, bus):
+        pad, moving = Pad(DriveSettings(), clock), []
+        push = partial(pad.push, forward=1, turn=0)
+        while (now := clock.now()) < 4:
+            if now < 2:
+                push("first", seen_at=now)
+            if trouble == "delay" and now >= 2:
+                push("first", seen_at=1.2)
+            if trouble == "a second browser" and now < 2:
+                pad.push("second", -1, 1, now)
+            velocity = await pad.read()
+            assert velocity.forward >= 0 == velocity.turn
+            moving += [clock.now()] * any(velocity)
+        return max(moving)
+
+    assert 2 <= simulate(main) <= 2.25
