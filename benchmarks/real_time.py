@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import shutil
 import subprocess
 import tempfile
 import time
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from playwright.sync_api import sync_playwright
 
 from benchmarks.running import ROOT, command, gazeway
 from runtime.control import RefusedError, ask_robot
@@ -20,7 +22,7 @@ from runtime.control import RefusedError, ask_robot
 def start(data_dir: Path, *arguments: object) -> tuple["subprocess.Popen[bytes]", float]:
     """A run, once it answers `status`, and how long that took."""
     began = time.monotonic()
-    run = subprocess.Popen(command(data_dir, *arguments), cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    run = subprocess.Popen(command(data_dir, *arguments), cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     while run.poll() is None:
         with suppress(RefusedError):
             ask_robot(data_dir, {"command": "status"})
@@ -54,6 +56,20 @@ def swap_around(data_dir: Path) -> str:
     return f"swaps took {', '.join(seconds)} s"
 
 
+def watch_in_browser(data_dir: Path) -> str:
+    """A recorded repeat, with the console open in Chromium on the same two cores."""
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        run, _ = start(data_dir, "repeat", "--map", "route", "--console", "--record", "--out", data_dir / "recorded")
+        assert run.stderr is not None
+        page.goto(next(line.split()[1] for line in run.stderr if line.startswith(b"Console: ")).decode())
+        figures = watch(run)
+        shown = page.inner_text("#activity")
+    megabytes = (data_dir / "recorded/recording.mcap").stat().st_size / 1e6
+    lost = json.loads((data_dir / "recorded/summary.json").read_text())["recording_dropped"]
+    return f"{figures}; the page ends on {shown!r}; recorded {megabytes:.0f} MB, {lost} messages lost"
+
+
 def slowest_between(run: Path, start_s: float, end_s: float) -> float:
     truth = np.loadtxt(run / "truth.tum")
     truth = truth[(truth[:, 0] > start_s) & (truth[:, 0] < end_s)][::5]
@@ -75,6 +91,7 @@ def main() -> None:
             swaps = pool.submit(swap_around, data_dir)
             print(f"later start {seconds:.1f} s; repeat: {watch(run)}; {swaps.result()}", flush=True)
 
+        print(f"with console and recording: {watch_in_browser(data_dir)}", flush=True)
         fast = [gazeway(data_dir, "repeat", "--map", "route", "--fast", "--out", data_dir / name) for name in "ab"]
         same = all(
             (data_dir / "a" / name).read_bytes() == (data_dir / "b" / name).read_bytes()

@@ -47,6 +47,7 @@ class PlaceIndex:
         self._newest = np.full((HASH_TABLES, HASH_SIZE), -1)
         self._older = np.empty((0, HASH_TABLES), np.int64)
         self._indexed = 0
+        self._catch_up()
 
     def recognise(
         self, features: Features, lens: Lens, last_anchor: int, reckoned: Transform | None = None
@@ -92,13 +93,17 @@ class PlaceIndex:
 
     def look_up(self, features: Features) -> Ints2:
         """For each feature, the landmarks most like it."""
+        self._catch_up()
+        store = self._graph.landmarks
+        return look_up_descriptors(features.descriptors, store.descriptors, store.alive, self._newest, self._older)
+
+    def _catch_up(self) -> None:
         store = self._graph.landmarks
         if store.count > len(self._older):
             self._older = np.concatenate([self._older, np.empty((store.count, HASH_TABLES), np.int64)])
         new = np.arange(self._indexed, store.count)
         hash_descriptors(store.descriptors, new[store.alive[new]], self._newest, self._older)
         self._indexed = store.count
-        return look_up_descriptors(features.descriptors, store.descriptors, store.alive, self._newest, self._older)
 
     def best_voted(self, resembled: Ints2, ignored: Ints) -> int | None:
         """Each feature votes for the keyframes that see the landmark most like it, of those not ignored."""

@@ -28,7 +28,7 @@ _IMAGE_PX = 640
 class View:
     def __init__(self, operations: Operations, route: Route | None, bus: Bus, clock: Clock) -> None:
         self._operations, self._bus, self._clock = operations, bus, clock
-        self.route = _rounded(route.poses[np.r_[0 : len(route.poses) : 5, -1], :2]) if route else []
+        self.route = _rounded(route.poses[np.r_[0 : len(route.poses) : 5, -1], :2], 3) if route else []
         self._frames: deque[Frame] = deque(maxlen=4)
         self._inliers: deque[tuple[float, int]] = deque(maxlen=_HISTORY_FRAMES)
         self._trail: deque[tuple[float, float]] = deque(maxlen=_MAX_TRAIL)
@@ -64,7 +64,7 @@ class View:
                 "features": _rounded(pose.inlier_pixels / frame.image.shape[::-1], 3),
                 "landmarks": _rounded(landmarks[:: len(landmarks) // _MAX_LANDMARKS + 1]),
                 "scan": _rounded(scan.hits) if scan else [],
-                "trail": _rounded(np.array(trail)),
+                "trail": _rounded(trail, 3),
                 "inliers": _rounded(np.array(inliers[:: -(len(inliers) // _HISTORY_POINTS + 1)][::-1])),
                 "scores": scores
                 and [_rounded(part, 1) for part in (np.degrees(scores.pans), np.degrees(scores.tilts), scores.values)],

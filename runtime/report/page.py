@@ -15,7 +15,7 @@ from runtime.report.runs import Run
 _FIGURES = (
     ("distance_m", "distance", 1, "{:.1f} m"),
     ("duration_s", "duration", 1, "{:.0f} s"),
-    ("path_rms_m", "true error, RMS after 2 m", 100, "{:.1f} cm"),
+    ("path_rms_m", "true error, RMS after 2\u00a0m", 100, "{:.1f} cm"),
     ("end_error_m", "true error at the end", 100, "{:.1f} cm"),
     ("tracked", "frames tracked", 100, "{:.1f}%"),
     ("inliers_p5", "inliers, 5th percentile", 1, "{:.0f}"),
