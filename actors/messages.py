@@ -155,6 +155,7 @@ class Order(enum.Enum):
     PAUSE = "pause"
     RESUME = "resume"
     STOP = "stop"
+    FINISH = "finish"  # a teach, saving it
 
 
 class Request(Record, frozen=True):
@@ -188,6 +189,15 @@ class Status(Record, frozen=True):
     paused: bool
     activity: str  # in words, including why the robot stands
     distance_m: float
+    fault: str = ""  # while a device is away
+
+
+class Fault(Record, frozen=True):
+    """A device has failed; or, with no trouble, it is back."""
+
+    stamp: float
+    device: str
+    trouble: str
 
 
 class Event(Record, frozen=True):

@@ -1,11 +1,27 @@
 """The small state machine that decides how a run ends, and says what the robot is doing meanwhile."""
 
+import math
 from typing import Annotated
 
-from actors.messages import Command, Ending, Hold, Order, Outcome, Phase, Pose, Request, Status, Tracking, Verdict
+from actors.messages import (
+    Command,
+    Ending,
+    Event,
+    Fault,
+    Hold,
+    Order,
+    Outcome,
+    Phase,
+    Pose,
+    Request,
+    Status,
+    Tracking,
+    Verdict,
+)
 from actors.ports import Inbox, Latest, Outbox
 from drivers.clock import Clock, Metronome
 from drivers.documents import Section, about
+from vision.arrays import Floats
 
 RATE_HZ = 20
 _RECOVERY_M = 0.3  # trouble is over only once the robot has driven on, so that flickering cannot go on for ever
@@ -20,11 +36,18 @@ class MissionSettings(Section, frozen=True):
     blocked_timeout_s: Annotated[float, about("Waiting this long for an obstacle ends it as blocked.", 0.5, 86400)] = (
         30.0
     )
+    fault_timeout_s: Annotated[
+        float, about("Waiting this long for a failed device ends it as a fault.", 0.5, 86400)
+    ] = 600.0
 
 
 class Mission:
-    def __init__(self, settings: MissionSettings, success: Outcome) -> None:
-        self._success = success
+    def __init__(self, settings: MissionSettings, success: Outcome, watching: bool = False) -> None:
+        """`watching` means that someone else drives the base."""
+        self._success, self._watching, self._fault_timeout_s = success, watching, settings.fault_timeout_s
+        self._away: dict[str, Fault] = {}
+        self._returned = ""  # a device that is back, while the robot waits to be told to go on
+        self._place: Floats | None = None
         self._patience = {
             Outcome.LOST: settings.lost_timeout_s,
             Outcome.BLOCKED: settings.blocked_timeout_s,
@@ -35,6 +58,15 @@ class Mission:
         self._time: float | None = None
         self._driven = self._driven_at_trouble = self._distance = 0.0
 
+    def note(self, fault: Fault) -> str:
+        """A failed device holds the robot until it is back and a person says so. Gives the news in words."""
+        if fault.trouble:
+            self._away[fault.device], self._paused = fault, True
+            return _failed(fault)
+        self._away.pop(fault.device, None)
+        self._returned = f"the {fault.device} is back; resume to go on"
+        return self._returned
+
     def step(
         self, now: float, orders: list[Order], pose: Pose | None, command: Command | None, verdict: Verdict | None
     ) -> Status | Ending:
@@ -42,7 +74,14 @@ class Mission:
         for order in orders:
             if order is Order.STOP:
                 return Ending(Outcome.STOPPED, "stopped on request")
-            self._paused = order is Order.PAUSE
+            if order is Order.FINISH and self._success is Outcome.SAVED and self._ever_localised:
+                return Ending(self._success)
+            if order is not Order.FINISH:
+                self._paused, self._returned = order is Order.PAUSE or bool(self._away), ""
+        if failed := next(iter(self._away.values()), None):
+            if now - failed.stamp > self._fault_timeout_s:
+                return Ending(Outcome.FAULT, _failed(failed))
+            return Status(now, True, _failed(failed), self._distance, _failed(failed))
         self._measure(elapsed, pose, command, verdict)
         can_finish = self._ever_localised if self._success is Outcome.SAVED else pose and pose.tracking.is_trusted
         if command and command.phase is Phase.FINISHED and can_finish:
@@ -64,7 +103,11 @@ class Mission:
     def _measure(self, elapsed: float, pose: Pose | None, command: Command | None, verdict: Verdict | None) -> None:
         if pose and pose.tracking is Tracking.TRACKING:
             self._ever_localised = True
-        if verdict:
+        if self._watching and pose and pose.tracking.is_trusted:
+            place = pose.map_from_base[:3, 3]
+            if self._place is None or (step := math.dist(place, self._place)) > _RECOVERY_M / 3:
+                self._driven, self._place = self._driven + (0 if self._place is None else step), place
+        elif verdict:
             self._driven += abs(verdict.velocity.forward) * elapsed
         if self._success is Outcome.SAVED:
             self._distance = self._driven
@@ -78,7 +121,7 @@ class Mission:
         phase, hold = command.phase if command else None, verdict.hold if verdict else None
         moving = verdict is not None and any(verdict.velocity)
         if self._paused:
-            return "paused", None
+            return self._returned or "paused", None
         if pose and pose.tracking is Tracking.SEARCHING:
             return "looking for a known place", Outcome.LOST
         if pose and pose.tracking is Tracking.CONFIRMING:
@@ -89,6 +132,8 @@ class Mission:
                 if moving
                 else ("waiting to be driven, to start the map", None)
             )
+        if self._watching and pose:
+            return "watching", None
         if phase is Phase.OFF_ROUTE:
             return "too far from the route", Outcome.LOST
         if phase is Phase.OBSTRUCTED or hold is Hold.OBSTACLE:
@@ -118,18 +163,26 @@ class Mission:
         )
 
 
+def _failed(fault: Fault) -> str:
+    return f"the {fault.device} failed: {fault.trouble}"
+
+
 async def run_mission(
     mission: Mission,
     requests: Inbox[Request],
+    faults: Inbox[Fault],
     poses: Latest[Pose],
     commands: Latest[Command],
     verdicts: Latest[Verdict],
     statuses: Outbox[Status],
+    events: Outbox[Event],
     clock: Clock,
 ) -> Ending:
     metronome = Metronome(clock, RATE_HZ)
     while True:
         await metronome.beat()
+        for fault in faults.drain():
+            events.publish(Event(fault.stamp, mission.note(fault)))
         orders = [request.order for request in requests.drain()]
         state = mission.step(clock.now(), orders, poses.value, commands.value, verdicts.value)
         if isinstance(state, Ending):

@@ -13,7 +13,7 @@ from drivers.devices import Base, Scan, Velocity
 from drivers.documents import Section, about
 
 RATE_HZ = 25
-_REACTION_S = 0.3  # the age of a scan, then the delay of a command
+_REACTION_S = 0.4  # the age of the oldest part of a scan, then the delay of a command
 _MIN_HITS = 10  # fewer means a covered or broken lidar
 _LAST_STOP_TIMEOUT_S = 1.0
 
@@ -27,7 +27,7 @@ class SafetySettings(Section, frozen=True):
     max_speed_mps: Annotated[float, about("A faster command stops the robot.", 0.05, 5)] = 1.0
     max_turn_dps: Annotated[float, about("A faster turn stops the robot.", 1, 360)] = 60.0
     blind_speed_mps: Annotated[
-        float, about("Top speed over a blind stretch, and while a monocular map starts.", 0.01, 1)
+        float, about("Top speed over a blind stretch, while a monocular map starts, and with no lidar.", 0.01, 1)
     ] = 0.2
 
 
@@ -38,6 +38,7 @@ class Senses(NamedTuple):
     pose: Latest[Pose]
     scan: Latest[Scan]
     status: Latest[Status]
+    has_lidar: bool = True
 
 
 async def guard_base(
@@ -52,7 +53,7 @@ async def guard_base(
 
     async def send() -> None:
         velocity, hold = judge(
-            senses.command.value, senses.pose.value, senses.scan.value, senses.status.value, settings
+            senses.command.value, senses.pose.value, senses.scan.value, senses.status.value, settings, senses.has_lidar
         )
         await base.drive(velocity)
         verdicts.publish(Verdict(clock.now(), velocity, hold))
@@ -74,7 +75,12 @@ async def guard_base(
 
 
 def judge(
-    command: Command | None, pose: Pose | None, scan: Scan | None, status: Status | None, settings: SafetySettings
+    command: Command | None,
+    pose: Pose | None,
+    scan: Scan | None,
+    status: Status | None,
+    settings: SafetySettings,
+    has_lidar: bool = True,
 ) -> tuple[Velocity, Hold | None]:
     """What the base may do, and the reason if that is nothing."""
     if status is None or status.paused:
@@ -83,7 +89,7 @@ def judge(
         return Velocity(), Hold.NO_POSE
     if not (pose.tracking.is_trusted or pose.tracking is Tracking.STARTING):
         return Velocity(), Hold.NOT_LOCALISED
-    if scan is None or len(scan.hits) < _MIN_HITS or not np.isfinite(scan.hits).all():
+    if scan is None or (has_lidar and len(scan.hits) < _MIN_HITS) or not np.isfinite(scan.hits).all():
         return Velocity(), Hold.NO_SCAN
     if command is None:
         return Velocity(), Hold.NO_COMMAND
@@ -92,9 +98,9 @@ def judge(
         abs(velocity.forward) <= settings.max_speed_mps and abs(velocity.turn) <= math.radians(settings.max_turn_dps)
     ):
         return Velocity(), Hold.BAD_COMMAND  # NaN fails the comparisons too
-    if pose.tracking is not Tracking.TRACKING and abs(velocity.forward) > settings.blind_speed_mps:
+    if (pose.tracking is not Tracking.TRACKING or not has_lidar) and abs(velocity.forward) > settings.blind_speed_mps:
         velocity = velocity.scaled(settings.blind_speed_mps / abs(velocity.forward))
-    if _cannot_stop_in_time(velocity, scan, settings):
+    if has_lidar and _cannot_stop_in_time(velocity, scan, settings):
         return Velocity(), Hold.OBSTACLE
     return velocity, None
 

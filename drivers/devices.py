@@ -3,10 +3,10 @@
 Every `read` waits for the next measurement, which is stamped with the clock's time of capture.
 """
 
+from collections.abc import Awaitable, Callable
 from typing import NamedTuple, Protocol
 
 from vision.arrays import DepthImage, Floats2, Image, Record
-from vision.calibration import Calibration
 from vision.mount import Angles, Mount
 
 
@@ -59,23 +59,25 @@ class Scan(Record, frozen=True):
 
 
 class Camera(Protocol):
-    calibration: Calibration
+    """Its driver also gives a `calibration`, and `read_imu` if it has an IMU."""
 
     async def read(self) -> Frame | None:
         """None at the end of a recording."""
         ...
 
 
-class PanTilt(Protocol):
-    mount: Mount
+class PanTiltUnit(Protocol):
+    """In its own angles. Its driver may give `limits`, the lowest and the highest."""
 
     async def read(self) -> HeadSample: ...
 
     async def point(self, angles: Angles) -> None: ...
 
 
-class Imu(Protocol):
-    async def read(self) -> ImuSample: ...
+class PanTilt(PanTiltUnit, Protocol):
+    """As it is mounted on the robot."""
+
+    mount: Mount
 
 
 class Lidar(Protocol):
@@ -101,5 +103,5 @@ class Robot(NamedTuple):
     head: PanTilt
     lidar: Lidar
     base: Base
-    operator: Operator
-    imu: Imu | None = None  # in the camera
+    operator: Operator | None
+    read_imu: Callable[[], Awaitable[ImuSample]] | None = None  # in the camera

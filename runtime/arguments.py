@@ -62,10 +62,7 @@ def build_parser() -> ArgumentParser:
             "--route-length", type=float, metavar="M", help="the scale of a monocular map without odometry"
         )
 
-    calibrate = _command(commands, "calibrate", "show what a calibration file says", "calibrate:show")
-    calibrate.add_argument(
-        "--show", type=_path, metavar="FILE", required=True, help="Kalibr, ROS, OpenCV, EuRoC or ORB-SLAM"
-    )
+    _add_set_up(commands)
 
     swap = _command(commands, "swap", "replace the view planner while the robot drives", "remote:swap")
     swap.add_argument("planner", metavar="PLANNER", help="a built-in name, FILE.py or module:object")
@@ -73,6 +70,8 @@ def build_parser() -> ArgumentParser:
     _command(commands, "pause", "hold the running robot still", "remote:order")
     _command(commands, "resume", "let a paused robot go on", "remote:order")
     _command(commands, "stop", "end the run", "remote:order")
+
+    _command(commands, "finish", "end a teach here, and save its map", "remote:order")
 
     maps = commands.add_parser("maps", help="list, inspect, export and remove maps").add_subparsers(
         required=True, metavar="ACTION"
@@ -86,6 +85,38 @@ def build_parser() -> ArgumentParser:
         "--out", type=_path, metavar="DIR", help="the folder (default: exports/NAME in the data directory)"
     )
     return parser
+
+
+def _add_set_up(commands: Any) -> None:
+    doctor = _command(commands, "doctor", "list ports and cameras, and check each configured device", "doctor:doctor")
+    doctor.add_argument("--move", action="store_true", help="also turn the head a little, and check that it follows")
+
+    calibrate = _command(
+        commands, "calibrate", "calibrate the camera or its mount, or show a calibration", "calibrate:calibrate"
+    )
+    task = calibrate.add_mutually_exclusive_group(required=True)
+    task.add_argument("--show", type=_path, metavar="FILE", help="read a Kalibr, ROS, OpenCV, EuRoC or ORB-SLAM file")
+    task.add_argument("--print-board", type=_path, metavar="FILE.svg", help="write a 9x6 board to print")
+    task.add_argument("--board", metavar="9x6", help="find the lens from a board with this many inner corners")
+    task.add_argument(
+        "--mount", action="store_true", help="find the mount; this sweeps the head and DRIVES 1.2 m ahead"
+    )
+    calibrate.add_argument(
+        "--from", dest="images", type=_path, metavar="DIR", help="with --board: pictures, in place of the camera"
+    )
+    calibrate.add_argument(
+        "--out", type=_path, metavar="FILE", help="with --board: default camera.calibration, or camera.yaml"
+    )
+    calibrate.add_argument("--overwrite", action="store_true", help="with --board: replace that file")
+    calibrate.add_argument("--write", action="store_true", help="with --mount: put the result into the config file")
+
+    emulate = _command(
+        commands, "emulate", "play a config's devices from the simulator, to rehearse it", "emulate:emulate"
+    )
+    emulate.add_argument("--world", metavar="NAME|FILE", default="lab", help="a built-in world or a world file")
+    emulate.add_argument(
+        "--by-hand", action="store_true", help="keep the config's operator; else a scripted gamepad teaches"
+    )
 
 
 def _command(commands: Any, name: str, purpose: str, handler: str) -> ArgumentParser:

@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _dispatch(args: Namespace) -> Result:
     module, function = args.handler.split(":")
-    if module not in ("runs", "replay") and (args.config or args.set):
+    if module in ("maps", "remote", "report") and (args.config or args.set):
         # These commands need no settings, and a broken ./config.toml must not stand in the way of `stop`.
         importlib.import_module("runtime.config").load_config(args.config, args.set)
     result: Result = getattr(importlib.import_module(f"runtime.commands.{module}"), function)(args)

@@ -4,7 +4,6 @@ Each default stands beside the code that it governs. `python -m runtime.config` 
 """
 
 import json
-import math
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -20,18 +19,15 @@ from actors.tracker.tracker import TrackerSettings
 from actors.view_planner.interface import PlannerSettings
 from drivers.documents import Section, about, parse_toml, read_toml, validate
 from drivers.errors import InputError
+from drivers.hardware.catalogue import Rig
+from drivers.hardware.settings import BaseSettings, CameraSettings, LidarSettings, PtuSettings
+from drivers.operators.settings import TeachSettings
 from drivers.recordings.settings import RecordingSettings
 from drivers.sim.simulation import SimSettings
 from runtime.console.door import ConsoleSettings
 from vision.calibration import Sensor
-from vision.mount import Angles, Mount
 
 DEFAULT_FILE = Path("config.toml")
-
-_Metres = Annotated[float, about("", -5, 5)]
-_Offset = tuple[_Metres, _Metres, _Metres]
-_Pan = Annotated[float, about("", -180, 180)]
-_Tilt = Annotated[float, about("", -90, 90)]
 
 
 class RunSettings(Section, frozen=True):
@@ -39,7 +35,7 @@ class RunSettings(Section, frozen=True):
 
     sensor: Annotated[
         Literal["auto", Sensor],
-        about("rgbd, stereo, stereo-inertial or mono. auto: the map's or the recording's own, or rgbd."),
+        about("rgbd, stereo, stereo-inertial or mono. auto: the map's, the recording's or the camera's own."),
     ] = "auto"
     method: Annotated[Literal["metric"], about("How the route is repeated.")] = "metric"
     features: Annotated[Literal["orb"], about("The kind of image feature.")] = "orb"
@@ -54,34 +50,15 @@ class RunSettings(Section, frozen=True):
         return None if self.sensor == "auto" else self.sensor
 
 
-class PtuSettings(Section, frozen=True):
-    """The pan-tilt unit. Offsets are forward, left and up."""
-
-    step_deg: Annotated[float, about("The most that each axis moves per frame.", 0.05, 1)] = 1.0
-    pan_range_deg: Annotated[tuple[_Pan, _Pan], about("From right to left.")] = (-60.0, 60.0)
-    tilt_range_deg: Annotated[tuple[_Tilt, _Tilt], about("From down to up.")] = (-60.0, 60.0)
-    pan_axis_m: Annotated[_Offset, about("From the floor under the base's turning centre.")] = (0.1, 0.0, 0.7)
-    tilt_axis_m: Annotated[_Offset, about("From the pan axis.")] = (0.0, 0.0, 0.06)
-    camera_m: Annotated[_Offset, about("From the tilt axis.")] = (0.03, 0.02, 0.04)
-
-    def __post_init__(self) -> None:
-        for name, (low, high) in ("pan_range_deg", self.pan_range_deg), ("tilt_range_deg", self.tilt_range_deg):
-            if not low <= 0 <= high:
-                raise ValueError(f"{name} must run from a low angle to a high one, and include 0")
-
-    @property
-    def mount(self) -> Mount:
-        lowest, highest = (
-            Angles(*map(math.radians, ends)) for ends in zip(self.pan_range_deg, self.tilt_range_deg, strict=True)
-        )
-        return Mount(self.pan_axis_m, self.tilt_axis_m, self.camera_m, lowest, highest)
-
-
 class Config(Section, frozen=True):
     run: RunSettings = RunSettings()
+    camera: CameraSettings = CameraSettings()
+    ptu: PtuSettings = PtuSettings()
+    lidar: LidarSettings = LidarSettings()
+    base: BaseSettings = BaseSettings()
+    teach: TeachSettings = TeachSettings()
     tracker: TrackerSettings = TrackerSettings()
     planner: PlannerSettings = PlannerSettings()
-    ptu: PtuSettings = PtuSettings()
     drive: DriveSettings = DriveSettings()
     safety: SafetySettings = SafetySettings()
     mission: MissionSettings = MissionSettings()
@@ -89,10 +66,24 @@ class Config(Section, frozen=True):
     recording: RecordingSettings = RecordingSettings()
     sim: SimSettings = SimSettings()
 
+    @property
+    def rig(self) -> Rig:
+        return Rig(self.camera, self.ptu, self.lidar, self.base)
+
+    @property
+    def operator(self) -> str:
+        usual = "console" if self.console.enabled else "script" if self.rig.is_simulated else "keyboard"
+        return usual if self.teach.operator == "auto" else self.teach.operator
+
     def check_limits(self) -> None:
         for name, value, limit_name, limit in (
             ("drive.speed_mps", self.drive.speed_mps, "max_speed_mps", self.safety.max_speed_mps),
-            ("sim.teach_speed_mps", self.sim.teach_speed_mps, "max_speed_mps", self.safety.max_speed_mps),
+            (
+                "sim.teach_speed_mps",
+                self.sim.teach_speed_mps * self.rig.is_simulated,
+                "max_speed_mps",
+                self.safety.max_speed_mps,
+            ),
             ("drive.turn_dps", self.drive.turn_dps, "max_turn_dps", self.safety.max_turn_dps),
         ):
             if value > limit:
@@ -132,9 +123,15 @@ def render_config(config: Config) -> str:
             limits = kind.type
             has_range = isinstance(limits, inspect.FloatType | inspect.IntType)
             note = f" ({limits.ge} to {limits.le})" if has_range else ""  # type: ignore[attr-defined]
-            value = json.dumps(getattr(section, key), ensure_ascii=False).replace("\x7f", "\\u007f")
+            value = _toml(getattr(section, key))
             lines += [f"# {(kind.extra_json_schema or {})['description']}{note}", f"{key} = {value}"]
     return "\n".join(lines) + "\n"
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + "}"
+    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _keys(section: str) -> dict[str, inspect.Metadata]:

@@ -21,7 +21,7 @@ _POLL_S = 0.05
 
 
 class _Call(msgspec.Struct):
-    command: Literal["status", "swap", "pause", "resume", "stop"]
+    command: Literal["status", "swap", "pause", "resume", "stop", "finish"]
     planner: str = ""
     folder: str = "."
 

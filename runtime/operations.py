@@ -23,6 +23,11 @@ class Operations:
         return bool(self._bus[topics.POSES].recent and self._bus[topics.STATUSES].recent)
 
     def order(self, order: Order) -> Reply:
+        status = self._bus[topics.STATUSES].value
+        if order is Order.RESUME and status and status.fault:
+            return {"refused": f"cannot resume: {status.fault}"}
+        if order is Order.FINISH and self._about_run["command"] != "teach":
+            return {"refused": "only a teach can be finished; use stop"}
         self._bus[topics.REQUESTS].publish(Request(self._clock.now(), order))
         return {"accepted": order.value}
 

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
+from actors.coach import WARN_INLIERS
 from actors.messages import Pose
 from runtime import topics
 from runtime.channels import Bus
@@ -43,8 +44,9 @@ def show_progress(title: str, bus: Bus, *, length_m: float | None = None, frames
             status = bus[topics.STATUSES].value
             done, activity = (status.distance_m, status.activity) if status else (0.0, "starting")
             pan, tilt = map(math.degrees, pose.angles)
+            quality = "good" if pose.inliers >= WARN_INLIERS else "weak" if pose.inliers else "none"
             of = f" of {length_m:.1f}" if length_m else ""
-            text = f"{done:.1f}{of} m, {activity}, {pose.inliers} inliers, pan {pan:+.0f} tilt {tilt:+.0f}"
+            text = f"{done:.1f}{of} m, {activity}, {pose.inliers} inliers ({quality}), pan {pan:+.0f} tilt {tilt:+.0f}"
         bar.update(task, completed=done, description=text)
         if not live:
             say(f"{title}: {text}")

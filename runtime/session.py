@@ -25,10 +25,14 @@ from vision.jit import warm_kernels
 Summary = dict[str, Any]
 
 
-def run_session(command: str, source: Source, map_use: MapUse, config: Config, out: Path) -> Summary:
-    """Raises what an actor raised, or Ctrl-C, but only after the map and the run's files are safe."""
+def warm_up() -> None:
     warm_kernels(lambda: say("Compiling for this computer. This happens once and takes under a minute."))
     gc.freeze()  # numba leaves many objects behind, and a full collection of them would drop a frame
+
+
+def run_session(command: str, source: Source, map_use: MapUse, config: Config, out: Path) -> Summary:
+    """Raises what an actor raised, or Ctrl-C, but only after the map and the run's files are safe."""
+    warm_up()
     bus, supervisor, started, cpu_before = Bus(source.clock), Supervisor(), time.monotonic(), time.process_time()
     wiring = Wiring(config, source.eyes, map_use.is_new, bus, source.clock)
 

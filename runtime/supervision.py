@@ -67,7 +67,9 @@ async def watch_health(bus: Bus, clock: Clock) -> Ending:
         before = clock.now()
         await clock.sleep(_HEALTH_CHECK_S)
         now = clock.now()
-        if now - before > 2 * _HEALTH_CHECK_S:  # the whole process was held up, so nobody could speak
+        status = bus[topics.STATUSES].value
+        # Silence is no news if the whole process was held up, or if the mission knows of a device that is away.
+        if now - before > 2 * _HEALTH_CHECK_S or (status and status.fault):
             heard_by = now
         for topic in topics.ALL:
             if topic.rate_hz and now - max(bus[topic].published_at, heard_by) > _SILENCE_S:

@@ -48,6 +48,7 @@ COMMANDS     = Topic[m.Command](   "commands",     m.Command,    "motion planner
 VERDICTS     = Topic[m.Verdict](   "verdicts",     m.Verdict,    "safety gate",    NEWEST,   25, 0.25)
 STATUSES     = Topic[m.Status](    "statuses",     m.Status,     "mission",        NEWEST,   20, 0.25)
 REQUESTS     = Topic[m.Request](   "requests",     m.Request,    "",               LOSSLESS)
+FAULTS       = Topic[m.Fault](     "faults",       m.Fault,      "",               LOSSLESS)
 EVENTS       = Topic[m.Event](     "events",       m.Event,      "",               LOSSLESS)
 ENDINGS      = Topic[m.Ending](    "endings",      m.Ending,     "",               LOSSLESS)
 # fmt: on

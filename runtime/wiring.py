@@ -3,6 +3,7 @@
 import math
 from functools import partial
 
+from actors.coach import coach
 from actors.mapper.actor import keep_map
 from actors.mapper.librarian import Librarian
 from actors.messages import Outcome
@@ -50,9 +51,9 @@ class Wiring:
             "camera": partial(grab, robot.camera.read, bus[t.FRAMES]),
             "health check": partial(watch_health, bus, self._clock),
         }
-        if robot.imu:
-            actors["IMU"] = partial(grab, robot.imu.read, bus[t.IMU])
-        if self._teaching:
+        if robot.read_imu:
+            actors["IMU"] = partial(grab, robot.read_imu, bus[t.IMU])
+        if self._teaching and robot.operator:
             actors["operator"] = partial(relay_operator, robot.operator, bus[t.COMMANDS], self._clock)
         return actors
 
@@ -88,7 +89,9 @@ class Wiring:
         actors: Actors = {
             "obstacle grid": partial(map_obstacles, bus[t.SCANS].subscribe(), bus[t.GRIDS], reach_m, self._clock)
         }
-        if route:
+        if not route:
+            actors["coach"] = partial(coach, bus[t.POSES].subscribe(), bus[t.EVENTS])
+        else:
             inputs = bus[t.POSES].subscribe(), bus[t.LOCAL_MAPS], bus[t.GRIDS], bus[t.VERDICTS]
             actors["motion planner"] = partial(
                 plan_motion, Follower(route, drive, keep_out_m), *inputs, bus[t.COMMANDS]
@@ -97,12 +100,16 @@ class Wiring:
 
     def _guards(self, base: Base) -> Actors:
         bus, config, clock = self._bus, self._config, self._clock
-        senses = Senses(bus[t.COMMANDS], bus[t.POSES], bus[t.SCANS], bus[t.STATUSES])
-        mission = Mission(config.mission, Outcome.SAVED if self._teaching else Outcome.ARRIVED)
-        watched = bus[t.REQUESTS].subscribe(), bus[t.POSES], bus[t.COMMANDS], bus[t.VERDICTS]
+        senses = Senses(bus[t.COMMANDS], bus[t.POSES], bus[t.SCANS], bus[t.STATUSES], config.lidar.driver != "none")
+        mission = Mission(
+            config.mission,
+            Outcome.SAVED if self._teaching else Outcome.ARRIVED,
+            watching=self._teaching and config.operator == "remote",
+        )
+        watched = bus[t.REQUESTS].subscribe(), bus[t.FAULTS].subscribe(), bus[t.POSES], bus[t.COMMANDS], bus[t.VERDICTS]
         return {
             "safety gate": partial(
                 guard_base, base, bus[t.COMMANDS].subscribe(), senses, bus[t.VERDICTS], config.safety, clock
             ),
-            "mission": partial(run_mission, mission, *watched, bus[t.STATUSES], clock),
+            "mission": partial(run_mission, mission, *watched, bus[t.STATUSES], bus[t.EVENTS], clock),
         }

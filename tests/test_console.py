@@ -15,7 +15,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from actors.motion_planner.follower import DriveSettings
+from drivers.devices import Velocity
+from drivers.operators.stick import Stick
 from runtime.console.door import Door
 from runtime.console.pad import Pad
 from tests.helpers import STUDIO, wait_until
@@ -140,7 +141,7 @@ def test_a_port_in_use_is_one_line(cli):
 @pytest.mark.parametrize("trouble", ["silence", "delay", "a second browser"])
 def test_the_pad_stops_when_its_driver_goes_quiet(trouble):
     async def main(clock, bus):
-        pad, moving = Pad(DriveSettings(), clock), []
+        pad, moving = Pad(Stick(Velocity(0.5, 0.3), 0.4, clock), clock), []
         push = partial(pad.push, forward=1, turn=0)
         while (now := clock.now()) < 4:
             if now < 2:
@@ -149,7 +150,7 @@ def test_the_pad_stops_when_its_driver_goes_quiet(trouble):
                 push("first", seen_at=1.2)
             if trouble == "a second browser" and now < 2:
                 pad.push("second", -1, 1, now)
-            velocity = await pad.read()
+            velocity = await pad.stick.read()
             assert velocity.forward >= 0 == velocity.turn
             moving += [clock.now()] * any(velocity)
         return max(moving)

@@ -139,3 +139,7 @@ def run_mission(script):
 )
 def test_how_missions_end(script, ending):
     assert run_mission(script) == ending
+
+
+def test_with_no_lidar_the_robot_keeps_to_a_low_speed():
+    assert verdict(scan=Scan(0, np.empty((0, 2)), 0), has_lidar=False) == ((0.2, 0), None)

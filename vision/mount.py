@@ -1,11 +1,13 @@
 """The chain from the base to the camera: base, pan axis, tilt axis, camera."""
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from vision.arrays import Record, Transform
+from vision.arrays import Floats2, Record, Transform
+from vision.poses import from_vector
 
 
 class Angles(NamedTuple):
@@ -31,6 +33,9 @@ class Mount(Record, frozen=True):
     camera: tuple[float, float, float]  # from the tilt axis
     lowest: Angles
     highest: Angles
+    # Rotation vectors: of the unit on the base, and of the camera on the unit.
+    unit_turn: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    camera_turn: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
     def clip(self, angles: Angles) -> Angles:
         limits = zip(angles, self.lowest, self.highest, strict=True)
@@ -39,12 +44,17 @@ class Mount(Record, frozen=True):
     def base_from_camera(self, angles: Angles) -> Transform:
         cos_pan, sin_pan = math.cos(angles.pan), math.sin(angles.pan)
         cos_tilt, sin_tilt = math.cos(angles.tilt), math.sin(angles.tilt)
-        panned = np.array([[cos_pan, -sin_pan, 0], [sin_pan, cos_pan, 0], [0, 0, 1]])
+        panned = rotation(self.unit_turn) @ np.array([[cos_pan, -sin_pan, 0], [sin_pan, cos_pan, 0], [0, 0, 1]])
         tilted = panned @ np.array([[cos_tilt, 0, -sin_tilt], [0, 1, 0], [sin_tilt, 0, cos_tilt]])
         pose = np.eye(4)
-        pose[:3, :3] = tilted @ _HEAD_FROM_CAMERA
+        pose[:3, :3] = tilted @ rotation(self.camera_turn) @ _HEAD_FROM_CAMERA
         pose[:3, 3] = self.pan_axis + panned @ self.tilt_axis + tilted @ self.camera
         return pose
+
+
+@functools.lru_cache(maxsize=8)
+def rotation(vector: tuple[float, float, float]) -> Floats2:
+    return from_vector(np.array([0.0, 0.0, 0.0, *vector]))[:3, :3]
 
 
 _HEAD_FROM_CAMERA = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])

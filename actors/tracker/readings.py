@@ -81,7 +81,9 @@ def _interpolate(
     if min(abs(before.stamp - stamp), abs(after.stamp - stamp)) > _MAX_GAP_S:
         return None
     span = after.stamp - before.stamp
-    share = min(max((stamp - before.stamp) / span, -1.0), 3.0) if span > 0 else 1.0
+    if span > 2.5 * _MAX_GAP_S:  # the device was away, and may have been moved or reset meanwhile
+        return None
+    share = min(max((stamp - before.stamp) / span, -1.0), 5.0) if span > 0 else 1.0
     changes = [late - early for early, late in zip(values(before), values(after), strict=True)]
     if not all(map(math.isfinite, changes)):
         return None

@@ -7,7 +7,7 @@ from vision.mount import Angles, Mount
 
 _LINGER_S = 0.5  # most losses are a passing blur, and heal best if the head stays put
 _REACHED = math.radians(3)
-_PAN, _UP, _DOWN = math.radians(60), math.radians(35), math.radians(-25)
+_PAN, _UP, _DOWN = math.radians(60), math.radians(45), math.radians(-25)
 
 
 class Sweep:

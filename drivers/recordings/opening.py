@@ -12,6 +12,7 @@ from drivers.errors import InputError
 from drivers.extras import require
 from drivers.recordings.euroc import read_euroc
 from drivers.recordings.folders import images_in, read_folders, read_kitti
+from drivers.recordings.realsense import SdkRecording, is_sdk_recording
 from drivers.recordings.recording import Layout, Recording
 from drivers.recordings.run_file import RunFile, find_run_file
 from drivers.recordings.settings import RecordingSettings
@@ -56,6 +57,8 @@ def _layout_of(path: Path, settings: RecordingSettings) -> Layout:
     if run_file := find_run_file(path):
         return RunFile(run_file).layout
     if (path.is_file() and path.suffix in (".bag", ".db3", ".mcap")) or (path / "metadata.yaml").is_file():
+        if is_sdk_recording(path):
+            return SdkRecording(path).layout
         require("rosbags", "ros", "reading a ROS bag")
         from drivers.recordings.ros.reading import BagRecording
 

@@ -30,7 +30,7 @@ class Body:
         self._scene, self._radius, self._mount, self._random = scene, radius, mount, random
         self.time = 0.0
         self.pose = np.array(start, float)  # x, y, heading
-        self.velocity = Velocity()
+        self.velocity = self.commanded = Velocity()
         self.odometry = np.zeros(3)
         self.head = self.head_rates = self._head_goal = Angles()
         self.collisions = 0
@@ -53,6 +53,11 @@ class Body:
     @property
     def world_from_camera(self) -> Transform:
         return from_planar(*self.pose) @ self._mount.base_from_camera(self.head)
+
+    @property
+    def camera_rates(self) -> Floats:
+        """About the camera's own x and y axes."""
+        return np.array([self.head_rates.tilt, (self.head_rates.pan + self.velocity.turn) * math.cos(self.head.tilt)])
 
     def advance_to(self, time: float) -> None:
         while time - self.time > 1e-9:
@@ -78,6 +83,7 @@ class Body:
         since, wanted = self._commands[0]
         if self.time - since > COMMAND_TIMEOUT_S:
             wanted = Velocity()
+        self.commanded = wanted
         limits = _ACCELERATION * step, _TURN_ACCELERATION * step
         pairs = zip(self._wheels, wanted, limits, strict=True)
         self._wheels = Velocity(*(now + min(limit, max(-limit, goal - now)) for now, goal, limit in pairs))

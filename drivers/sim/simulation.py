@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Annotated
 
 import numpy as np
+from msgspec.structs import replace
 
 from drivers.clock import Clock, Metronome
 from drivers.devices import Frame, HeadSample, ImuSample, Odometry, Robot, Scan, Velocity
 from drivers.documents import Section, about
 from drivers.errors import InputError
+from drivers.hardware.settings import Sign, to_radians
 from drivers.sim.body import Body
 from drivers.sim.imu import IMU_MODEL, SimulatedImu
 from drivers.sim.operator import Script
@@ -43,6 +45,17 @@ class SimSettings(Section, frozen=True):
     start_at_m: Annotated[float, about("A repeat starts this far along the route.", 0, 100000)] = 0.0
     start_offset_m: Annotated[float, about("A repeat starts up to this far from there.", 0, 2)] = 0.2
     start_offset_deg: Annotated[float, about("A repeat starts turned by up to this much.", 0, 180)] = 10.0
+    # Faults for `calibrate --mount` to find.
+    unit_turn_deg: Annotated[
+        tuple[float, float, float], about("How the pan-tilt unit is truly turned on the base.")
+    ] = (0.0, 0.0, 0.0)
+    camera_turn_deg: Annotated[tuple[float, float, float], about("How the camera is truly turned on the unit.")] = (
+        0.0,
+        0.0,
+        0.0,
+    )
+    axis_signs: Annotated[tuple[Sign, Sign], about("-1 for pan or tilt if it truly runs the other way.")] = (1, 1)
+    encoder_delay_s: Annotated[float, about("How late the encoders truly are.", 0, 0.2)] = 0.0
 
 
 class Simulation:
@@ -56,14 +69,18 @@ class Simulation:
         except InputError as error:
             raise InputError(f"{world_file}: {error}") from error
         self.script = Script(world.route, settings.teach_speed_mps)
-        self.mount = mount
+        self.mount = mount = replace(
+            mount, unit_turn=to_radians(settings.unit_turn_deg), camera_turn=to_radians(settings.camera_turn_deg)
+        )
+        self.settings = settings
         focal = 320 / math.tan(math.radians(settings.field_of_view_deg) / 2)
         self.lens = Lens(640, 480, focal, focal, 319.5, 239.5)
         placing, rolling, imaging, self.scanning, feeling = np.random.default_rng(
             [settings.seed, phase == "repeat"]
         ).spawn(5)
+        self._course, self._placing = world.route, placing
         self.optics = Optics(self.lens, settings.light, imaging)
-        self._sensor, self._left_from_right = sensor, from_planar(settings.baseline_m, 0, 0)
+        self.sensor, self._left_from_right = sensor, from_planar(settings.baseline_m, 0, 0)
         self.calibration = Calibration(self.lens, self.lens, self._left_from_right, IMU_MODEL)
         start = (
             self.script.pose_at(settings.start_at_m) + _start_offset(settings, placing)
@@ -84,14 +101,19 @@ class Simulation:
             _Lidar(self, clock),
             _Base(self, clock),
             _Operator(self, clock),
-            _Imu(self, clock) if self.imu else None,
+            _Imu(self, clock).read if self.imu else None,
         )
+
+    def carry_to_start(self) -> None:
+        """As a person would between runs: to about the start."""
+        self.script = Script(self._course, self.settings.teach_speed_mps)
+        self.body.pose = self.script.pose_at(0) + _start_offset(self.settings, self._placing)
 
     def photograph(self, stamp: float, number: int, world_from_camera: Transform, turn_rates: Floats) -> Frame:
         view = partial(render, self.scene.rectangles, self.scene.present(stamp), self.scene.atlas)
         clean, inverse_depth = view(invert(world_from_camera), self.lens)
-        image, depth = self.optics.expose(clean, turn_rates, inverse_depth if self._sensor == "rgbd" else None)
-        if self._sensor in ("rgbd", "mono"):
+        image, depth = self.optics.expose(clean, turn_rates, inverse_depth if self.sensor == "rgbd" else None)
+        if self.sensor in ("rgbd", "mono"):
             return Frame(stamp, number, image, depth)
         clean, _ = view(invert(world_from_camera @ self._left_from_right), self.lens)
         # The right camera is a sixteenth darker, as no two sensors are alike.
@@ -118,7 +140,7 @@ class _Device:
     def __init__(self, simulation: Simulation, clock: Clock) -> None:
         self._simulation, self._clock = simulation, clock
         self._metronome = Metronome(clock, self.rate_hz)
-        self.calibration, self.mount = simulation.calibration, simulation.mount
+        self.mount = simulation.mount
 
     def _body_now(self) -> Body:
         self._simulation.body.advance_to(self._clock.now())
@@ -136,19 +158,23 @@ class _Camera(_Device):
         number = await self._metronome.beat()
         body = self._body_now()
         self._simulation.witness(body.time, from_planar(*body.pose))
-        rates = np.array([body.head_rates.tilt, (body.head_rates.pan + body.velocity.turn) * math.cos(body.head.tilt)])
         return await self._clock.compute(
-            partial(self._simulation.photograph, body.time, number, body.world_from_camera, rates), _RENDER_COST_S
+            partial(self._simulation.photograph, body.time, number, body.world_from_camera, body.camera_rates),
+            _RENDER_COST_S,
         )
 
 
 class _Head(_Device):
     async def read(self) -> HeadSample:
         body = await self._body_at_next_beat()
-        return HeadSample(body.time, body.encoders())
+        return HeadSample(body.time + self._simulation.settings.encoder_delay_s, self._wired(body.encoders()))
 
     async def point(self, angles: Angles) -> None:
-        self._body_now().point(angles)
+        self._body_now().point(self._wired(angles))
+
+    def _wired(self, angles: Angles) -> Angles:
+        pan_sign, tilt_sign = self._simulation.settings.axis_signs
+        return Angles(pan_sign * angles.pan, tilt_sign * angles.tilt)
 
 
 class _Imu(_Device):

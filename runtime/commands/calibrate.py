@@ -1,15 +1,28 @@
-"""calibrate --show."""
+"""calibrate."""
 
 from argparse import Namespace
+from pathlib import Path
 
 import numpy as np
 
 from drivers.calibration.reading import read_calibration
 from runtime.commands import Result
+from runtime.commands.calibrate_lens import calibrate_lens, print_board
+from runtime.commands.calibrate_mount import calibrate_mount
+from runtime.config import load_config
 
 
-def show(args: Namespace) -> Result:
-    calibration = read_calibration(args.show)
+def calibrate(args: Namespace) -> Result:
+    if args.show:
+        return _show(args.show)
+    if args.print_board:
+        return print_board(args.print_board)
+    config = load_config(args.config, args.set)
+    return calibrate_mount(args, config) if args.mount else calibrate_lens(args, config)
+
+
+def _show(path: Path) -> Result:
+    calibration = read_calibration(path)
     lens, pair = calibration.lens, calibration.left_from_right
     facts = {
         "model": "fisheye" if lens.fisheye else "radial-tangential",

@@ -36,7 +36,7 @@ def replay(args: Namespace) -> Result:
             setup.shelf.path(name).write_bytes(header.map_file)
     config, stored = setup.config, setup.reading(name) if header.map_file else None
     source = ReplayedRun(config, sensor, file, setup.route_in(stored) if stored else None)
-    origin = {"mount": config.ptu.mount, "world": config.sim.world}
+    origin = {"mount": source.mount, "world": config.sim.world}
     map_use = stored or setup.writing(name, overwrite, source.eyes, config.tracker.odometry, **origin)
     return result_of(run_session("replay", source, map_use, config, setup.out))
 

@@ -23,7 +23,7 @@ from runtime.logbook.folder import choose_folder, copy_run, write_summary
 from runtime.progress import say
 from runtime.session import Summary, run_session
 from runtime.sources.playback import PlayedRecording
-from runtime.sources.robot import Entrances, SimulatedRobot
+from runtime.sources.robot import DrivenRobot, Entrances
 from vision.calibration import Sensor
 
 DEFAULT_WORLD = "lab"
@@ -53,7 +53,9 @@ def demo(args: Namespace) -> Result:
     config, shelf, out = Setup.of(args)
     if config.run.sensor == "mono" and not (config.tracker.odometry or config.run.route_length_m):
         raise InputError(f"the demo's map {NO_SCALE}")
-    config = replace(config, console=replace(config.console, pad=False))
+    if not config.rig.is_simulated:
+        raise InputError("demo runs in the simulator, and this config names real devices; use teach and repeat")
+    config = replace(config, teach=replace(config.teach, operator="script"))
     taught_in = choose_folder(out / "teach", args.data_dir, "teach")
     shelf, overwrite = (Shelf(taught_in / "maps"), True) if args.map is None else (shelf, args.overwrite)
     with _entrances(args.data_dir, config) as entrances:
@@ -78,18 +80,17 @@ def localize(args: Namespace) -> Result:
 
 def _teach_robot(setup: Setup, name: str | None, overwrite: bool, entrances: Entrances) -> Summary:
     config = _in_world(setup.config, DEFAULT_WORLD)
-    name = name_from(Path(config.sim.world).stem) if name is None else name
-    robot = SimulatedRobot(config, config.run.chosen_sensor or "rgbd", None, entrances)
-    new = setup.writing(
-        name, overwrite, robot.eyes, config.tracker.odometry, mount=config.ptu.mount, world=config.sim.world
-    )
+    name = name_from(Path(config.sim.world or "route").stem) if name is None else name
+    setup.shelf.check_free(name, overwrite)
+    robot = DrivenRobot(config, config.run.chosen_sensor or config.rig.usual_sensor, None, entrances)
+    new = setup.writing(name, overwrite, robot.eyes, config.tracker.odometry, mount=robot.mount, world=config.sim.world)
     return run_session("teach", robot, new, config, setup.out)
 
 
 def _repeat(setup: Setup, name: str, entrances: Entrances) -> Summary:
     stored = setup.reading(name)
     route, config = setup.route_in(stored), _in_world(setup.config, stored.info.world or DEFAULT_WORLD)
-    robot = SimulatedRobot(config, config.run.chosen_sensor or stored.info.sensor, route, entrances)
+    robot = DrivenRobot(config, config.run.chosen_sensor or stored.info.sensor, route, entrances)
     if not stored.info.complete:
         say(f"Map {name!r} is partial: its route ends after {route.length_m:.1f} m, where the teach stopped.")
     return run_session("repeat", robot, stored, config, setup.out)
@@ -115,6 +116,8 @@ def _entrances(data_dir: Path, config: Config) -> Iterator[Entrances]:
 
 def _in_world(config: Config, fallback: str) -> Config:
     """Settle the world: a built-in name, or a path that holds from any directory."""
+    if not config.rig.is_simulated:
+        return config
     world = config.sim.world or fallback
     world = world if world in built_in_worlds() else str(find_world(world))
     return replace(config, sim=replace(config.sim, world=world))

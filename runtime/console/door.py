@@ -22,7 +22,6 @@ class ConsoleSettings(Section, frozen=True):
         str, about("The address to listen on. Beyond loopback, use it only on a network that you trust.")
     ] = "127.0.0.1"
     port: Annotated[int, about("0 takes any free port.", 0, 65535)] = 0
-    pad: Annotated[bool, about("A teach is driven from the console, not by the simulator's scripted operator.")] = True
     planners: Annotated[
         tuple[str, ...], about("Planners of your own to offer there, as FILE.py or module:object.")
     ] = ()

@@ -16,6 +16,7 @@ from aiohttp import WSMsgType, web
 from aiohttp.typedefs import Handler
 
 from actors.messages import Order
+from drivers.tasks import background
 from runtime import topics
 from runtime.channels import Bus
 from runtime.config import Config
@@ -72,21 +73,15 @@ class Console:
         app.add_routes([web.get("/", self._show_page), web.get("/live", self._converse)])
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=_GOODBYE_S)
         await runner.setup()
-        failure: Exception | None = None
-        async with anyio.create_task_group() as self._tasks:
+        async with background() as self._tasks:
             self._tasks.start_soon(self._broadcast)
             try:
                 await web.SockSite(runner, self._door.listener.dup()).start()  # the door outlives one run
                 yield
-            except Exception as error:  # it must reach the command line as itself, not in a group
-                failure = error
             finally:
                 with anyio.move_on_after(3 * _GOODBYE_S, shield=True):
                     await asyncio.gather(*map(self._say_goodbye, list(self._browsers)))
                     await runner.cleanup()
-                self._tasks.cancel_scope.cancel()
-        if failure:
-            raise failure
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -127,7 +122,8 @@ class Console:
             case "ready":
                 self._ready.add(browser)
             case "stop" | "pause" | "resume":
-                self._operations.order(Order(wish.type))
+                if refusal := self._operations.order(Order(wish.type)).get("refused"):
+                    raise ValueError(refusal)
             case "swap" if wish.planner not in self._planners:
                 raise ValueError("only built-in planners, and those in console.planners, can be chosen here")
             case "swap" if self._swapping:
@@ -138,7 +134,7 @@ class Console:
             case "drive" if self._pad:
                 self._pad.push(browser, wish.forward, wish.turn, wish.seen_at)
             case "finish" if self._pad:
-                self._pad.finish()
+                self._pad.stick.finish()
             case _:
                 raise ValueError("this run is not driven from the console")
 

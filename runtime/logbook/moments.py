@@ -16,7 +16,7 @@ from vision.arrays import Image, Singles2
 FILE = "moments.json"
 _WEAKEST, _WEAKEST_APART_S = 4, 3.0
 _MAX_PICTURED, _MAX_EVENTS = 12, 300
-_ROUTINE = ("driving", "starting", "confirming the place", "waiting for the operator")
+_ROUTINE = ("driving", "starting", "confirming the place", "waiting for the operator", "watching")
 _REPEAT_S = 2.0  # the same trouble again within this time is no news
 _THUMBNAIL_PX = 360
 
@@ -67,7 +67,11 @@ class Moments:
 
     def _note_status(self, status: Status) -> None:
         heard_at, self._last_heard[status.activity] = self._last_heard.get(status.activity), status.stamp
-        if status.activity not in _ROUTINE and (heard_at is None or status.stamp - heard_at > _REPEAT_S):
+        if (
+            status.activity not in _ROUTINE
+            and not status.fault
+            and (heard_at is None or status.stamp - heard_at > _REPEAT_S)
+        ):
             self._note_event(Event(status.stamp, status.activity))
 
     def _note_event(self, event: Event) -> None:

@@ -4,6 +4,8 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any, NoReturn
 
+from msgspec.structs import replace
+
 from actors.messages import Ending
 from actors.tracker.eyes import Eyes
 from drivers import wire
@@ -29,6 +31,7 @@ _SENSES: list[topics.Topic[Any]] = [
     topics.IMU,
     topics.SCANS,
     topics.REQUESTS,
+    topics.FAULTS,
 ]
 
 
@@ -52,11 +55,13 @@ class ReplayedRun:
     def __init__(self, config: Config, sensor: Sensor, file: RunFile, route: Route | None) -> None:
         self.eyes = Eyes(sensor, file.header.calibration, config.tracker.features)
         self.clock: RunClock = SimulatedClock()
+        # The settings may have been changed for this replay, but the unit could reach no further than it did.
+        self.mount = replace(config.ptu.mount, lowest=file.header.mount.lowest, highest=file.header.mount.highest)
         self._file, self._route = file, route
 
     @asynccontextmanager
     async def actors(self, stage: Stage) -> AsyncIterator[Actors]:
-        bus, teaching, motors = stage.bus, self._route is None, _Unplugged(stage.config.ptu.mount)
+        bus, teaching, motors = stage.bus, self._route is None, _Unplugged(self.mount)
         trial = rehearsal(self.eyes.lens, motors.mount, stage.config.planner, teaching)
         async with hosting(trial, stage.folder.planner_log, bus[topics.EVENTS], self.clock) as planner:
             actors = stage.wiring.mind(motors, motors, planner, self._route)

@@ -9,19 +9,17 @@ from typing import Any, NamedTuple
 
 from actors.tracker.eyes import Eyes
 from drivers.recordings.run_file import Header
-from drivers.sim.simulation import Simulation
-from drivers.sim.world import find_world
 from maps.route import Route
 from runtime import topics
-from runtime.clocks import RealClock, RunClock, SimulatedClock
 from runtime.config import Config, render_config
 from runtime.console.door import Door
-from runtime.console.pad import Pad
 from runtime.console.view import View
 from runtime.control_server import serve_control
+from runtime.helm import Helm
 from runtime.operations import Operations
 from runtime.planners.host import hosting
 from runtime.planners.rehearsal import rehearsal
+from runtime.platforms import Simulated, clock_for, platform_for
 from runtime.progress import show_progress
 from runtime.sources.stage import Stage
 from runtime.wiring import Actors
@@ -35,23 +33,24 @@ class Entrances(NamedTuple):
     console: Door | None
 
 
-class SimulatedRobot:
+class DrivenRobot:
     def __init__(self, config: Config, sensor: Sensor, route: Route | None, entrances: Entrances) -> None:
         """Repeats `route`, or is taught if there is none."""
-        world, phase = find_world(config.sim.world), "repeat" if route else "teach"
-        self._simulation = Simulation(config.sim, world, phase, sensor, config.ptu.mount, config.safety.radius_m)
-        self.eyes = Eyes(sensor, self._simulation.calibration, config.tracker.features)
-        self.clock: RunClock = SimulatedClock() if config.sim.fast else RealClock()
+        self.clock = clock_for(config)
+        self._helm = Helm(config, route is None, self.clock)
+        self._platform = platform_for(config, sensor, "repeat" if route else "teach", self.clock, self._helm.devices)
+        self._helm.check_terminal()  # after the devices, whose absence is the greater news
+        self.eyes = Eyes(sensor, self._platform.calibration, config.tracker.features)
+        self.mount = self._platform.mount
         self._route, self._entrances = route, entrances
-        self._tallies: dict[str, Any] = {"world": config.sim.world, "seed": config.sim.seed}
+        self._tallies: dict[str, Any] = {}
 
     @asynccontextmanager
     async def actors(self, stage: Stage) -> AsyncIterator[Actors]:
         config, bus, route, door = stage.config, stage.bus, self._route, self._entrances.console
-        robot = self._simulation.robot(self.clock)
-        self._simulation.witness = stage.folder.note_truth
-        pad = Pad(config.drive, self.clock) if door and config.console.pad and not route else None
-        trial = rehearsal(self.eyes.lens, robot.head.mount, config.planner, teaching=route is None)
+        if isinstance(self._platform, Simulated):
+            self._platform.simulation.witness = stage.folder.note_truth
+        trial = rehearsal(self.eyes.lens, self.mount, config.planner, teaching=route is None)
         length_m = round(route.length_m, 2) if route else None
         about_run = {"command": stage.command, "map": stage.map_use.name, "length_m": length_m, "pid": os.getpid()}
 
@@ -65,28 +64,29 @@ class SimulatedRobot:
             if door:
                 from runtime.console.server import Console  # aiohttp is an extra
 
-                console = Console(
-                    door, operations, View(operations, route, bus, self.clock), pad, self.eyes.lens, config, bus
+                view = View(operations, route, bus, self.clock)
+                await opened.enter_async_context(
+                    Console(door, operations, view, self._helm.pad, self.eyes.lens, config, bus).serving()
                 )
-                await opened.enter_async_context(console.serving())
+            robot = await opened.enter_async_context(self._platform.open(bus))
+            robot = await opened.enter_async_context(self._helm.taking(robot))
             opened.enter_context(show_progress(stage.command, bus, length_m=length_m))
             yield {
-                **stage.wiring.senses(robot._replace(operator=pad or robot.operator)),
+                **stage.wiring.senses(robot),
                 **stage.wiring.mind(robot.head, robot.base, planner, route),
                 "planner host": planner.keep_alive,
                 "control socket": partial(serve_control, operations, self._entrances.control_socket, self.clock),
             }
             self._tallies |= {"planner": planner.spec.name, "duration_s": round(self.clock.now(), 2)}
-        self._simulation.body.advance_to(self.clock.now() + 1.0)  # a collision while braking counts too
 
     def tallies(self) -> dict[str, Any]:
-        return self._tallies | {"collisions": self._simulation.body.collisions}
+        return self._platform.tallies() | self._tallies
 
     def _record(self, stage: Stage) -> None:
         from runtime.logbook.recorder import Recorder  # mcap is an extra
 
         config, used = stage.config, stage.map_use
-        rig = self.eyes.sensor, self._simulation.calibration, config.ptu.mount
+        rig = self.eyes.sensor, self._platform.calibration, self.mount
         header = Header(used.name, b"" if used.is_new else used.path.read_bytes(), render_config(config), *rig)
         recorder = Recorder(stage.folder.path, header, stage.bus, self.clock, lossless=config.sim.fast)
         stage.folder.callback(lambda: self._tallies.update(recorder.close()))

@@ -1,0 +1,1 @@
+"""Stand-ins for real devices, which speak their protocols and are backed by the simulator."""

@@ -1,0 +1,48 @@
+"""The simulator's scripted operator, holding a gamepad."""
+
+import math
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from drivers.clock import Metronome
+from drivers.devices import Velocity
+from drivers.emulators.machine import Machine
+from drivers.operators.gamepad import AXIS, BUTTON, DEAD_ZONE, EVENT, FULL
+from drivers.operators.settings import TeachSettings
+
+
+class ScriptedGamepad:
+    """Drives the world's route whenever a teach is listening, and presses finish at its end."""
+
+    def __init__(self, path: Path, machine: Machine, settings: TeachSettings, top: Velocity) -> None:
+        self.path, self._machine, self._settings, self._top = path, machine, settings, top
+        path.unlink(missing_ok=True)
+        os.mkfifo(path)
+
+    async def run(self) -> None:
+        metronome = Metronome(self._machine.clock, 25)
+        while True:
+            await metronome.beat()
+            with suppress(OSError):  # it opens only while someone reads it
+                descriptor = os.open(self.path, os.O_WRONLY | os.O_NONBLOCK)
+                try:
+                    os.write(descriptor, b"".join(EVENT.pack(0, *event) for event in self._events()))
+                finally:
+                    os.close(descriptor)
+
+    def _events(self) -> list[tuple[int, int, int]]:
+        body, settings = self._machine.body, self._settings
+        wish = self._machine.simulation.script.steer(body.pose, body.velocity)
+        if wish is None:
+            return [(0, BUTTON, settings.dead_man_button), (1, BUTTON, settings.finish_button)]
+        wish = wish.scaled(1 / max(1, abs(wish.forward) / self._top.forward, abs(wish.turn) / self._top.turn))
+        forward, turn = (
+            round(-math.copysign(DEAD_ZONE + abs(part / top) * (1 - DEAD_ZONE), part) * FULL) * bool(part)
+            for part, top in zip(wish, self._top, strict=True)
+        )
+        return [
+            (1, BUTTON, settings.dead_man_button),
+            (forward, AXIS, settings.forward_axis),
+            (turn, AXIS, settings.turn_axis),
+        ]

@@ -1,0 +1,49 @@
+"""The simulated robot as its devices experience it: wired and mounted the way that the config says."""
+
+import math
+
+import numpy as np
+
+from drivers.clock import Clock
+from drivers.hardware.catalogue import Rig
+from drivers.sim.body import Body
+from drivers.sim.simulation import Simulation
+from vision.arrays import Floats
+from vision.mount import Angles
+from vision.poses import from_planar
+
+_LIDAR_SIGMA_M, _LIDAR_RANGE_M = 0.01, 12.0
+
+
+class Machine:
+    def __init__(self, simulation: Simulation, rig: Rig, clock: Clock) -> None:
+        self.simulation, self.rig, self.clock = simulation, rig, clock
+        self._axes = list(zip((rig.ptu.pan_sign, rig.ptu.tilt_sign), rig.ptu.zero_deg, strict=True))
+
+    @property
+    def body(self) -> Body:
+        self.simulation.body.advance_to(self.clock.now())
+        return self.simulation.body
+
+    def unit_degrees(self) -> list[float]:
+        """Pan and tilt as the unit counts them."""
+        return [
+            zero + sign * math.degrees(angle) for angle, (sign, zero) in zip(self.body.head, self._axes, strict=True)
+        ]
+
+    def turn_unit(self, degrees: list[float]) -> None:
+        self.body.point(
+            Angles(
+                *(sign * math.radians(angle - zero) for angle, (sign, zero) in zip(degrees, self._axes, strict=True))
+            )
+        )
+
+    def ranges(self, bearings: Floats) -> Floats:
+        """For bearings anticlockwise in the lidar's own frame; 0 for no return."""
+        body, lidar = self.body, self.rig.lidar
+        origin = (from_planar(*body.pose) @ np.array([*lidar.position_m, 0, 1]))[:2]
+        angles = body.pose[2] + math.radians(lidar.yaw_deg) + bearings * (-1 if lidar.upside_down else 1)
+        ranges = self.simulation.scene.cast_rays(body.time, origin, angles)
+        return np.where(
+            ranges < _LIDAR_RANGE_M, np.abs(ranges + self.simulation.scanning.normal(0, _LIDAR_SIGMA_M, len(ranges))), 0
+        )

@@ -1,0 +1,125 @@
+"""A RealSense made of the real library's software device, so that the real driver can be run on simulated frames."""
+
+import threading
+import urllib.request
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from http.client import HTTPException
+from typing import Any
+
+import anyio
+import numpy as np
+from msgspec.structs import replace
+
+from drivers import wire
+from drivers.clock import Clock
+from drivers.devices import Frame
+from drivers.errors import DeviceError
+from drivers.hardware.realsense import RealSense, open_realsense
+from drivers.hardware.realsense_sdk import sdk
+from drivers.hardware.settings import CameraSettings
+from vision.lens import Lens
+
+_DEPTH, _LEFT, _RIGHT, _GYRO, _ACCEL = range(5)
+
+
+class SoftwareCamera:
+    def __init__(self, lens: Lens, baseline_m: float, usb: str = "3.2", has_imu: bool = False) -> None:
+        self._rs = rs = sdk()
+        self.context, self.device = rs.context(), rs.software_device()
+        self._keep_context_alive = rs.pipeline(
+            self.context
+        )  # without a pipeline on it first, the context loses the device
+        for kind, value in (
+            ("name", "Intel RealSense D435"),
+            ("serial_number", "000000000001"),
+            ("usb_type_descriptor", usb),
+        ):
+            with suppress(RuntimeError):  # it has a name already
+                self.device.register_info(getattr(rs.camera_info, kind), value)
+        self.module = self.device.add_sensor("Stereo Module")
+        self._profiles = [self._add_video(uid, lens) for uid in (_DEPTH, _LEFT, _RIGHT)]
+        self.module.add_read_only_option(rs.option.depth_units, 0.001)
+        emitter = rs.option_range()
+        emitter.min, emitter.max, emitter.step, emitter.default = 0, 1, 1, 1
+        self.module.add_option(rs.option.emitter_enabled, emitter, True)
+        if has_imu:
+            self._motion = self.device.add_sensor("Motion Module")
+            self._profiles += [self._add_motion(uid) for uid in (_GYRO, _ACCEL)]
+        for uid, profile in enumerate(self._profiles):
+            extrinsics = rs.extrinsics()
+            extrinsics.rotation = np.eye(3).ravel().tolist()
+            extrinsics.translation = [{_RIGHT: -baseline_m, _GYRO: 0.005, _ACCEL: 0.005}.get(uid, 0.0), 0.0, 0.0]
+            if uid != _LEFT:
+                self._profiles[_LEFT].register_extrinsics_to(profile, extrinsics)
+        self.device.create_matcher(rs.matchers.dlr)
+        self.device.add_to(self.context)
+
+    def show(self, frame: Frame) -> None:
+        """Its stamp is on the wall clock."""
+        for uid, pixels in (_DEPTH, frame.depth), (_LEFT, frame.image), (_RIGHT, frame.right):
+            if pixels is not None:
+                made = self._stamped(self._rs.software_video_frame(), frame.stamp, frame.number)
+                made.pixels, made.bpp, made.stride = np.array(pixels), pixels.itemsize, pixels[0].nbytes
+                made.profile, made.depth_units = self._profiles[uid].as_video_stream_profile(), frame.depth_unit_m
+                self.module.on_video_frame(made)
+
+    def feel(self, stamp: float, number: int, rate: tuple[float, ...], force: tuple[float, ...]) -> None:
+        for uid, values in (_ACCEL, force), (_GYRO, rate):
+            made, vector = self._stamped(self._rs.software_motion_frame(), stamp, number), self._rs.vector()
+            vector.x, vector.y, vector.z = values
+            made.data, made.profile = vector, self._profiles[uid].as_motion_stream_profile()
+            self._motion.on_motion_frame(made)
+
+    def _stamped(self, made: Any, stamp: float, number: int) -> Any:
+        made.timestamp, made.domain, made.frame_number = stamp * 1e3, self._rs.timestamp_domain.global_time, number + 1
+        return made
+
+    def _add_video(self, uid: int, lens: Lens) -> Any:
+        rs, stream, intrinsics = self._rs, self._rs.video_stream(), self._rs.intrinsics()
+        intrinsics.width, intrinsics.height, intrinsics.model = lens.width, lens.height, rs.distortion.brown_conrady
+        intrinsics.fx, intrinsics.fy, intrinsics.ppx, intrinsics.ppy = lens.fx, lens.fy, lens.cx, lens.cy
+        stream.type, stream.fmt, stream.bpp = (
+            (rs.stream.depth, rs.format.z16, 2) if uid == _DEPTH else (rs.stream.infrared, rs.format.y8, 1)
+        )
+        stream.index, stream.uid, stream.width, stream.height, stream.fps = uid, uid, lens.width, lens.height, 30
+        stream.intrinsics = intrinsics
+        return self.module.add_video_stream(stream, True)
+
+    def _add_motion(self, uid: int) -> Any:
+        rs, stream = self._rs, self._rs.motion_stream()
+        stream.type, stream.fmt = rs.stream.gyro if uid == _GYRO else rs.stream.accel, rs.format.motion_xyz32f
+        stream.index, stream.uid, stream.fps = 0, uid, 200
+        return self._motion.add_motion_stream(stream)
+
+
+@asynccontextmanager
+async def open_emulated(settings: CameraSettings, clock: Clock) -> AsyncIterator[RealSense]:
+    """A `camera.driver` for a rehearsal. `emulate` writes its options."""
+    options: dict[str, Any] = settings.options
+    try:
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        stream = await anyio.to_thread.run_sync(lambda: direct.open(settings.device, timeout=5))
+    except OSError as error:
+        raise DeviceError("no RealSense is connected; is `gazeway emulate` running?") from error
+    lens = Lens(
+        settings.width,
+        settings.height,
+        options["focal"],
+        options["focal"],
+        (settings.width - 1) / 2,
+        (settings.height - 1) / 2,
+    )
+    camera, closing = await anyio.to_thread.run_sync(SoftwareCamera, lens, options["baseline_m"]), threading.Event()
+
+    def relay() -> None:
+        with stream, suppress(OSError, HTTPException, RuntimeError, ValueError):  # unplugged: frames just stop
+            while not closing.is_set() and len(header := stream.read(wire.HEADER.size)) == wire.HEADER.size:
+                camera.show(wire.decode(stream.read(*wire.HEADER.unpack(header)), Frame))
+
+    async with open_realsense(options["sensor"], replace(settings, device=""), clock, camera.context) as device:
+        threading.Thread(target=relay, daemon=True).start()
+        try:
+            yield device
+        finally:
+            closing.set()

@@ -1,0 +1,92 @@
+"""From a role's settings to the function that opens its device."""
+
+import importlib
+import inspect
+import sys
+from collections.abc import AsyncIterator, Callable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from drivers.clock import Clock
+from drivers.documents import suggest
+from drivers.errors import InputError
+from drivers.hardware.dynamixel import open_dynamixel
+from drivers.hardware.flir import open_flir
+from drivers.hardware.head import open_no_unit
+from drivers.hardware.iqr import open_iqr
+from drivers.hardware.ld06 import open_ld06
+from drivers.hardware.lidar import open_no_lidar
+from drivers.hardware.realsense import open_realsense
+from drivers.hardware.roboclaw import open_roboclaw
+from drivers.hardware.rosbridge import open_ros_base, open_ros_lidar
+from drivers.hardware.rplidar import open_rplidar
+from drivers.hardware.settings import SIMULATED, BaseSettings, CameraSettings, LidarSettings, PtuSettings
+from drivers.hardware.webcam import open_webcam
+from vision.calibration import Sensor
+
+Opener = Callable[[], AbstractAsyncContextManager[Any]]
+TITLES = {"camera": "camera", "ptu": "pan-tilt unit", "lidar": "lidar", "base": "base"}
+
+
+class Rig(NamedTuple):
+    camera: CameraSettings
+    ptu: PtuSettings
+    lidar: LidarSettings
+    base: BaseSettings
+
+    @property
+    def is_simulated(self) -> bool:
+        return all(settings.driver == SIMULATED for settings in self)
+
+    @property
+    def usual_sensor(self) -> Sensor:
+        return "rgbd" if self.camera.driver in (SIMULATED, "realsense") else "mono"
+
+    def opener(self, role: str, sensor: Sensor, clock: Clock) -> Opener:
+        known: dict[str, dict[str, Callable[..., Any]]] = {
+            "camera": {"realsense": partial(open_realsense, sensor), "webcam": partial(open_webcam, sensor)},
+            "ptu": {"iqr": open_iqr, "flir": open_flir, "dynamixel": open_dynamixel, "none": open_no_unit},
+            "lidar": {
+                "rplidar": open_rplidar,
+                "ld06": open_ld06,
+                "ld19": open_ld06,
+                "rosbridge": partial(open_ros_lidar, self.base.url),
+                "none": open_no_lidar,
+            },
+            "base": {"rosbridge": open_ros_base, "roboclaw": open_roboclaw},
+        }
+        settings = getattr(self, role)
+        if settings.driver in known[role]:
+            return partial(known[role][settings.driver], settings, clock)
+        if ":" in settings.driver:
+            return partial(_open_own, _import(role, settings.driver), settings, clock)
+        if settings.driver == SIMULATED:
+            raise InputError(
+                f"{role}.driver is still sim, on a robot with real devices; choose from {', '.join(known[role])}"
+            )
+        raise InputError(f"{role}.driver cannot be {settings.driver!r}; {suggest(settings.driver, known[role])}")
+
+
+def _import(role: str, name: str) -> Callable[..., Any]:
+    module, _, attribute = name.partition(":")
+    if (here := str(Path.cwd())) not in sys.path:
+        sys.path.append(here)
+    try:
+        found: Callable[..., Any] = getattr(importlib.import_module(module), attribute)
+    except Exception as error:  # the code is the user's
+        raise InputError(f"{role}.driver {name} does not load: {type(error).__name__}: {error}") from error
+    return found
+
+
+@asynccontextmanager
+async def _open_own(factory: Callable[..., Any], settings: object, clock: Clock) -> AsyncIterator[Any]:
+    """A driver of the user's may be a plain class, a coroutine or an async context manager."""
+    made = factory(settings, clock)
+    made = await made if inspect.isawaitable(made) else made
+    if isinstance(made, AbstractAsyncContextManager):
+        async with made as device:
+            yield device
+    else:
+        yield made

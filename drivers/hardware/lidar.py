@@ -1,0 +1,83 @@
+"""What all lidars share: gathering a spinning one's samples into scans, and placing scans on the base."""
+
+import math
+from collections import deque
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+
+import numpy as np
+
+from drivers.clock import Clock, Metronome
+from drivers.devices import Lidar, Scan
+from drivers.hardware.serial_link import SerialLink
+from drivers.hardware.settings import LidarSettings
+from vision.arrays import Floats
+
+Sample = tuple[float, float]  # degrees clockwise, and metres or 0 for no return
+
+_PERIOD_S = 0.07
+_MAX_TURN_S = 0.3
+_SECTORS = 12  # each must have been sampled, or the scan would show a gap as free
+_RANGE_M = 6.0  # what these lidars reach on dark surfaces
+
+
+def scan_of(stamp: float, bearings: Floats, ranges: Floats, range_m: float) -> Scan:
+    """In the lidar's own frame. Bearings are anticlockwise."""
+    valid = (ranges > 0) & np.isfinite(ranges)
+    return Scan(
+        stamp, np.column_stack([np.cos(bearings[valid]), np.sin(bearings[valid])]) * ranges[valid, None], range_m
+    )
+
+
+class SpinningLidar:
+    """Gives the last whole turn several times a turn, so that a slow rotor does not make scans stale."""
+
+    def __init__(self, link: SerialLink, parse: Callable[[bytes], list[Sample]], clock: Clock) -> None:
+        self._link, self._parse, self._clock = link, parse, clock
+        self._window: deque[tuple[float, float, float]] = deque()  # stamp, degrees since the start, metres
+        self._swept, self._given_at = 0.0, -math.inf
+
+    async def read(self) -> Scan:
+        while True:
+            data, now = await self._link.read(), self._clock.now()
+            for degrees, metres in self._parse(data):
+                self._swept += (degrees - self._swept + 20) % 360 - 20  # samples may come slightly out of order
+                self._window.append((now, self._swept, metres))
+            while self._window and (self._swept - self._window[0][1] > 360 or now - self._window[0][0] > _MAX_TURN_S):
+                self._window.popleft()
+            if self._window and now - self._given_at >= _PERIOD_S:
+                stamps, angles, ranges = np.array(self._window).T
+                if len(np.unique(angles % 360 // (360 / _SECTORS))) == _SECTORS and np.ptp(angles) > 350:
+                    self._given_at = now
+                    return scan_of(float(stamps.mean()), -np.radians(angles), ranges, _RANGE_M)
+
+
+class MountedLidar:
+    def __init__(self, lidar: Lidar, settings: LidarSettings) -> None:
+        self._lidar, self._settings = lidar, settings
+        cos, sin = math.cos(math.radians(settings.yaw_deg)), math.sin(math.radians(settings.yaw_deg))
+        self._turn = np.array([[cos, -sin], [sin, cos]]) * (1, -1 if settings.upside_down else 1)
+
+    async def read(self) -> Scan:
+        scan = await self._lidar.read()
+        hits = np.reshape(scan.hits, (-1, 2)) @ self._turn.T + self._settings.position_m
+        for box in self._settings.mask_m:
+            low, high = np.sort(np.reshape(box, (2, 2))).T
+            hits = hits[~((hits >= low) & (hits <= high)).all(axis=1)]
+        return Scan(scan.stamp, hits, scan.range_m)
+
+
+class _NoLidar:
+    notes = ("there is none, so nothing stops the robot for obstacles; it keeps to safety.blind_speed_mps",)
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock, self._metronome = clock, Metronome(clock, 10)
+
+    async def read(self) -> Scan:
+        await self._metronome.beat()
+        return Scan(self._clock.now(), np.empty((0, 2)), 0.0)
+
+
+@asynccontextmanager
+async def open_no_lidar(settings: LidarSettings, clock: Clock) -> AsyncIterator[Lidar]:
+    yield _NoLidar(clock)

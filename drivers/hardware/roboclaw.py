@@ -1,0 +1,117 @@
+"""A differential base on a RoboClaw, in packet serial mode. It needs encoders and a tuned velocity loop."""
+
+import math
+import struct
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from functools import partial
+
+import anyio
+
+from drivers.clock import Clock, Metronome
+from drivers.devices import Odometry, Velocity
+from drivers.errors import DeviceError
+from drivers.hardware.checksums import crc_xmodem
+from drivers.hardware.serial_link import SerialLink, open_serial
+from drivers.hardware.settings import BaseSettings
+
+SET_TIMEOUT, GET_TIMEOUT, DUTIES, SPEEDS, ENCODERS, STATUS = 14, 15, 34, 37, 78, 90
+_TIMEOUT_TENTHS, _STALE_S, _REPLY_S = 3, 0.3, 0.04
+_POLL_HZ, _STATUS_EVERY = 40, 8
+_EMERGENCY_STOP = 0x1
+
+
+def write_request(address: int, command: int, data: bytes) -> bytes:
+    packet = bytes([address, command]) + data
+    return packet + crc_xmodem(packet).to_bytes(2)
+
+
+def find_reply(request: bytes, size: int, received: bytes) -> bytes | None:
+    """A reply has no header, and its CRC covers the request. Only one that starts at once is believed."""
+    data, crc = received[:size], received[size : size + 2]
+    return data if len(crc) == 2 and crc_xmodem(request + data) == int.from_bytes(crc) else None
+
+
+def _acknowledged(received: bytes) -> bool | None:
+    return received[0] == 0xFF or None
+
+
+class RoboClaw:
+    def __init__(self, link: SerialLink, settings: BaseSettings, clock: Clock) -> None:
+        self._link, self._settings, self._clock = link, settings, clock
+        self._metronome = Metronome(clock, _POLL_HZ)
+        self._counts: tuple[int, ...] | None = None
+        self._x = self._y = self._heading = 0.0
+        self._moving_since = math.inf
+        self._commanded = False
+        self.notes: list[str] = []
+
+    async def prepare(self) -> None:
+        address = self._settings.address
+        await self._link.insist(write_request(address, SET_TIMEOUT, bytes([_TIMEOUT_TENTHS])), _acknowledged, _REPLY_S)
+        asking = bytes([address, GET_TIMEOUT])
+        if await self._link.insist(asking, partial(find_reply, asking, 1), _REPLY_S) != bytes([_TIMEOUT_TENTHS]):
+            self.notes.append(
+                "it did not keep its serial timeout, so it may drive on if this computer fails; update its firmware"
+            )
+
+    async def drive(self, velocity: Velocity) -> None:
+        settings, rim = self._settings, velocity.turn * self._settings.track_m / 2
+        sides = self._swapped((velocity.forward - rim, velocity.forward + rim))
+        speeds = [
+            round(sign * side * settings.counts_per_m) for sign, side in zip(settings.motor_signs, sides, strict=True)
+        ]
+        self._commanded, commanded_at = True, self._clock.now()
+        if any(speeds):
+            self._moving_since = commanded_at
+        packet = write_request(settings.address, SPEEDS, struct.pack(">2i", *speeds))
+        if await self._link.exchange(packet, _acknowledged, _REPLY_S) and not any(speeds):
+            self._moving_since = math.inf
+
+    async def read(self) -> Odometry:
+        while True:
+            beat = await self._metronome.beat()
+            if self._clock.now() - self._moving_since > _STALE_S:  # polling keeps its own timeout from running out
+                await self.drive(Velocity())
+            status = await self._ask(STATUS, 4) if beat % _STATUS_EVERY == 0 else None
+            if status and int.from_bytes(status) & _EMERGENCY_STOP:
+                raise DeviceError("its emergency stop is on")
+            if data := await self._ask(ENCODERS, 8):
+                return self._roll(struct.unpack(">2I", data))
+
+    async def halt(self) -> None:
+        if self._commanded:
+            await self._link.insist(write_request(self._settings.address, DUTIES, bytes(4)), _acknowledged, _REPLY_S)
+
+    async def _ask(self, command: int, size: int) -> bytes | None:
+        request = bytes([self._settings.address, command])
+        return await self._link.exchange(request, partial(find_reply, request, size), _REPLY_S)
+
+    def _roll(self, counts: tuple[int, ...]) -> Odometry:
+        settings, before, self._counts = self._settings, self._counts or counts, counts
+        steps = [(now - then + 2**31) % 2**32 - 2**31 for now, then in zip(counts, before, strict=True)]
+        first, second = (
+            sign * step / settings.counts_per_m for sign, step in zip(settings.motor_signs, steps, strict=True)
+        )
+        left, right = self._swapped((first, second))
+        distance, turn = (left + right) / 2, (right - left) / settings.track_m
+        self._x += distance * math.cos(self._heading + turn / 2)
+        self._y += distance * math.sin(self._heading + turn / 2)
+        self._heading += turn
+        return Odometry(self._clock.now(), self._x, self._y, self._heading)
+
+    def _swapped(self, pair: tuple[float, float]) -> tuple[float, float]:
+        """Left and right as M1 and M2, or back."""
+        return pair if self._settings.left_motor == 1 else (pair[1], pair[0])
+
+
+@asynccontextmanager
+async def open_roboclaw(settings: BaseSettings, clock: Clock) -> AsyncIterator[RoboClaw]:
+    async with open_serial(settings.port, settings.baud or 115200) as link:
+        base = RoboClaw(link, settings, clock)
+        await base.prepare()
+        try:
+            yield base
+        finally:
+            with suppress(DeviceError), anyio.CancelScope(shield=True):
+                await base.halt()

@@ -1,0 +1,127 @@
+"""Which device fills each of the four roles, and how it is wired and mounted."""
+
+import math
+from typing import Annotated, Literal
+
+from drivers.documents import Section, about
+from vision.mount import Angles, Mount
+
+SIMULATED = "sim"
+
+_Metres = Annotated[float, about("", -5, 5)]
+_Degrees = Annotated[float, about("", -180, 180)]
+_Tilt = Annotated[float, about("", -90, 90)]
+_Offset = tuple[_Metres, _Metres, _Metres]
+_Turn = tuple[_Degrees, _Degrees, _Degrees]
+_Id = Annotated[int, about("", 0, 252)]
+_Port = Annotated[str, about("Its serial port. A name under /dev/serial/by-id survives unplugging.")]
+_Baud = Annotated[int, about("0: the usual rate for this kind of device.", 0, 4_500_000)]
+_Options = Annotated[dict[str, str | bool | int | float], about("For a driver of your own.")]
+Sign = Literal[-1, 1]
+
+
+class CameraSettings(Section, frozen=True):
+    """The camera."""
+
+    driver: Annotated[
+        str, about("sim, realsense, webcam or module:object. The four roles are all sim, or none is.")
+    ] = SIMULATED
+    device: Annotated[
+        str, about("A RealSense's serial number, or a webcam's index, path or address. Empty: the first.")
+    ] = ""
+    width: Annotated[int, about("Of the images.", 160, 4096)] = 640
+    height: Annotated[int, about("Of the images.", 120, 4096)] = 480
+    calibration: Annotated[str, about("A webcam's calibration file, as `calibrate --board` writes it.")] = ""
+    latency_s: Annotated[float, about("From a webcam's exposure to the image's arrival.", 0, 0.2)] = 0.03
+    options: _Options = {}  # noqa: RUF012
+
+
+class PtuSettings(Section, frozen=True):
+    """The pan-tilt unit. Offsets are forward, left and up; turns are about those axes."""
+
+    driver: Annotated[str, about("sim, iqr, flir, dynamixel, none or module:object.")] = SIMULATED
+    port: _Port = ""
+    baud: _Baud = 0
+    ids: Annotated[tuple[_Id, _Id], about("Of the pan and tilt servos; an IQR unit has the first.")] = (1, 2)
+    options: _Options = {}  # noqa: RUF012
+    step_deg: Annotated[
+        float, about("The most that each axis moves per frame, so 20 times this a second.", 0.05, 1)
+    ] = 1.0
+    pan_range_deg: Annotated[
+        tuple[_Degrees, _Degrees], about("From right to left. The unit's own limits apply as well.")
+    ] = (-60.0, 60.0)
+    tilt_range_deg: Annotated[tuple[_Tilt, _Tilt], about("From down to up.")] = (-60.0, 60.0)
+    zero_deg: Annotated[
+        tuple[_Degrees, _Degrees], about("What its pan and tilt read when it looks level and ahead.")
+    ] = (0.0, 0.0)
+    pan_axis_m: Annotated[_Offset, about("From the floor under the base's turning centre.")] = (0.1, 0.0, 0.7)
+    tilt_axis_m: Annotated[_Offset, about("From the pan axis.")] = (0.0, 0.0, 0.06)
+    camera_m: Annotated[_Offset, about("From the tilt axis.")] = (0.03, 0.02, 0.04)
+    # `calibrate --mount` finds the rest.
+    pan_sign: Annotated[Sign, about("-1 if its positive pan is to the right.")] = 1
+    tilt_sign: Annotated[Sign, about("-1 if its positive tilt is down.")] = 1
+    unit_turn_deg: Annotated[_Turn, about("How the unit is turned on the base.")] = (0.0, 0.0, 0.0)
+    camera_turn_deg: Annotated[_Turn, about("How the camera is turned on the unit.")] = (0.0, 0.0, 0.0)
+    delay_s: Annotated[float, about("How late its readings are, compared with the images.", -0.2, 0.2)] = 0.0
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in ("pan_range_deg", self.pan_range_deg), ("tilt_range_deg", self.tilt_range_deg):
+            if not low <= 0 <= high:
+                raise ValueError(f"{name} must run from a low angle to a high one, and include 0")
+
+    @property
+    def rate_dps(self) -> float:
+        """What to ask of the unit: more than the steps need, so that it does not fall behind them."""
+        return 30 * self.step_deg
+
+    @property
+    def mount(self) -> Mount:
+        lowest, highest = (
+            Angles(*map(math.radians, ends)) for ends in zip(self.pan_range_deg, self.tilt_range_deg, strict=True)
+        )
+        offsets = self.pan_axis_m, self.tilt_axis_m, self.camera_m
+        return Mount(*offsets, lowest, highest, to_radians(self.unit_turn_deg), to_radians(self.camera_turn_deg))
+
+
+class LidarSettings(Section, frozen=True):
+    """The lidar."""
+
+    driver: Annotated[str, about("sim, rplidar, ld06 (also for the LD19), rosbridge, none or module:object.")] = (
+        SIMULATED
+    )
+    port: _Port = ""
+    baud: _Baud = 0
+    topic: Annotated[str, about("Its LaserScan, over the base's rosbridge.")] = "/scan"
+    position_m: Annotated[tuple[_Metres, _Metres], about("Forward and left of the base's turning centre.")] = (0.0, 0.0)
+    yaw_deg: Annotated[float, about("Where its zero points, from ahead to the left.", -360, 360)] = 0.0
+    upside_down: Annotated[bool, about("Whether it hangs.")] = False
+    mask_m: Annotated[
+        tuple[tuple[_Metres, _Metres, _Metres, _Metres], ...],
+        about("The robot's own parts: boxes [x from, x to, y from, y to] to ignore."),
+    ] = ()
+    options: _Options = {}  # noqa: RUF012
+
+
+class BaseSettings(Section, frozen=True):
+    """The wheeled base."""
+
+    driver: Annotated[str, about("sim, rosbridge, roboclaw or module:object.")] = SIMULATED
+    url: Annotated[str, about("rosbridge: its address.")] = "ws://127.0.0.1:9090"
+    command_topic: Annotated[str, about("rosbridge: where velocities go.")] = "/cmd_vel"
+    odometry_topic: Annotated[str, about("rosbridge: where odometry comes from.")] = "/odom"
+    twist: Annotated[Literal["ask", "Twist", "TwistStamped"], about("rosbridge: ask, Twist or TwistStamped.")] = "ask"
+    stops_itself: Annotated[bool, about("rosbridge: you have seen that the base stops when commands cease.")] = False
+    port: _Port = ""
+    baud: _Baud = 0
+    address: Annotated[int, about("RoboClaw: its packet serial address.", 128, 135)] = 128
+    counts_per_m: Annotated[float, about("RoboClaw: encoder counts to a metre.", 1, 1e8)] = 5000.0
+    track_m: Annotated[float, about("RoboClaw: the distance between the wheels.", 0.05, 3)] = 0.3
+    left_motor: Annotated[Literal[1, 2], about("RoboClaw: M1 or M2.")] = 1
+    motor_signs: Annotated[
+        tuple[Sign, Sign], about("RoboClaw: -1 for M1 or M2 if its positive speed drives backward.")
+    ] = (1, 1)
+    options: _Options = {}  # noqa: RUF012
+
+
+def to_radians(turn: tuple[float, float, float]) -> tuple[float, float, float]:
+    return math.radians(turn[0]), math.radians(turn[1]), math.radians(turn[2])

@@ -1,0 +1,98 @@
+"""A device that is opened again whenever it fails, and whose failures are named."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import anyio
+from anyio.abc import TaskStatus
+from msgspec.structs import replace
+
+from drivers.devices import Frame, ImuSample, Velocity
+from drivers.errors import DeviceError, InputError
+from drivers.hardware.catalogue import Opener
+from vision.mount import Angles
+
+OPEN_TIMEOUT_S = 6.0
+_RETRY_S = 0.5
+
+
+class Tended:
+    """Stands in for a device of any role. While the device is away, reads wait and commands are dropped."""
+
+    device: Any  # the one that was opened last
+
+    def __init__(self, title: str, opener: Opener, silence_s: float, report: Callable[[str, str], None]) -> None:
+        """`report` is told the title and the trouble, and an empty trouble when it is over."""
+        self.title, self._opener, self._silence_s, self._report = title, opener, silence_s, report
+        self._readings: deque[Any] = deque(maxlen=1)
+        self._news, self._session = anyio.Event(), anyio.CancelScope()
+        self._is_up, self._trouble, self._frames = False, "", 0
+
+    async def tend(self, *, task_status: TaskStatus[str] = anyio.TASK_STATUS_IGNORED) -> None:
+        """Starts with why the device did not open, and is then finished; or with "" once it has given a reading."""
+        started = False
+        while True:
+            self._trouble = ""
+            try:
+                with anyio.CancelScope(deadline=anyio.current_time() + OPEN_TIMEOUT_S) as self._session:
+                    async with self._opener() as self.device:
+                        await self._pump(task_status.started if not started else None)
+                self._trouble = self._trouble or "it gives no data; check its power, cable and settings"
+            except Exception as error:  # a driver of the user's may raise anything
+                self._trouble = describe(error)
+            started, was_up, self._is_up = started or self._is_up, self._is_up, False
+            if not started:
+                task_status.started(self._trouble)
+                return
+            if was_up:
+                self._report(self.title, self._trouble)
+            await anyio.sleep(_RETRY_S)
+
+    async def _pump(self, started: Callable[[str], None] | None) -> None:
+        first_number = self._frames
+        while (reading := await self.device.read()) is not None:
+            self._session.deadline = anyio.current_time() + self._silence_s
+            if isinstance(reading, Frame):  # numbers run on across a reopening
+                reading = replace(reading, number=first_number + reading.number)
+                self._frames = reading.number + 1
+            self._readings.append(reading)
+            self._news.set()
+            if not self._is_up:
+                self._is_up = True
+                started("") if started else self._report(self.title, "")
+
+    async def read(self) -> Any:
+        while not self._readings:
+            self._news = anyio.Event()
+            await self._news.wait()
+        return self._readings.popleft()
+
+    async def read_imu(self) -> ImuSample:
+        while True:
+            with anyio.move_on_after(_RETRY_S):
+                sample: ImuSample = await self.device.read_imu()
+                return sample
+
+    async def point(self, angles: Angles) -> None:
+        await self._command("point", angles)
+
+    async def drive(self, velocity: Velocity) -> None:
+        await self._command("drive", velocity)
+
+    async def _command(self, method: str, value: object) -> None:
+        try:
+            if self._is_up:
+                with anyio.fail_after(self._silence_s):
+                    await getattr(self.device, method)(value)
+        except Exception as error:
+            self._trouble = describe(error)
+            self._session.cancel()
+
+
+def describe(error: BaseException) -> str:
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    if isinstance(error, TimeoutError):
+        return "it takes no commands"
+    return str(error) if isinstance(error, DeviceError | InputError) else f"{type(error).__name__}: {error}"

@@ -1,0 +1,77 @@
+"""Who drives a teach."""
+
+import math
+import os
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
+
+from drivers.clock import Clock
+from drivers.devices import Base, Odometry, Robot, Velocity
+from drivers.errors import InputError
+from drivers.hardware.catalogue import Opener
+from drivers.operators import keyboard
+from drivers.operators.gamepad import open_gamepad
+from drivers.operators.stick import Stick
+from drivers.tasks import background
+from runtime.config import Config
+from runtime.console.pad import Pad
+from runtime.progress import say
+
+_HELP = {
+    "keyboard": keyboard.HELP,
+    "gamepad": "Hold the dead-man button and drive with the stick. The finish button saves.",
+    "remote": "Drive with the robot's own remote; Gazeway cannot stop it. Enter or `gazeway finish` saves.",
+}
+
+
+class _Watched:
+    """A base that someone else drives. Even a zero from here would fight them."""
+
+    def __init__(self, base: Base) -> None:
+        self._base = base
+
+    async def read(self) -> Odometry:
+        return await self._base.read()
+
+    async def drive(self, velocity: Velocity) -> None:
+        pass
+
+
+class Helm:
+    def __init__(self, config: Config, teaching: bool, clock: Clock) -> None:
+        self._kind = config.operator if teaching else None
+        if self._kind == "script" and not config.rig.is_simulated:
+            raise InputError(
+                "teach.operator = script is for the simulator; choose console, keyboard, gamepad or remote"
+            )
+        if self._kind == "console" and not config.console.enabled:
+            raise InputError("teach.operator = console needs --console")
+        if self._kind == "remote" and config.rig.is_simulated:
+            raise InputError("teach.operator = remote is for a real robot")
+        top = Velocity(config.drive.speed_mps, math.radians(config.drive.turn_dps))
+        self._stick = Stick(top.scaled(self._kind != "remote"), config.drive.acceleration_mps2, clock)
+        self.pad = Pad(self._stick, clock) if self._kind == "console" else None
+        # Opened and tended with the robot's own.
+        self.devices: dict[str, Opener] = (
+            {"gamepad": partial(open_gamepad, config.teach, self._stick)} if self._kind == "gamepad" else {}
+        )
+
+    def check_terminal(self) -> None:
+        if self._kind == "keyboard" and not os.isatty(0):
+            raise InputError("teaching by keyboard needs a terminal; use one, or --console, or set teach.operator")
+
+    @asynccontextmanager
+    async def taking(self, robot: Robot) -> AsyncIterator[Robot]:
+        if self._kind in (None, "script"):
+            yield robot
+            return
+        async with AsyncExitStack() as opened:
+            if self._kind == "keyboard" or (self._kind == "remote" and os.isatty(0)):
+                terminal = opened.enter_context(keyboard.open_keyboard())
+                (await opened.enter_async_context(background())).start_soon(keyboard.follow_keys, terminal, self._stick)
+            if self._kind in _HELP:
+                say(_HELP[self._kind])
+            yield robot._replace(
+                operator=self._stick, base=_Watched(robot.base) if self._kind == "remote" else robot.base
+            )

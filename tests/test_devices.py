@@ -1,0 +1,174 @@
+"""Each real driver against its emulator; and the emulators against other people's clients."""
+
+import math
+import os
+import threading
+import time
+from contextlib import contextmanager
+
+import anyio
+import dynamixel_sdk
+import numpy as np
+import pytest
+import roslibpy
+from pymodbus.client import ModbusSerialClient
+
+from benchmarks.rigs import emulating
+from drivers.devices import Velocity
+from drivers.errors import DeviceError
+from drivers.hardware.head import MountedHead
+from drivers.hardware.lidar import MountedLidar
+from drivers.hardware.tended import Tended
+from drivers.tasks import background
+from runtime.clocks import RealClock
+from runtime.config import load_config
+from runtime.emulation import Emulation
+from tests.helpers import ROOT, STUDIO, wait_until
+from vision.mount import Angles
+
+
+@contextmanager
+def rig(folder, *settings, name="hobby_rig"):
+    emulation = Emulation(load_config(ROOT / f"examples/{name}.toml", settings), os.fspath(STUDIO), folder)
+    with emulating(emulation):
+        yield emulation
+
+
+def opener(emulation, role):
+    return emulation.config.rig.opener(role, emulation.config.run.sensor, RealClock())
+
+
+async def read_until(device, condition):
+    with anyio.fail_after(30):
+        while not condition(reading := await device.read()):
+            pass
+    return reading
+
+
+@pytest.mark.parametrize("driver", ["iqr", "flir", "dynamixel"])
+async def test_a_head_goes_where_it_is_told_within_its_limits_despite_noise(tmp_path, driver):
+    settings = (
+        f"ptu.driver={driver}",
+        "ptu.baud=0",
+        "ptu.pan_sign=-1",
+        "ptu.zero_deg=[4,-2]",
+        "ptu.tilt_range_deg=[-80,80]",
+    )
+    with rig(tmp_path, *settings) as emulation:
+        async with opener(emulation, "ptu")() as unit:
+            head, goal = MountedHead(unit, unit.limits, emulation.config.ptu), Angles(0.3, -0.2)
+            await head.point(goal)
+            await read_until(head, lambda sample: sample.angles.apart(goal) < 0.003)
+            assert emulation.simulation.body.head == pytest.approx(goal, abs=0.005)
+            assert math.degrees(head.mount.highest.tilt) == pytest.approx(
+                {"iqr": 58, "flir": 44.6, "dynamixel": 80}[driver], abs=0.1
+            )
+
+            emulation.cables["ptu"].condition = "noise"
+            assert all([(await head.read()).angles.apart(goal) < 0.02 for _ in range(25)])
+            emulation.cables["ptu"].condition = "silence"
+            await anyio.sleep(0.05)
+            with anyio.move_on_after(0.6):
+                pytest.fail(f"a silent unit gave {await head.read()}")
+
+
+@pytest.mark.parametrize("driver", ["ld06", "rplidar", "rosbridge"])
+@pytest.mark.parametrize("upside_down", ["false", "true"])
+async def test_a_lidar_places_the_walls_and_masks_what_it_is_told_to(tmp_path, driver, upside_down):
+    settings = f"lidar.driver={driver}", f"lidar.upside_down={upside_down}", "lidar.mask_m=[[-1.2,-0.8,-2,0]]"
+    with rig(tmp_path, *settings) as emulation:
+        if driver == "rplidar":
+            emulation.firmware["lidar"].health = 2  # protection stop, until it is reset
+        async with opener(emulation, "lidar")() as lidar:
+            emulation.cables["lidar"].condition = "noise"
+            with anyio.fail_after(30):
+                x, y = (await MountedLidar(lidar, emulation.config.lidar).read()).hits.T
+    assert np.median(y[(abs(x) < 0.5) & (y < 0)]) == pytest.approx(-1.2, abs=0.02)
+    assert np.median(x[(abs(y - 0.3) < 0.2) & (x < 0)]) == pytest.approx(-1.0, abs=0.02)
+    assert not ((x < -0.8) & (x > -1.2) & (y < 0) & (y > -2)).any()
+
+
+@pytest.mark.parametrize("settings", [["base.driver=roboclaw", "base.left_motor=2"], ["base.driver=rosbridge"]])
+async def test_a_base_drives_reports_and_stops_when_commands_cease(tmp_path, settings):
+    with rig(tmp_path, *settings) as emulation:
+        body = emulation.machine.body
+        async with opener(emulation, "base")() as base:
+            with anyio.fail_after(30):
+                while (odometry := await base.read()).x < 0.55:  # far enough to wrap a RoboClaw's counters
+                    await base.drive(Velocity(0.6, 0.3))
+            assert (odometry.x, odometry.y, odometry.heading) == pytest.approx(body.odometry, abs=0.1)
+            assert odometry.heading > 0.15
+            await read_until(
+                base, lambda _: not any(emulation.machine.body.velocity)
+            )  # reading alone must not keep it going
+
+
+async def test_the_wrong_twist_is_never_guessed(tmp_path):
+    with rig(tmp_path, name="paper_rig") as emulation:
+        config = load_config(emulation.config_file, ["base.command_topic=/typo"])
+        with pytest.raises(DeviceError, match="no Twist on /typo"):
+            async with config.rig.opener("base", "rgbd", RealClock())():
+                pass
+
+
+async def test_a_servo_that_has_shut_down_is_named(tmp_path):
+    with rig(tmp_path) as emulation:
+        emulation.firmware["ptu"].tables[2][70] = 0x20
+        with pytest.raises(DeviceError, match=r"servo 2 has shut down \(overload\)"):
+            async with opener(emulation, "ptu")():
+                pass
+
+
+@pytest.mark.parametrize("role", ["camera", "ptu", "lidar", "base"])
+async def test_an_unplugged_device_is_reported_and_opened_again(tmp_path, role):
+    reports = []
+    with rig(tmp_path) as emulation:
+        async with background() as tasks:
+            device = Tended(role, opener(emulation, role), 5.0, lambda _, trouble: reports.append(trouble))
+            assert await tasks.start(device.tend) == ""
+            for condition, count in ("unplug", 1), ("plug", 2):
+                emulation.cables[role].condition = condition
+                await anyio.to_thread.run_sync(wait_until, lambda count=count: len(reports) == count)
+            assert await device.read()
+    assert "unplugged" in reports[0]
+    assert reports[1] == ""
+
+
+def test_pymodbus_drives_the_emulated_iqr(tmp_path):
+    with (
+        rig(tmp_path, name="paper_rig") as emulation,
+        ModbusSerialClient(emulation.config.ptu.port, baudrate=115200) as client,
+    ):
+        assert not client.write_registers(6, [20, 1000, 65536 - 500], device_id=1).isError()
+        wait_until(lambda: client.read_holding_registers(12, count=2, device_id=1).registers == [1000, 65536 - 500])
+        assert np.degrees(emulation.simulation.body.head) == pytest.approx([10, 5], abs=0.01)
+        assert client.read_holding_registers(30, count=2, device_id=1).exception_code == 2
+
+
+def test_the_vendors_sdk_drives_the_emulated_dynamixels(tmp_path):
+    with rig(tmp_path) as emulation:
+        port, protocol = dynamixel_sdk.PortHandler(emulation.config.ptu.port), dynamixel_sdk.PacketHandler(2.0)
+        assert port.openPort()
+        wait_until(lambda: protocol.ping(port, 1) == (1020, 0, 0))
+        wait_until(lambda: protocol.write1ByteTxRx(port, 1, 64, 1) == (0, 0))
+        wait_until(lambda: protocol.write1ByteTxRx(port, 1, 11, 1) == (0, 7))
+        wait_until(lambda: protocol.write4ByteTxRx(port, 1, 116, 2148) == (0, 0))
+        wait_until(lambda: protocol.read4ByteTxRx(port, 1, 132) == (2148, 0, 0))
+        port.closePort()
+
+
+def test_roslibpy_drives_the_emulated_rosbridge(tmp_path):
+    with rig(tmp_path, name="paper_rig") as emulation:
+        settings, moved = emulation.config.base, threading.Event()
+        ros = roslibpy.Ros(settings.url)
+        ros.run()
+        assert ros.get_topic_type(settings.command_topic) == "geometry_msgs/msg/TwistStamped"
+        odometry = roslibpy.Topic(ros, settings.odometry_topic, "nav_msgs/msg/Odometry")
+        odometry.subscribe(lambda message: message["pose"]["pose"]["position"]["x"] > 0.02 and moved.set())
+        commands = roslibpy.Topic(ros, settings.command_topic, "geometry_msgs/msg/TwistStamped")
+        commands.publish(roslibpy.Message({"linear": {"x": 0.3}}))  # the wrong type
+        time.sleep(0.4)
+        assert not moved.is_set()
+        commands.publish(roslibpy.Message({"twist": {"linear": {"x": 0.3}}}))
+        assert moved.wait(30)
+        ros.close()

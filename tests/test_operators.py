@@ -1,0 +1,82 @@
+"""Teaching by hand."""
+
+import os
+import termios
+from functools import partial
+
+import anyio
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from actors.coach import coach
+from drivers.devices import Velocity
+from drivers.operators.gamepad import AXIS, BUTTON, EVENT, INITIAL, open_gamepad
+from drivers.operators.keyboard import follow_keys, open_keyboard
+from drivers.operators.settings import TeachSettings
+from drivers.operators.stick import Stick
+from drivers.tasks import background
+from runtime import topics
+from runtime.clocks import RealClock
+from tests.helpers import STUDIO, pose_at
+from tests.test_devices import read_until
+from tests.test_plumbing import simulate
+
+
+async def test_keys_drive_until_they_stop_coming():
+    keys, terminal = os.openpty()
+    stick, before = Stick(Velocity(0.5, 0.3), 100, RealClock()), termios.tcgetattr(terminal)
+    with open_keyboard(terminal):
+        async with background() as tasks:
+            tasks.start_soon(follow_keys, terminal, stick)
+            await anyio.sleep(0.05)
+            os.write(keys, b"w")
+            await read_until(stick, lambda velocity: velocity == (0.5, 0))
+            await read_until(stick, lambda velocity: not any(velocity))
+            os.write(keys, b"\x1b[D")
+            await read_until(stick, lambda velocity: velocity.turn > 0 == velocity.forward)
+            os.write(keys, b"\n")
+            await read_until(stick, lambda velocity: velocity is None)
+    assert termios.tcgetattr(terminal) == before
+
+
+async def test_a_gamepad_drives_only_while_its_dead_man_button_is_held(tmp_path):
+    os.mkfifo(tmp_path / "js")
+    stick = Stick(Velocity(0.5, 0.3), 100, RealClock())
+    async with open_gamepad(TeachSettings(gamepad=str(tmp_path / "js")), stick) as gamepad:
+        with (tmp_path / "js").open("wb", buffering=0) as events:
+
+            async def after(*event):
+                events.write(EVENT.pack(0, *event))
+                await gamepad.read()
+                return await stick.read()
+
+            assert await after(1, BUTTON | INITIAL, 7) == (0, 0)  # held since before the start
+            assert await after(-32767, AXIS, 1) == (0, 0)
+            assert await after(1, BUTTON, 4) == (0.5, 0)
+            assert await after(1000, AXIS, 0) == (0.5, 0)
+            assert await after(0, BUTTON, 4) == (0, 0)
+            assert await after(1, BUTTON, 7) is None
+
+
+def test_the_operator_is_warned_once_while_tracking_fades():
+    async def main(clock, bus):
+        warnings = bus[topics.EVENTS].subscribe()
+        async with background() as tasks:
+            tasks.start_soon(partial(coach, bus[topics.POSES].subscribe(), bus[topics.EVENTS]))
+            for inliers in range(300, 30, -10):
+                bus[topics.POSES].publish(replace(pose_at(stamp=clock.now()), inlier_pixels=np.zeros((inliers, 2))))
+                await clock.sleep(0.05)
+        return [event.text for event in warnings.drain()]
+
+    (warning,) = simulate(main)
+    assert "weak (70 inliers)" in warning
+
+
+@pytest.mark.parametrize(
+    ("operator", "words"), [("keyboard", "needs a terminal"), ("gamepad", "the gamepad: "), ("console", "--console")]
+)
+def test_an_operator_that_is_not_there_is_named(cli, operator, words):
+    cli(
+        "teach", "--world", STUDIO, "--set", f"teach.operator={operator}", "--set", "teach.gamepad=none"
+    ).assert_refused(words)
