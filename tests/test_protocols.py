@@ -2,6 +2,7 @@
 
 import random
 import struct
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -88,7 +89,7 @@ def test_ld06_examples():
 def test_a_real_ld06_stream_however_it_is_split(real_data):
     data, parse, chance = (real_data / "lidar/ld06.bin").read_bytes(), Ld06Parser(), random.Random(0)
     cuts = [0, *sorted(chance.sample(range(len(data)), 3000)), len(data)]
-    samples = [sample for start, stop in zip(cuts, cuts[1:], strict=False) for sample in parse(data[start:stop])]
+    samples = [sample for start, stop in pairwise(cuts) for sample in parse(data[start:stop])]
     assert len(samples) == 863 * 12
     assert (np.diff([degrees for degrees, _ in samples]) < -300).sum() == 23
 
@@ -120,4 +121,5 @@ def test_the_rplidar_parser_regains_its_alignment(noise, at):
     parse = rplidar.RplidarParser()
     samples = parse(data[:at] + noise) + parse(data[at + 2 :])
     assert np.array(samples[-80:]) == pytest.approx(np.array(sent[-84:-4]))
-    assert all(metres == pytest.approx(1 + angle / 100) for angle, metres in samples)
+    # With no checksum, the sample that the damage falls in may still look plausible.
+    assert sum(metres != pytest.approx(1 + angle / 100) for angle, metres in samples) <= 1

@@ -95,6 +95,6 @@ def test_the_librarys_own_recording_is_taught_from(cli, tmp_path, sensor):
     gc.collect()
 
     summary = cli("teach", "--from", "walk.db3", "--sensor", sensor, "--out", "run").json
-    assert 8 <= summary["frames"] <= 10
+    assert summary["frames"] == 10
     poses = np.loadtxt(tmp_path / "run/camera.tum")
-    assert poses[:, 3] == pytest.approx(0.9 * (poses[:, 0] - poses[0, 0]), abs=0.01)
+    assert poses[:, 3] == pytest.approx(0.03 * np.arange(10), abs=0.01)

@@ -83,7 +83,7 @@ def calibrate_lens(args: Namespace, config: Config) -> Result:
         raise RefusedError(f"the fit is poor ({error_px:.1f} px of error); keep the board flat, and tilt it more")
     write_calibration(target, lens)
     facts = {key: getattr(lens, key) for key in ("fx", "fy", "cx", "cy", "distortion")}
-    text = f"Wrote {target} from {len(views.found)} views, with {error_px:.2f} px of error. camera.calibration should name it."
+    text = f"Wrote {target} from {len(views.found)} views, to {error_px:.2f} px. Name it in camera.calibration."
     return Result(facts | {"views": len(views.found), "error_px": error_px, "file": str(target)}, text)
 
 
