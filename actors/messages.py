@@ -61,7 +61,7 @@ class Visit(Record, frozen=True, tag=True):
     anchor: int
     anchor_from_camera: Transform
     angles: Angles
-    inliers: int
+    inlier_ids: Ints
     keyframes_in_map: int  # as far as the tracker knew
 
 

@@ -1,6 +1,6 @@
 """Put the robot down anywhere along a taught route, and see how soon it finds its place, and whether rightly.
 
-The tracker, the map and the head's sweep run as on a repeat. Truth only does the scoring.
+The tracker, the map, the head's sweep and FLAF run as on a repeat. Truth only does the scoring.
 """
 
 import argparse
@@ -16,6 +16,8 @@ from actors.messages import PlaceQuery, Tracking
 from actors.tracker.eyes import Eyes
 from actors.tracker.readings import Readings
 from actors.tracker.tracker import Tracker
+from actors.view_planner import Situation
+from actors.view_planner.flaf import Flaf
 from actors.view_planner.sweep import Sweep
 from benchmarks.running import gazeway
 from drivers.devices import Frame
@@ -76,8 +78,12 @@ class Starts:
             if pose.tracking is Tracking.TRACKING:
                 distance, angle = separation(pose.map_from_base, map_from_base)
                 return "right" if distance < _WRONG_M and angle < _WRONG_RAD else "wrong", max(0.0, stamp - in_view_at)
-            if pose.tracking is Tracking.SEARCHING:
-                angles = angles.toward(sweep.step(stamp, angles) or angles, math.radians(self._config.ptu.step_deg))
+            if pose.tracking is Tracking.CONFIRMING and local_map:
+                place = pose.map_from_camera, pose.map_from_base, angles, local_map.landmarks
+                goal = Flaf().plan(Situation(stamp, False, *place, self._eyes.lens, self._mount, self._config.planner))
+            else:
+                goal = sweep.step(stamp, angles)
+            angles = angles.toward(goal or angles, math.radians(self._config.ptu.step_deg))
         return "saw nothing mapped" if in_view_at == math.inf else "stayed put", math.nan
 
     def _shows_the_map(self, frame: Frame, row: int, map_from_camera: Transform) -> bool:

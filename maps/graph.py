@@ -13,6 +13,7 @@ from vision.poses import apply, invert, orthonormalised
 
 _MIN_SHARED = 10
 _COVISIBLE_IN_LOCAL_MAP = 10
+_WITNESSES = 2
 _ROUTE_REACH_M = 2.0
 _ROUTE_REACH_KEYFRAMES = 12
 
@@ -41,12 +42,16 @@ class MapGraph:
             self.landmarks.membership(np.concatenate([self.keyframes[keyframe].observed for keyframe in keyframes]))
         )
 
-    def local_map(self, anchor: int) -> LocalMap:
+    def local_map(self, anchor: int, in_view: Ints | None = None) -> LocalMap:
         """What is tied closely to a keyframe, by shared landmarks or by lying just before or after it.
 
         Mere nearness in the map does not count: after a long way round it is only as good as the drift.
+        Landmarks `in_view` bring their best observers along, so that moving on to a new anchor never takes them away.
         """
-        ids = sorted({anchor, *self.covisible(anchor)[:_COVISIBLE_IN_LOCAL_MAP], *self._along_route(anchor)})
+        witnesses = [] if in_view is None else self.observers(in_view)[:_WITNESSES]
+        ids = sorted(
+            {anchor, *witnesses, *self.covisible(anchor)[:_COVISIBLE_IN_LOCAL_MAP], *self._along_route(anchor)}
+        )
         poses = np.array([self.keyframes[keyframe].map_from_camera for keyframe in ids])
         return LocalMap(np.array(ids), poses, self.landmarks.copy_out(self.seen_by(ids)), len(self.keyframes))
 

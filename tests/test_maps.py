@@ -4,7 +4,11 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from maps.graph import MapGraph
+from maps.keyframes import Keyframe
 from tests.helpers import STUDIO, studio_with
+from vision.mount import Angles
+from vision.poses import from_planar
 
 
 def test_list_info_and_remove(cli, taught):
@@ -73,3 +77,12 @@ def test_export_writes_the_landmarks_and_the_route(cli, taught, tmp_path):
     assert tum[-1, 1:4] == pytest.approx([2.2, 1.4, 0], abs=0.03)
     assert table["y_m"] == pytest.approx(tum[:, 2], abs=1e-4)
     assert table["heading_deg"][-1] == pytest.approx(90, abs=3)
+
+
+def test_a_local_map_keeps_what_is_in_view_however_far_away_it_was_mapped():
+    graph = MapGraph()
+    for index in range(10):
+        ids = graph.landmarks.allocate(20, index)
+        graph.keyframes.append(Keyframe(index, from_planar(index, 0, 0), Angles(), None, ids))
+    assert graph.local_map(9).keyframe_ids.tolist() == [7, 8, 9]
+    assert graph.local_map(9, in_view=np.arange(5)).keyframe_ids.tolist() == [0, 7, 8, 9]

@@ -76,5 +76,5 @@ def test_the_sweep_lingers_and_then_covers_both_sides_and_the_ceiling():
     assert sweep.step(0.1, angles) is None
     for tick in range(20, 600):
         visited.append(angles := angles.toward(sweep.step(tick / 20, angles), math.radians(1)))
-    assert np.degrees(visited).max(axis=0).tolist() > [55, 30]
+    assert (np.degrees(visited).max(axis=0) > [55, 40]).all()
     assert np.degrees(visited).min(axis=0)[0] < -55

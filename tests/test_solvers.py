@@ -61,7 +61,7 @@ def test_the_pose_is_found_among_outliers(anywhere):
         if anywhere
         else locate_near(guess(np.eye(4)), 40, landmarks, features, LENS)
     )
-    assert separation(fix.belief.map_from_camera, truth) < (0.005, 0.002)
+    assert np.less(separation(fix.belief.map_from_camera, truth), (0.005, 0.002)).all()
     assert fix.inliers.landmarks.min() >= 100
     assert fix.support > 190
 

@@ -8,6 +8,7 @@ from actors.messages import MapRequest, Place, PlaceQuery, Visit
 from maps.graph import MapGraph
 from maps.keyframes import LocalMap
 from maps.places import PlaceIndex
+from vision.arrays import Ints
 from vision.lens import Lens
 
 
@@ -32,7 +33,7 @@ class Librarian:
             and request.anchor != self._anchor
             and request.keyframes_in_map == len(self.graph.keyframes)
         ):
-            return self._serve(request.anchor)
+            return self._serve(request.anchor, request.inlier_ids)
         return Served()
 
     @property
@@ -42,9 +43,9 @@ class Librarian:
     def save(self) -> None:
         """There is nothing to save."""
 
-    def _serve(self, anchor: int) -> Served:
+    def _serve(self, anchor: int, in_view: Ints | None = None) -> Served:
         self._anchor = anchor
-        return Served(self._calibrated(self.graph.local_map(anchor)))
+        return Served(self._calibrated(self.graph.local_map(anchor, in_view)))
 
     def _calibrated(self, local_map: LocalMap) -> LocalMap:
         return replace(local_map, inverse_depth_offset=self._lens.inverse_depth_offset)

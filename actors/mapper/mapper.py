@@ -104,9 +104,10 @@ class Mapper(Librarian):
                 self._tip = visit
                 return
             self._length_m += distance
-        self.graph.keyframes[visit.anchor].trail.append(
-            Waypoint(visit.stamp, visit.anchor_from_camera, visit.angles, visit.inliers)
-        )
+        anchor = self.graph.keyframes[visit.anchor]
+        # The frame that a map starts from has no inliers, but is no weak spot for that.
+        inliers = len(anchor.features if visit.stamp == anchor.stamp else visit.inlier_ids)
+        anchor.trail.append(Waypoint(visit.stamp, visit.anchor_from_camera, visit.angles, inliers))
         self._editor.changed.add(visit.anchor)
         self._last_laid, self._tip = visit, None
 

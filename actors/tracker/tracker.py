@@ -18,7 +18,7 @@ from drivers.documents import Section, about
 from maps.keyframes import LocalMap
 from maps.places import MIN_RECOGNISED_INLIERS, is_convincing
 from maps.trail import WEAK_INLIERS
-from vision.arrays import Transform
+from vision.arrays import Ints, Transform
 from vision.locating import Belief, Fix, guess, locate_anywhere, locate_near
 from vision.poses import invert, separation
 
@@ -27,6 +27,7 @@ _NEAR_PX, _WIDE_PX = 8.0, 30.0
 _SUDDEN_DROP = 0.6  # of the last frame's inliers; below it, the prediction is in doubt
 _MAX_WHEELED_JUMP_M = 0.4  # further from the prediction than this is a lookalike
 _BRIDGE_RESERVE = 0.1  # of the bridge, kept for braking and for the wheels' error
+_NO_IDS = np.empty(0, np.int64)
 
 
 class TrackerSettings(Section, frozen=True):
@@ -68,7 +69,7 @@ class Tracker:
             return self._accept(fix)
         if self._can_bridge():
             self._state = Tracking.BRIDGING
-            return self._report(self._visit(0)[0] + self._found())
+            return self._report(self._visit(_NO_IDS)[0] + self._found())
         if self._state is not Tracking.STARTING:
             self._state = Tracking.SEARCHING
         if self._teaching and not self._keyframer.sent:
@@ -112,7 +113,7 @@ class Tracker:
             self._confirmed = self._confirmed + 1 if self._state is Tracking.CONFIRMING else 1
         sure = self._state.is_trusted or self._confirmed >= self._settings.confirm_frames
         self._state = Tracking.TRACKING if sure else Tracking.CONFIRMING
-        requests, gap_m = self._visit(fix.support)
+        requests, gap_m = self._visit(self._local.landmarks.ids[fix.inliers.landmarks])
         if self._teaching:
             requests += self._keyframer.consider(
                 View(self._sight, self._motion.map_from_camera), fix, self._local, gap_m
@@ -136,8 +137,8 @@ class Tracker:
         self._motion.correct(Belief(views[-1].map_from_camera, 1e6 * np.eye(6)), continuous=False)
         if self._state is not Tracking.BRIDGING:
             self._state, self._confirmed = Tracking.TRACKING if len(views) > 1 else Tracking.CONFIRMING, 1
-        first, (frame, readings, features) = self._keyframer.sent, views[0].sight
-        return [*self._keyframer.found(views), Visit(frame.stamp, first, np.eye(4), readings.angles, len(features), 0)]
+        first, (frame, readings, _) = self._keyframer.sent, views[0].sight
+        return [*self._keyframer.found(views), Visit(frame.stamp, first, np.eye(4), readings.angles, _NO_IDS, 0)]
 
     def _adopt(self, local_map: LocalMap | None) -> None:
         self._local = local_map or self._local
@@ -145,13 +146,15 @@ class Tracker:
         if (new_map_from_old := self._keyframer.acknowledge(self._local)) is not None:
             self._motion.shift(new_map_from_old)
 
-    def _visit(self, support: int) -> tuple[list[MapRequest], float]:
+    def _visit(self, inlier_ids: Ints) -> tuple[list[MapRequest], float]:
         """Tell the map which keyframe is nearest. Also gives how far that is."""
         self._anchor, map_from_anchor, gap_m = self._local.nearest_keyframe(self._motion.map_from_camera)
         frame, readings, _ = self._sight
         anchor_from_camera = invert(map_from_anchor) @ self._motion.map_from_camera
         return [
-            Visit(frame.stamp, self._anchor, anchor_from_camera, readings.angles, support, self._local.keyframes_in_map)
+            Visit(
+                frame.stamp, self._anchor, anchor_from_camera, readings.angles, inlier_ids, self._local.keyframes_in_map
+            )
         ], gap_m
 
     def _report(self, requests: list[MapRequest], fix: Fix | None = None) -> Tracked:
