@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import inspect
 
-from actors.mission import MissionSettings
+from actors.mission.mission import MissionSettings
 from actors.motion_planner.follower import DriveSettings
 from actors.safety_gate import SafetySettings
 from actors.tracker.tracker import TrackerSettings

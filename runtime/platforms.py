@@ -130,8 +130,11 @@ async def tending(
 ) -> AsyncIterator[dict[str, Tended]]:
     """All the devices, opened side by side. Raises InputError, naming each one that did not open."""
 
+    in_use = True
+
     def report(title: str, trouble: str) -> None:
-        faults.publish(Fault(clock.now(), title, trouble))
+        if in_use:
+            faults.publish(Fault(clock.now(), title, trouble))
 
     devices = {
         title: Tended(title, opener, _BASE_SILENCE_S if title == "base" else _SILENCE_S, report)
@@ -149,3 +152,4 @@ async def tending(
         if any(troubles.values()):
             raise InputError("; ".join(f"the {title}: {troubles[title]}" for title in devices if troubles[title]))
         yield devices
+        in_use = False  # closing them is no fault

@@ -6,8 +6,8 @@ from functools import partial
 from actors.coach import coach
 from actors.mapper.actor import keep_map
 from actors.mapper.librarian import Librarian
-from actors.messages import Outcome
-from actors.mission import Mission, run_mission
+from actors.mission.actor import run_mission
+from actors.mission.mission import Mission
 from actors.motion_planner.actor import plan_motion
 from actors.motion_planner.follower import Follower
 from actors.obstacle_grid import map_obstacles
@@ -101,11 +101,7 @@ class Wiring:
     def _guards(self, base: Base) -> Actors:
         bus, config, clock = self._bus, self._config, self._clock
         senses = Senses(bus[t.COMMANDS], bus[t.POSES], bus[t.SCANS], bus[t.STATUSES], config.lidar.driver != "none")
-        mission = Mission(
-            config.mission,
-            Outcome.SAVED if self._teaching else Outcome.ARRIVED,
-            watching=self._teaching and config.operator == "remote",
-        )
+        mission = Mission(config.mission, config.operator if self._teaching else None)
         watched = bus[t.REQUESTS].subscribe(), bus[t.FAULTS].subscribe(), bus[t.POSES], bus[t.COMMANDS], bus[t.VERDICTS]
         return {
             "safety gate": partial(

@@ -8,8 +8,8 @@ from contextlib import suppress
 
 import pytest
 
-from actors.messages import Fault, Order, Outcome
-from actors.mission import Mission, MissionSettings
+from actors.messages import Fault, Order
+from actors.mission.mission import Mission, MissionSettings
 from benchmarks.rigs import Rehearsal
 from runtime.config import load_config
 from tests.helpers import ROOT, STUDIO, pose_at, wait_until
@@ -48,7 +48,7 @@ def test_an_example_rig_is_taught_and_repeats_through_an_unplugging(cli, tmp_pat
 
 
 def test_a_failed_device_holds_the_robot_until_it_is_back_and_resumed():
-    mission = Mission(MissionSettings(fault_timeout_s=60), Outcome.ARRIVED)
+    mission = Mission(MissionSettings(fault_timeout_s=60))
 
     def step(now, *orders):
         return mission.step(now, list(orders), pose_at(), command(), None)

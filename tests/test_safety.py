@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from actors.messages import Command, Ending, Hold, Order, Outcome, Phase, Status, Tracking, Verdict
-from actors.mission import Mission, MissionSettings
+from actors.mission.mission import Mission, MissionSettings
 from actors.safety_gate import SafetySettings, Senses, guard_base, judge
 from drivers.devices import Scan, Velocity
 from runtime import topics
@@ -107,7 +107,7 @@ def test_silence_and_shutdown_stop_the_base(silenced):
 
 def run_mission(script):
     """`script` gives the tracking state, phase and orders at each time."""
-    mission = Mission(MissionSettings(lost_timeout_s=5, blocked_timeout_s=5), Outcome.ARRIVED)
+    mission = Mission(MissionSettings(lost_timeout_s=5, blocked_timeout_s=5))
     for now in np.arange(0, 40, 0.05):
         tracking, phase, orders = script(now)
         moving = Velocity(0.5 * (tracking.is_trusted and phase is Phase.DRIVING))

@@ -15,6 +15,7 @@ from vision.mount import Angles
 
 OPEN_TIMEOUT_S = 6.0
 _RETRY_S = 0.5
+_SILENT = "it gives no data; check its power, cable and settings"
 
 
 class Tended:
@@ -27,40 +28,53 @@ class Tended:
         self.title, self._opener, self._silence_s, self._report = title, opener, silence_s, report
         self._readings: deque[Any] = deque(maxlen=1)
         self._news, self._session = anyio.Event(), anyio.CancelScope()
-        self._is_up, self._trouble, self._frames = False, "", 0
+        self._is_up, self._frames = False, 0
 
     async def tend(self, *, task_status: TaskStatus[str] = anyio.TASK_STATUS_IGNORED) -> None:
         """Starts with why the device did not open, and is then finished; or with "" once it has given a reading."""
-        started = False
+        self._starting: TaskStatus[str] | None = task_status
         while True:
-            self._trouble = ""
+            trouble = _SILENT
             try:
                 with anyio.CancelScope(deadline=anyio.current_time() + OPEN_TIMEOUT_S) as self._session:
                     async with self._opener() as self.device:
-                        await self._pump(task_status.started if not started else None)
-                self._trouble = self._trouble or "it gives no data; check its power, cable and settings"
+                        await self._pump()
             except Exception as error:  # a driver of the user's may raise anything
-                self._trouble = describe(error)
-            started, was_up, self._is_up = started or self._is_up, self._is_up, False
-            if not started:
-                task_status.started(self._trouble)
+                trouble = describe(error)
+            if self._starting:
+                self._starting.started(trouble)
                 return
-            if was_up:
-                self._report(self.title, self._trouble)
             await anyio.sleep(_RETRY_S)
 
-    async def _pump(self, started: Callable[[str], None] | None) -> None:
+    async def _pump(self) -> None:
+        """A failure is reported from here, as closing the device may take a while."""
         first_number = self._frames
-        while (reading := await self.device.read()) is not None:
-            self._session.deadline = anyio.current_time() + self._silence_s
-            if isinstance(reading, Frame):  # numbers run on across a reopening
-                reading = replace(reading, number=first_number + reading.number)
-                self._frames = reading.number + 1
-            self._readings.append(reading)
-            self._news.set()
-            if not self._is_up:
-                self._is_up = True
-                started("") if started else self._report(self.title, "")
+        try:
+            while (reading := await self.device.read()) is not None:
+                self._session.deadline = anyio.current_time() + self._silence_s
+                if isinstance(reading, Frame):  # numbers run on across a reopening
+                    reading = replace(reading, number=first_number + reading.number)
+                    self._frames = reading.number + 1
+                self._readings.append(reading)
+                self._news.set()
+                self._come_up()
+        except Exception as error:
+            self._go_down(describe(error))
+            raise
+        finally:
+            self._go_down(_SILENT)
+
+    def _come_up(self) -> None:
+        if self._starting:
+            self._starting.started("")
+        elif not self._is_up:
+            self._report(self.title, "")
+        self._starting, self._is_up = None, True
+
+    def _go_down(self, trouble: str) -> None:
+        if self._is_up:
+            self._is_up = False
+            self._report(self.title, trouble)
 
     async def read(self) -> Any:
         while not self._readings:
@@ -86,7 +100,7 @@ class Tended:
                 with anyio.fail_after(self._silence_s):
                     await getattr(self.device, method)(value)
         except Exception as error:
-            self._trouble = describe(error)
+            self._go_down(describe(error))
             self._session.cancel()
 
 

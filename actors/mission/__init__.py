@@ -1,0 +1,1 @@
+"""Decides how a run ends, and says what the robot is doing meanwhile."""
