@@ -1,6 +1,7 @@
 import math
 import time
 from functools import partial
+from types import SimpleNamespace
 
 import anyio
 import numpy as np
@@ -123,8 +124,8 @@ def test_the_health_check_names_the_silent_topic():
         async def chatter():
             while True:
                 for topic in topics.ALL:
-                    if clock.now() < 5 or topic not in (topics.SCANS, topics.GRIDS):
-                        bus[topic].publish(None)
+                    if topic.rate_hz and (clock.now() < 5 or topic not in (topics.SCANS, topics.GRIDS)):
+                        bus[topic].publish(SimpleNamespace(stamp=clock.now(), fault=""))
                 await clock.sleep(0.1)
 
         async with anyio.create_task_group() as tasks:
