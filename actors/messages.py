@@ -2,10 +2,15 @@
 
 import enum
 
+import numpy as np
+
 from drivers.devices import Velocity
 from vision.arrays import Floats, Floats2, Ints, Record, Singles2, Transform
 from vision.features import Features
 from vision.mount import Angles
+
+NO_IDS, NO_POINTS = np.empty(0, np.int64), np.empty((0, 2))
+OUTLOOK_STEP_S = 0.25
 
 
 class Tracking(enum.Enum):
@@ -33,8 +38,9 @@ class Pose(Record, frozen=True):
     map_from_camera: Transform
     map_from_base: Transform
     angles: Angles
-    inlier_pixels: Singles2  # for show
+    inlier_pixels: Singles2
     frame_ms: float = 0.0
+    inlier_ids: Ints = NO_IDS  # the landmark at each of those pixels
 
     @property
     def inliers(self) -> int:
@@ -97,6 +103,7 @@ class Gaze(Record, frozen=True):
     angles: Angles | None
     plan_ms: float | None = None  # if a planner chose it
     scores: ViewScores | None = None
+    pace: float = 1.0  # the share of its top speed that the base should keep to, while the head needs time
 
 
 class Aim(Record, frozen=True):
@@ -129,6 +136,8 @@ class Command(Record, frozen=True):
     velocity: Velocity
     phase: Phase
     distance_m: float | None = None  # along the route, on a repeat
+    outlook: Floats2 | None = None  # x, y and heading in the map, from now on, every OUTLOOK_STEP_S at full pace
+    trajectory: Floats2 = NO_POINTS  # in the base's frame, where it leaves the route
 
 
 class Hold(enum.Enum):
@@ -149,6 +158,7 @@ class Verdict(Record, frozen=True):
     stamp: float
     velocity: Velocity
     hold: Hold | None
+    reckoned: tuple[float, float, float] = (0.0, 0.0, 0.0)  # x, y and heading that all its commands add up to
 
 
 class Order(enum.Enum):

@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import anyio
 import numpy as np
 
-from actors.messages import Command, Hold, Pose, Status, Tracking, Verdict
+from actors.messages import Command, Gaze, Hold, Pose, Status, Tracking, Verdict
 from actors.ports import Inbox, Latest, Outbox
 from drivers.clock import Clock, Metronome
 from drivers.devices import Base, Scan, Velocity
@@ -38,6 +38,8 @@ class Senses(NamedTuple):
     pose: Latest[Pose]
     scan: Latest[Scan]
     status: Latest[Status]
+    gaze: Latest[Gaze]
+    top: Velocity  # the base's usual limits, of which the view planner may ask for a share
     has_lidar: bool = True
 
 
@@ -55,6 +57,8 @@ async def guard_base(
         velocity, hold = judge(
             senses.command.value, senses.pose.value, senses.scan.value, senses.status.value, settings, senses.has_lidar
         )
+        if (gaze := senses.gaze.value) and gaze.pace < 1:
+            velocity = velocity.within(senses.top.scaled(gaze.pace))
         await base.drive(velocity)
         verdicts.publish(Verdict(clock.now(), velocity, hold))
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from actors.view_planner import Situation
-from actors.view_planner.flaf import sample_views, score
+from actors.view_planner.greedy import sample_views
 from runtime.config import Config
 from runtime.planners.rehearsal import rehearsal
 from vision.arrays import Floats, Floats3
@@ -44,8 +44,8 @@ def main() -> None:
     situation = rehearsal(Lens(640, 480, 465, 465, 319.5, 239.5), config.ptu.mount, config.planner, False, 5000)
     views = sample_views(situation)
     cameras = rotations(situation.mount, *views)
-    ours, plain = score(situation, *views).ravel(), score_in_numpy(situation, cameras)
-    ours_ms = _median_ms(lambda: score(situation, *views), 500)
+    ours, plain = Flaf().score(situation, *views).ravel(), score_in_numpy(situation, cameras)
+    ours_ms = _median_ms(lambda: Flaf().score(situation, *views), 500)
     plain_ms = _median_ms(lambda: score_in_numpy(situation, cameras), 30)
     print(f"{len(ours)} views x {len(situation.landmarks)} points, all of them identifiable")
     print(f"Gazeway {ours_ms:.2f} ms, NumPy {plain_ms:.1f} ms: {plain_ms / ours_ms:.0f} times faster")

@@ -1,6 +1,7 @@
 """Draw a simulated run: the world from above, where the camera looked, and what it saw there."""
 
 import argparse
+import json
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -9,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
 from drivers.sim.simulation import Simulation
-from drivers.sim.world import find_world
 from runtime.config import load_config
 from vision.features import extract_features
 from vision.mount import Angles
@@ -22,8 +22,9 @@ _PATH, _GAZE, _TEXTURE, _LAMP = "#1f5fa8", "#e0662b", "#2a9d6f", "#f2cf5b"
 
 def draw(run: Path, output: Path, at_m: list[float] | None) -> None:
     config = load_config(run / "config.toml")
+    phase = json.loads((run / "summary.json").read_text())["command"]
     simulation = Simulation(
-        config.sim, find_world(config.sim.world), "repeat", "mono", config.ptu.mount, config.safety.radius_m
+        config.sim, phase, "mono", config.ptu.mount, config.safety.radius_m
     )
     truth = np.loadtxt(run / "truth.tum")
     aims = np.loadtxt(run / "ptu.csv", delimiter=",", skiprows=1)

@@ -22,7 +22,6 @@ from actors.view_planner.sweep import Sweep
 from benchmarks.running import gazeway
 from drivers.devices import Frame
 from drivers.sim.simulation import FRAME_RATE_HZ, Simulation
-from drivers.sim.world import find_world
 from maps.file import read_map
 from maps.places import is_convincing
 from maps.shelf import Shelf
@@ -44,7 +43,6 @@ class Starts:
         self._mount, self._trail = config.ptu.mount, trail_of(self._graph, info.mount)
         self._simulation = Simulation(
             replace(config.sim, seed=config.sim.seed + 1),
-            find_world(config.sim.world),
             "repeat",
             info.sensor,
             self._mount,

@@ -18,6 +18,11 @@ class Velocity(NamedTuple):
         """The same arc at another pace."""
         return Velocity(self.forward * factor, self.turn * factor)
 
+    def within(self, top: "Velocity") -> "Velocity":
+        """The same arc, slowed until neither part exceeds that of `top`."""
+        excess = max(abs(self.forward) / max(top.forward, 1e-9), abs(self.turn) / max(top.turn, 1e-9))
+        return self if excess <= 1 else self.scaled((1 - 1e-12) / excess)
+
 
 class Frame(Record, frozen=True):
     stamp: float

@@ -52,8 +52,10 @@ class MapGraph:
         ids = sorted(
             {anchor, *witnesses, *self.covisible(anchor)[:_COVISIBLE_IN_LOCAL_MAP], *self._along_route(anchor)}
         )
-        poses = np.array([self.keyframes[keyframe].map_from_camera for keyframe in ids])
-        return LocalMap(np.array(ids), poses, self.landmarks.copy_out(self.seen_by(ids)), len(self.keyframes))
+        chosen = [self.keyframes[keyframe] for keyframe in ids]
+        poses, angles = np.array([each.map_from_camera for each in chosen]), np.array([each.angles for each in chosen])
+        seen, sightings = np.unique(np.concatenate([each.observed for each in chosen]), return_counts=True)
+        return LocalMap(np.array(ids), poses, self.landmarks.copy_out(seen), len(self.keyframes), angles, sightings)
 
     def move(self, map_from_keyframes: Floats3) -> None:
         """Give every keyframe a new pose, which may carry a scale. Its landmarks and its trail go with it."""

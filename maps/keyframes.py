@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from vision.arrays import Floats3, Ints, Record, Transform
+from vision.arrays import Floats2, Floats3, Ints, Record, Transform
 from vision.features import Features
 from vision.landmarks import Landmarks, blank_landmarks
 from vision.mount import Angles
@@ -46,14 +46,18 @@ class LocalMap(Record, frozen=True):
     map_from_keyframes: Floats3
     landmarks: Landmarks
     keyframes_in_map: int
+    keyframe_angles: Floats2  # the head's pan and tilt at each
+    sightings: Ints  # how many of these keyframes saw each landmark
     inverse_depth_offset: float = 0.0  # of the camera, as far as the map's keeper knows
 
     @classmethod
     def empty(cls) -> "LocalMap":
-        return cls(np.empty(0, np.int64), np.empty((0, 4, 4)), Landmarks(*blank_landmarks(0)), 0)
+        none = np.empty(0, np.int64)
+        return cls(none, np.empty((0, 4, 4)), Landmarks(*blank_landmarks(0)), 0, np.empty((0, 2)), none)
 
     def without(self, landmark_ids: Ints) -> "LocalMap":
-        return replace(self, landmarks=self.landmarks.take(~np.isin(self.landmarks.ids, landmark_ids, kind="table")))
+        kept = ~np.isin(self.landmarks.ids, landmark_ids, kind="table")
+        return replace(self, landmarks=self.landmarks.take(kept), sightings=self.sightings[kept])
 
     def map_from_keyframe(self, keyframe: int) -> Transform | None:
         rows = np.flatnonzero(self.keyframe_ids == keyframe)

@@ -14,6 +14,8 @@ from runtime.topics import Delivery, Topic
 
 T = TypeVar("T")
 
+_KEPT = 3  # enough to find the frame that the newest pose belongs to
+
 
 class Subscription(Inbox[T]):
     def __init__(self, depth: int | None) -> None:
@@ -56,7 +58,7 @@ class Channel(Generic[T]):
 
     def __init__(self, topic: Topic[T], clock: Clock) -> None:
         self._topic, self._clock = topic, clock
-        self._recent: deque[T] = deque(maxlen=topic.delivery.value if topic.delivery is Delivery.HISTORY else 1)
+        self._recent: deque[T] = deque(maxlen=topic.delivery.value if topic.delivery is Delivery.HISTORY else _KEPT)
         self._subscriptions: list[Subscription[T]] = []
         self._taps: list[Callable[[T], None]] = []
         self.published, self.published_at = 0, -math.inf

@@ -3,6 +3,7 @@
 import asyncio
 import heapq
 import itertools
+import os
 import selectors
 import time
 from collections.abc import Awaitable, Callable
@@ -10,6 +11,7 @@ from functools import partial
 from typing import TypeVar
 
 import anyio
+import anyio.lowlevel
 
 T = TypeVar("T")
 
@@ -51,6 +53,7 @@ class SimulatedClock:
         self._sleepers: list[tuple[int, int, asyncio.Future[None]]] = []
         self._arrivals = itertools.count()
         self._overdue = 0
+        self._has_spare_core = len(os.sched_getaffinity(0)) > 1  # on one core, threads only cost time
 
     def run(self, main: Callable[[], Awaitable[T]]) -> T:
         def make_loop() -> asyncio.AbstractEventLoop:
@@ -67,7 +70,13 @@ class SimulatedClock:
         await alarm
 
     async def compute(self, work: Callable[[], T], cost_s: float) -> T:
-        return await self.wait_for(partial(anyio.to_thread.run_sync, work), cost_s)
+        if self._has_spare_core:
+            return await self.wait_for(partial(anyio.to_thread.run_sync, work), cost_s)
+        await anyio.lowlevel.checkpoint()
+        try:
+            return work()
+        finally:
+            await self.sleep(cost_s + 1e-9)
 
     async def wait_for(self, work: Callable[[], Awaitable[T]], cost_s: float) -> T:
         outcome: asyncio.Future[T] = asyncio.get_running_loop().create_future()

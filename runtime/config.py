@@ -23,7 +23,7 @@ from drivers.hardware.catalogue import Rig
 from drivers.hardware.settings import BaseSettings, CameraSettings, LidarSettings, PtuSettings
 from drivers.operators.settings import TeachSettings
 from drivers.recordings.settings import RecordingSettings
-from drivers.sim.simulation import SimSettings
+from drivers.sim.settings import SimSettings
 from runtime.console.door import ConsoleSettings
 from vision.calibration import Sensor
 

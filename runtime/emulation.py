@@ -1,6 +1,5 @@
 """A config's devices, played by emulators, and the config that points at them."""
 
-import math
 import socket
 from collections.abc import Callable, Coroutine
 from functools import partial
@@ -11,7 +10,6 @@ import anyio
 from msgspec.structs import replace
 
 from drivers.calibration.writing import write_calibration
-from drivers.devices import Velocity
 from drivers.emulators import network
 from drivers.emulators.gamepad import ScriptedGamepad
 from drivers.emulators.heads import DynamixelFirmware, FlirFirmware, IqrFirmware
@@ -22,7 +20,6 @@ from drivers.emulators.roboclaw import RoboClawFirmware
 from drivers.errors import InputError
 from drivers.hardware.catalogue import TITLES
 from drivers.sim.simulation import Simulation
-from drivers.sim.world import find_world
 from runtime.clocks import RealClock
 from runtime.config import Config, render_config
 
@@ -48,7 +45,7 @@ class Emulation:
             raise InputError("the emulated RealSense has no IMU; rehearse with --set run.sensor=stereo")
         folder.mkdir(parents=True, exist_ok=True)
         sim = replace(config.sim, unit_turn_deg=config.ptu.unit_turn_deg, camera_turn_deg=config.ptu.camera_turn_deg)
-        self.simulation = Simulation(sim, find_world(world), "teach", sensor, config.ptu.mount, config.safety.radius_m)
+        self.simulation = Simulation(replace(sim, world=world), "teach", sensor, config.ptu.mount, config.safety.radius_m)
         self.machine, self._folder = Machine(self.simulation, config.rig, clock), folder.resolve()
         self._bridge, self._camera = network.RosBridge(self.machine), network.CameraServer(self.machine)
         listener = socket.create_server(("127.0.0.1", 0))
@@ -65,8 +62,7 @@ class Emulation:
         changed["ptu"] = replace(changed["ptu"], delay_s=0.0)
         changed |= {"camera": self._emulate_camera(config), "run": replace(config.run, sensor=sensor)}
         if not by_hand:
-            top = Velocity(config.drive.speed_mps, math.radians(config.drive.turn_dps))
-            gamepad = ScriptedGamepad(self._folder / "gamepad", self.machine, config.teach, top)
+            gamepad = ScriptedGamepad(self._folder / "gamepad", self.machine, config.teach, config.drive.top)
             self._tasks.append(gamepad.run)
             changed["teach"] = replace(config.teach, operator="gamepad", gamepad=str(gamepad.path))
         self.config, self.config_file = replace(config, **changed), folder / "rehearsal.toml"

@@ -1,6 +1,5 @@
 """Who drives a teach."""
 
-import math
 import os
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
@@ -49,8 +48,7 @@ class Helm:
             raise InputError("teach.operator = console needs --console")
         if self._kind == "remote" and config.rig.is_simulated:
             raise InputError("teach.operator = remote is for a real robot")
-        top = Velocity(config.drive.speed_mps, math.radians(config.drive.turn_dps))
-        self._stick = Stick(top.scaled(self._kind != "remote"), config.drive.acceleration_mps2, clock)
+        self._stick = Stick(config.drive.top.scaled(self._kind != "remote"), config.drive.acceleration_mps2, clock)
         self.pad = Pad(self._stick, clock) if self._kind == "console" else None
         # Opened and tended with the robot's own.
         self.devices: dict[str, Opener] = (

@@ -11,6 +11,7 @@ from maps.file import MapInfo
 from maps.graph import MapGraph
 from maps.shelf import Draft, Shelf
 from maps.trail import trail_of
+from runtime.config import Config
 from vision.lens import Lens
 
 
@@ -49,19 +50,19 @@ class Writing:
 
     is_new = True
 
-    def __init__(self, shelf: Shelf, name: str, overwrite: bool, info: MapInfo, route_length_m: float) -> None:
+    def __init__(self, shelf: Shelf, name: str, overwrite: bool, info: MapInfo, config: Config) -> None:
         self.name, self.path, self.info, self.graph = name, shelf.path(name), info, MapGraph()
-        self._shelf, self._overwrite, self._route_length_m = shelf, overwrite, route_length_m
+        self._shelf, self._overwrite, self._config = shelf, overwrite, config
 
     def open(self, lens: Lens) -> Librarian:
         self._draft = Draft(self._shelf, self.name, self._overwrite, self.info)
-        self._mapper = Mapper(self._draft.writer)
+        self._mapper = Mapper(self._draft.writer, scale_only=not self._config.tracker.odometry)
         self.graph = self._mapper.graph
         return self._mapper
 
     def close(self, complete: bool) -> dict[str, Any]:
         try:
-            self._mapper.finish(complete, self._route_length_m)
+            self._mapper.finish(complete, self._config.run.route_length_m)
             self._draft.close()
         finally:
             self.name, self.path, self.info = self._draft.name, self._draft.path, self._draft.writer.info

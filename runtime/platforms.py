@@ -5,6 +5,7 @@ from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from typing import Any, Protocol
 
 import anyio
+from msgspec.structs import replace
 
 from actors.messages import Fault
 from actors.ports import Outbox
@@ -17,7 +18,6 @@ from drivers.hardware.head import ANY_ANGLE, MountedHead
 from drivers.hardware.lidar import MountedLidar
 from drivers.hardware.tended import Tended
 from drivers.sim.simulation import Simulation
-from drivers.sim.world import find_world
 from drivers.tasks import background
 from runtime import topics
 from runtime.channels import Bus
@@ -58,9 +58,8 @@ def platform_for(
 class Simulated:
     def __init__(self, config: Config, sensor: Sensor, phase: str, clock: Clock, extras: Mapping[str, Opener]) -> None:
         self._config, self.mount, self._clock, self._extras = config, config.ptu.mount, clock, extras
-        self.simulation = Simulation(
-            config.sim, find_world(config.sim.world or "lab"), phase, sensor, self.mount, config.safety.radius_m
-        )
+        settings = replace(config.sim, world=config.sim.world or "lab")
+        self.simulation = Simulation(settings, phase, sensor, self.mount, config.safety.radius_m)
         self.calibration = self.simulation.calibration
 
     @asynccontextmanager

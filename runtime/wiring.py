@@ -19,13 +19,15 @@ from actors.tracker.actor import track
 from actors.tracker.eyes import Eyes
 from actors.tracker.readings import ReadingsAt, robot_readings
 from actors.tracker.tracker import Tracker
-from actors.view_planner.actor import PlannerService, plan_views
+from actors.view_planner.actor import PlannerService, Surroundings, plan_views
+from actors.view_planner.interface import Situation
 from drivers.clock import Clock
 from drivers.devices import Base, PanTilt, Robot
 from maps.route import Route
 from runtime import topics as t
 from runtime.channels import Bus
 from runtime.config import Config
+from runtime.planners.rehearsal import rehearsal
 from runtime.supervision import Actor, watch_health
 from vision.mount import Mount
 
@@ -66,18 +68,22 @@ class Wiring:
         inputs = bus[t.FRAMES].subscribe(), readings_at, bus[t.LOCAL_MAPS], bus[t.PLACES].subscribe()
         return {"tracker": partial(track, tracker, *inputs, bus[t.MAP_REQUESTS], bus[t.POSES], self._clock)}
 
+    def rehearsal(self, mount: Mount) -> Situation:
+        head_rate = math.radians(self._config.ptu.step_deg) * t.FRAMES.rate_hz
+        return rehearsal(self._eyes.lens, mount, self._config.planner, self._teaching, head_rate)
+
     def _robot_tracker(self, mount: Mount) -> Actors:
-        wheels = self._bus[t.ODOMETRY] if self._config.tracker.odometry else None
+        wheels = self._bus[t.ODOMETRY] if self._config.tracker.reads_wheels(self._eyes.sensor) else None
         imu = self._bus[t.IMU] if self._eyes.imu else None
         return self.tracker(partial(robot_readings, mount, self._bus[t.ENCODERS], wheels, imu), wheeled=True)
 
     def _gaze(self, head: PanTilt, planner: PlannerService) -> Actors:
         bus, step_rad = self._bus, math.radians(self._config.ptu.step_deg)
-        rig = self._eyes.lens, head.mount, self._config.planner, self._teaching
+        surroundings = Surroundings(bus[t.POSES], bus[t.LOCAL_MAPS], bus[t.FRAMES], bus[t.COMMANDS], bus[t.SCANS])
         pace = bus[t.FRAMES].subscribe(), bus[t.ENCODERS].subscribe()
         return {
             "view planner": partial(
-                plan_views, planner, bus[t.POSES], bus[t.LOCAL_MAPS], bus[t.GAZES], *rig, self._clock
+                plan_views, planner, surroundings, bus[t.GAZES], self.rehearsal(head.mount), self._clock
             ),
             "PTU commander": partial(command_ptu, head, *pace, bus[t.GAZES], bus[t.AIMS], step_rad),
         }
@@ -100,7 +106,7 @@ class Wiring:
 
     def _guards(self, base: Base) -> Actors:
         bus, config, clock = self._bus, self._config, self._clock
-        senses = Senses(bus[t.COMMANDS], bus[t.POSES], bus[t.SCANS], bus[t.STATUSES], config.lidar.driver != "none")
+        senses = Senses(bus[t.COMMANDS], bus[t.POSES], bus[t.SCANS], bus[t.STATUSES], bus[t.GAZES], config.drive.top, config.lidar.driver != "none")
         mission = Mission(config.mission, config.operator if self._teaching else None)
         watched = bus[t.REQUESTS].subscribe(), bus[t.FAULTS].subscribe(), bus[t.POSES], bus[t.COMMANDS], bus[t.VERDICTS]
         return {

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from actors.messages import Pose, Tracking
-from drivers.sim.simulation import SimSettings, Simulation
+from drivers.sim.settings import SimSettings
+from drivers.sim.simulation import Simulation
 from runtime.cli import main
 from runtime.config import Config
 from vision.lens import Lens
@@ -68,7 +69,7 @@ def wait_until(condition, timeout_s=120):
 
 
 def simulation(world=STUDIO, phase="teach", sensor="rgbd", **settings):
-    return Simulation(SimSettings(**settings), world, phase, sensor, MOUNT, 0.3)
+    return Simulation(SimSettings(world=str(world), **settings), phase, sensor, MOUNT, 0.3)
 
 
 def photograph(sim, x, y, heading=0.0, angles=(0.0, 0.0), stamp=0.0):

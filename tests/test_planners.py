@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from actors.view_planner.flaf import Flaf, sample_views, score
+from actors.view_planner.greedy import Flaf, sample_views
 from actors.view_planner.interface import PlannerSettings
 from actors.view_planner.sweep import Sweep
 from benchmarks.flaf import rotations, score_in_numpy
@@ -44,7 +44,7 @@ def test_flaf_agrees_with_plain_numpy(pan, tilt, heading, x):
         situation, angles=Angles(pan, tilt), map_from_base=base, map_from_camera=base @ situation.map_from_camera
     )
     views = sample_views(situation)
-    differences = np.abs(score(situation, *views).ravel() - score_in_numpy(situation, rotations(MOUNT, *views)))
+    differences = np.abs(Flaf().score(situation, *views).ravel() - score_in_numpy(situation, rotations(MOUNT, *views)))
     assert (differences > 1e-3).sum() <= 2  # a point exactly on an image's edge may round either way
 
 

@@ -6,8 +6,9 @@ import pytest
 
 from drivers.devices import Velocity
 from drivers.sim.body import ENCODER_STEP
+from drivers.sim.catalogue import open_world
 from drivers.sim.operator import Script, legs_of
-from drivers.sim.world import Course, find_world, load_world
+from drivers.sim.world import Course
 from tests.helpers import MOUNT, photograph, simulation, studio_with
 from vision.mount import Angles
 from vision.paths import distances_from
@@ -20,9 +21,9 @@ def drive(body, velocity, seconds):
         body.advance_to(body.time + 0.05)
 
 
-@pytest.mark.parametrize(("name", "length"), [("lab", 15), ("rooms", 30), ("loop", 60)])
+@pytest.mark.parametrize(("name", "length"), [("lab", 15), ("rooms", 30), ("loop", 60), ("office", 19), ("corridor", 19)])
 def test_the_built_in_routes_have_their_stated_length(name, length):
-    assert sum(leg.length for leg in legs_of(load_world(find_world(name)).route)) == pytest.approx(length, abs=0.5)
+    assert sum(leg.length for leg in legs_of(open_world(name)[0].route)) == pytest.approx(length, abs=0.5)
 
 
 def test_depth_is_true_with_noise_that_grows_with_range():
@@ -95,7 +96,7 @@ def test_a_repeat_starts_a_little_off():
 def test_the_operator_drives_the_course_within_its_limits(radius):
     course = Course(points=[(1, 1.2), (2, 1.2), (3.5, 1.2), (3.5, 3.5), (3.5, 2.5), (4.2, 2)], corner_radius_m=radius)
     body, script, trail = simulation().body, Script(course, 0.5), []
-    while (velocity := script.steer(body.pose, body.velocity)) is not None:
+    while (velocity := script.steer(body.time, body.pose, body.velocity)) is not None:
         assert abs(velocity.forward) <= 0.5
         assert abs(velocity.turn) <= math.radians(20)
         assert body.time < 90

@@ -9,26 +9,31 @@ from vision.jit import kernel
 from vision.lens import Lens
 
 
-def score_views(pans: Floats, tilts: Floats, bearings: Floats2, weights: Floats, lens: Lens) -> Floats2:
-    """For each pan (row) and tilt (column), the sum over the points in view of weight times cosine off axis.
+def score_views(
+    pans: Floats, tilts: Floats, bearings: Floats2, weights: Floats, lens: Lens, favour_centre: bool
+) -> Floats2:
+    """For each pan (row) and tilt (column), the sum of the weights of the points in view.
 
     `bearings` are unit vectors in the base's frame. Weights must not be negative.
+    `favour_centre` multiplies each by its cosine off the optical axis.
     """
     # The test for being in view ignores length, so a bearing scaled by its weight has its whole score in its depth.
     forward, left, up = bearings.T * weights
-    return _sum_in_view(
-        pans, tilts, forward, left, up, np.array([lens.fx, lens.fy, lens.cx, lens.cy, lens.width, lens.height])
-    )
+    frame = np.array([lens.fx, lens.fy, lens.cx, lens.cy, lens.width, lens.height])
+    return _sum_in_view(pans, tilts, forward, left, up, frame, favour_centre)
 
 
 @kernel
-def _sum_in_view(pans: Floats, tilts: Floats, forward: Singles, left: Singles, up: Singles, lens: Floats) -> Floats2:
+def _sum_in_view(
+    pans: Floats, tilts: Floats, forward: Singles, left: Singles, up: Singles, lens: Floats, favour_centre: bool
+) -> Floats2:
     # Map the image to the square |x|, |y| <= depth, so that each axis takes one comparison.
     zoom_x, zoom_y = np.float32(2 * lens[0] / lens[4]), 2 * lens[1] / lens[5]
     shift_x, shift_y = np.float32(2 * lens[2] / lens[4] - 1), 2 * lens[3] / lens[5] - 1
     widest = np.float32((1 + abs(shift_x)) ** 2)
     scores = np.empty((len(pans), len(tilts)))
     across, ahead, above = np.empty_like(up), np.empty_like(up), np.empty_like(up)
+    weights, kept = np.sqrt(forward * forward + left * left + up * up), np.empty_like(up)
     for row, pan in enumerate(pans):
         cos, sin, count = np.float32(math.cos(pan)), np.float32(math.sin(pan)), np.uint64(0)
         for point in range(len(up)):  # keep only the points that some tilt could bring into view
@@ -37,7 +42,7 @@ def _sum_in_view(pans: Floats, tilts: Floats, forward: Singles, left: Singles, u
                 cos * forward[point] + sin * left[point],
                 up[point],
             )
-            across[count], ahead[count], above[count] = x, y, z
+            across[count], ahead[count], above[count], kept[count] = x, y, z, weights[point]
             count += np.uint64(x * x < widest * (y * y + z * z))
         for column, tilt in enumerate(tilts):
             cos, sin = np.float32(math.cos(tilt)), np.float32(math.sin(tilt))
@@ -46,6 +51,7 @@ def _sum_in_view(pans: Floats, tilts: Floats, forward: Singles, left: Singles, u
             for point in range(int(count)):
                 depth = cos * ahead[point] + sin * above[point]
                 x, y = across[point] + shift_x * depth, by_ahead * ahead[point] + by_above * above[point]
-                total += depth if (abs(x) <= depth) & (abs(y) <= depth) else np.float32(0)
+                worth = depth if favour_centre else kept[point]
+                total += worth if (abs(x) <= depth) & (abs(y) <= depth) else np.float32(0)
             scores[row, column] = total
     return scores

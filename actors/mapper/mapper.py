@@ -24,10 +24,12 @@ _SCALE_DRIFT = {"odometry": 0.002, "unknown": 0.01}
 
 
 class Mapper(Librarian):
-    def __init__(self, writer: MapWriter) -> None:
+    def __init__(self, writer: MapWriter, scale_only: bool = False) -> None:
+        """With `scale_only`, the wheels say how far the camera went, but not which way."""
         super().__init__(MapGraph(), writer.info.lens)
         self._editor, self._writer = MapEditor(self.graph), writer
         self._loops = LoopCloser(self._editor, self._places, _SCALE_DRIFT.get(writer.info.scale, 0.0))
+        self._scale_only = scale_only
         self._last_odometry: Transform | None = None
         self._last_laid: Visit | None = None
         self._tip: Visit | None = None  # the newest visit, if it was too close to the last to be laid
@@ -94,7 +96,9 @@ class Mapper(Librarian):
         if new.starts_submap and self.graph.keyframes:
             return invert(self.graph.keyframes[-1].map_from_camera) @ new.map_from_camera
         if self._writer.info.scale == "odometry" and before is not None and new.odometry_from_camera is not None:
-            return invert(before) @ new.odometry_from_camera
+            rolled = invert(before) @ new.odometry_from_camera
+            seen = invert(self.graph.keyframes[-1].map_from_camera) @ new.map_from_camera
+            return _stretched(seen, math.hypot(*rolled[:3, 3])) if self._scale_only else rolled
         return None
 
     def _extend_trail(self, visit: Visit, spacing_m: float) -> None:
@@ -117,3 +121,9 @@ class Mapper(Librarian):
             self._writer.info.mount,
         )
         return map_from_camera @ invert(mount.base_from_camera(visit.angles)) if mount else map_from_camera
+
+
+def _stretched(motion: Transform, length: float) -> Transform:
+    stretched = motion.copy()
+    stretched[:3, 3] *= length / max(math.hypot(*motion[:3, 3]), 1e-9)
+    return stretched

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from actors.messages import Command, Grid, Phase, Pose, Verdict
+from actors.messages import OUTLOOK_STEP_S, Command, Grid, Phase, Pose, Verdict
 from actors.motion_planner.reference import Offset, Planar, advance, join, offset_from
 from drivers.devices import Velocity
 from drivers.documents import Section, about
@@ -38,6 +38,10 @@ class DriveSettings(Section, frozen=True):
     max_offset_m: Annotated[float, about("Further from the route than this, the robot does not move.", 0.05, 10)] = 1.0
 
     @property
+    def top(self) -> Velocity:
+        return Velocity(self.speed_mps, math.radians(self.turn_dps))
+
+    @property
     def lookahead_m(self) -> float:
         """How far ahead an obstacle can matter."""
         return self.speed_mps**2 / self.acceleration_mps2 + 2 * _STANDOFF_M
@@ -49,6 +53,7 @@ class Follower:
     def __init__(self, route: Route, settings: DriveSettings, keep_out_m: float) -> None:
         self._route, self._settings, self._keep_out_m = route, settings, keep_out_m
         self._paces = _pace_limits(route, settings)
+        self._times = np.cumsum(SPACING_M / self._paces)
         self._row, self._joined, self._stamp = 0, False, -math.inf
 
     def step(self, pose: Pose, local_map: LocalMap | None, grid: Grid | None, last: Verdict | None) -> Command:
@@ -116,7 +121,8 @@ class Follower:
         return float(touching.argmax()) * SPACING_M if touching.any() else math.inf
 
     def _command(self, phase: Phase, velocity: Velocity = Velocity()) -> Command:
-        return Command(self._stamp, velocity, phase, float(self._route.distances[self._row]))
+        rows = np.searchsorted(self._times, self._times[self._row] + OUTLOOK_STEP_S * np.arange(25)).clip(max=len(self._times) - 1)
+        return Command(self._stamp, velocity, phase, float(self._route.distances[self._row]), self._route.poses[rows])
 
 
 def _pace_limits(route: Route, settings: DriveSettings) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from actors.messages import NewKeyframe
+from actors.messages import NO_IDS, NewKeyframe
 from actors.tracker.founding import View
 from maps.keyframes import NO_LANDMARK, LocalMap
 from vision.arrays import Ints, Transform
@@ -16,7 +16,6 @@ _GAP_PER_DEPTH = (0.06, 0.15)  # in a deep scene the gap may exceed the most; in
 _MONOCULAR_GAP_PER_DEPTH = 0.06  # below this, new texture could not be triangulated anyway
 _NOVEL_SHARE = 0.15
 _FADED_SHARE = 0.6
-_NO_IDS = np.empty(0, np.int64)
 
 
 class Keyframer:
@@ -71,7 +70,7 @@ class Keyframer:
 
     def _send(self, view: View, ids: Ints, starts_submap: bool) -> NewKeyframe:
         frame, readings, features = view.sight
-        tallies = [np.concatenate([_NO_IDS, *tally]) for tally in (self._expected_ids, self._found_ids)]
+        tallies = [np.concatenate([NO_IDS, *tally]) for tally in (self._expected_ids, self._found_ids)]
         self._expected_ids, self._found_ids, self._best_support = [], [], 0
         self._awaited, self.sent = view.map_from_camera, self.sent + 1
         return NewKeyframe(

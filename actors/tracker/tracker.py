@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from actors.messages import MapRequest, PlaceQuery, Pose, Tracking, Visit
+from actors.messages import NO_IDS, MapRequest, PlaceQuery, Pose, Tracking, Visit
 from actors.tracker.eyes import Eyes
 from actors.tracker.founding import Founder, View
 from actors.tracker.keyframing import Keyframer
@@ -19,6 +19,7 @@ from maps.keyframes import LocalMap
 from maps.places import MIN_RECOGNISED_INLIERS, is_convincing
 from maps.trail import WEAK_INLIERS
 from vision.arrays import Ints, Transform
+from vision.calibration import Sensor
 from vision.locating import Belief, Fix, guess, locate_anywhere, locate_near
 from vision.poses import invert, separation
 
@@ -27,7 +28,6 @@ _NEAR_PX, _WIDE_PX = 8.0, 30.0
 _SUDDEN_DROP = 0.6  # of the last frame's inliers; below it, the prediction is in doubt
 _MAX_WHEELED_JUMP_M = 0.4  # further from the prediction than this is a lookalike
 _BRIDGE_RESERVE = 0.1  # of the bridge, kept for braking and for the wheels' error
-_NO_IDS = np.empty(0, np.int64)
 
 
 class TrackerSettings(Section, frozen=True):
@@ -39,8 +39,14 @@ class TrackerSettings(Section, frozen=True):
     odometry: Annotated[
         bool, about("Use the wheels to predict motion, bridge blind stretches and scale a monocular map.")
     ] = True
+    odometry_for_scale: Annotated[
+        bool, about("With odometry off, still take a monocular map's scale from the wheels, and nothing else.")
+    ] = False
     bridge_m: Annotated[float, about("The longest blind stretch.", 0, 1)] = 1.0
     confirm_frames: Annotated[int, about("Frames that must agree on a place before the robot moves.", 2, 100)] = 5
+
+    def reads_wheels(self, sensor: Sensor) -> bool:
+        return self.odometry or (self.odometry_for_scale and sensor == "mono")
 
 
 class Tracked(NamedTuple):
@@ -64,12 +70,13 @@ class Tracker:
     def step(self, frame: Frame, readings: Readings, local_map: LocalMap | None) -> Tracked:
         self._sight = Sight(frame, readings, self._eyes.features(frame))
         self._adopt(local_map)
-        fix = self._locate(self._motion.predict(frame.stamp, readings))
+        felt = readings if self._settings.odometry else readings._replace(odometry=None)
+        fix = self._locate(self._motion.predict(frame.stamp, felt))
         if fix and fix.support >= (MIN_INLIERS if self._state.is_trusted else MIN_RECOGNISED_INLIERS):
             return self._accept(fix)
         if self._can_bridge():
             self._state = Tracking.BRIDGING
-            return self._report(self._visit(_NO_IDS)[0] + self._found())
+            return self._report(self._visit(NO_IDS)[0] + self._found())
         if self._state is not Tracking.STARTING:
             self._state = Tracking.SEARCHING
         if self._teaching and not self._keyframer.sent:
@@ -138,7 +145,7 @@ class Tracker:
         if self._state is not Tracking.BRIDGING:
             self._state, self._confirmed = Tracking.TRACKING if len(views) > 1 else Tracking.CONFIRMING, 1
         first, (frame, readings, _) = self._keyframer.sent, views[0].sight
-        return [*self._keyframer.found(views), Visit(frame.stamp, first, np.eye(4), readings.angles, _NO_IDS, 0)]
+        return [*self._keyframer.found(views), Visit(frame.stamp, first, np.eye(4), readings.angles, NO_IDS, 0)]
 
     def _adopt(self, local_map: LocalMap | None) -> None:
         self._local = local_map or self._local
@@ -162,4 +169,5 @@ class Tracker:
         self._support = fix.support if fix else 0
         pixels = features.pixels[fix.inliers.features if fix else slice(0)].astype(np.float32)
         poses = self._motion.map_from_camera, self._motion.map_from_base
-        return Tracked(Pose(frame.stamp, frame.number, self._state, *poses, readings.angles, pixels), requests)
+        ids = self._local.landmarks.ids[fix.inliers.landmarks] if fix else NO_IDS
+        return Tracked(Pose(frame.stamp, frame.number, self._state, *poses, readings.angles, pixels, 0.0, ids), requests)

@@ -1,15 +1,16 @@
 """The view planner's loop."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from actors.messages import Gaze, Pose, Tracking
-from actors.ports import Latest, Outbox
-from actors.view_planner.interface import PlannerSettings, Situation
+from msgspec.structs import replace
+
+from actors.messages import Command, Gaze, Pose, Tracking
+from actors.ports import History, Latest, Outbox
+from actors.view_planner.interface import Situation
 from actors.view_planner.sweep import Sweep
 from drivers.clock import Clock, Metronome
+from drivers.devices import Frame, Scan
 from maps.keyframes import LocalMap
-from vision.lens import Lens
-from vision.mount import Angles, Mount
 
 RATE_HZ = 5
 
@@ -25,32 +26,47 @@ class PlannerService(Protocol):
         ...
 
 
+class Surroundings(NamedTuple):
+    poses: Latest[Pose]
+    local_maps: Latest[LocalMap]
+    frames: History[Frame]
+    commands: Latest[Command]
+    scans: Latest[Scan]
+
+    def around(self, pose: Pose, local_map: LocalMap, rig: Situation) -> Situation:
+        command, scan, frames = self.commands.value, self.scans.value, self.frames.recent
+        return replace(
+            rig,
+            **{name: getattr(pose, name) for name in _FROM_POSE},
+            **{name: getattr(local_map, name) for name in _FROM_LOCAL_MAP},
+            image=next((frame.image for frame in frames if frame.number == pose.frame_number), frames[-1].image),
+            route=command.outlook if command else None,
+            scan=scan.hits if scan else None,
+        )
+
+
+_FROM_POSE = "stamp", "map_from_camera", "map_from_base", "angles", "inlier_ids", "inlier_pixels"
+_FROM_LOCAL_MAP = "landmarks", "sightings", "map_from_keyframes", "keyframe_angles"
+
+
 async def plan_views(
-    planner: PlannerService,
-    poses: Latest[Pose],
-    local_maps: Latest[LocalMap],
-    gazes: Outbox[Gaze],
-    lens: Lens,
-    mount: Mount,
-    settings: PlannerSettings,
-    teaching: bool,
-    clock: Clock,
+    planner: PlannerService, surroundings: Surroundings, gazes: Outbox[Gaze], rig: Situation, clock: Clock
 ) -> None:
-    """Sweep while the pose is unknown. Otherwise ask the planner, which also helps to confirm a glimpsed place."""
+    """Sweep while the pose is unknown. Otherwise ask the planner, which also helps to confirm a glimpsed place.
+
+    `rig` is any situation of this robot, for the fields that do not change.
+    """
     metronome, sweep = Metronome(clock, RATE_HZ), None
     while True:
         await metronome.beat()
-        pose, local_map = poses.value, local_maps.value
+        pose, local_map = surroundings.poses.value, surroundings.local_maps.value
         if pose and local_map and (pose.tracking.is_trusted or pose.tracking.is_visual):
             sweep = None if pose.tracking.is_trusted else sweep
-            place = pose.map_from_camera, pose.map_from_base, pose.angles
-            gazes.publish(
-                await planner.plan(Situation(pose.stamp, teaching, *place, local_map.landmarks, lens, mount, settings))
-            )
+            gazes.publish(await planner.plan(surroundings.around(pose, local_map, rig)))
         elif pose and planner.fixed:
-            gazes.publish(Gaze(pose.stamp, Angles()))
+            gazes.publish(Gaze(pose.stamp, rig.settings.rest))
         elif pose and pose.tracking is Tracking.SEARCHING:
-            sweep = sweep or Sweep(pose.stamp, pose.angles, mount)
+            sweep = sweep or Sweep(pose.stamp, pose.angles, rig.mount)
             gazes.publish(Gaze(pose.stamp, sweep.step(pose.stamp, pose.angles)))
         else:
             gazes.publish(Gaze(clock.now(), None))

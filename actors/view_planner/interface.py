@@ -1,41 +1,85 @@
 """What a view planner is given, and what it gives back."""
 
-from typing import Annotated, Protocol
+import math
+from collections.abc import Collection
+from typing import Annotated, Any, Protocol
+
+from msgspec.structs import replace
 
 from drivers.documents import Section, about
-from vision.arrays import Record, Transform
+from maps.keyframes import LocalMap
+from vision.arrays import Floats2, Floats3, Image, Ints, Record, Singles2, Transform
 from vision.landmarks import Landmarks
 from vision.lens import Lens
 from vision.mount import Angles, Mount
+
+# What a planner may name in `needs`, and the fields of the situation that each one fills.
+INPUTS = {
+    "landmarks": ("landmarks", "sightings"),
+    "matches": ("inlier_ids", "inlier_pixels"),
+    "keyframes": ("map_from_keyframes", "keyframe_angles"),
+    "image": ("image",),
+    "route": ("route",),
+    "scan": ("scan",),
+}
+USUAL_NEEDS = ("landmarks",)
+_NOTHING = LocalMap.empty()
+_Angle = Annotated[float, about("", -90, 90)]
 
 
 class PlannerSettings(Section, frozen=True):
     """The view planner, which runs in a process of its own."""
 
-    name: Annotated[str, about("flaf, passive, FILE.py or module:object.")] = "flaf"
+    name: Annotated[
+        str, about("horizon, flaf, count, udvp, taught, texture, passive, FILE.py or module:object.")
+    ] = "horizon"
     near_tie: Annotated[
-        float, about("Of the views within this share of the best score, take the one most nearly ahead.", 0, 0.5)
+        float,
+        about("flaf, count, udvp: of the views within this share of the best, take the one most nearly ahead.", 0, 0.5),
     ] = 0.05
+    min_pace: Annotated[float, about("A planner may slow the base to this share of its top speed. 1: never.", 0.05, 1)] = (
+        0.15
+    )
+    rest_deg: Annotated[tuple[_Angle, _Angle], about("passive: its pan and tilt.")] = (0.0, 0.0)
+    texture_classes: Annotated[str, about("texture: a file from `train-texture`. Empty: learn them on the way.")] = ""
     answer_timeout_s: Annotated[float, about("A planner that takes longer to answer counts as hung.", 0.1, 60)] = 1.0
     load_timeout_s: Annotated[float, about("The same for loading it and for its first answer.", 0.5, 600)] = 5.0
 
+    @property
+    def rest(self) -> Angles:
+        return Angles(*map(math.radians, self.rest_deg))
+
 
 class Situation(Record, frozen=True):
+    """From `landmarks` on, a field is empty or None unless the planner needs it."""
+
     stamp: float
     teaching: bool
     map_from_camera: Transform
     map_from_base: Transform
     angles: Angles  # of the head, when the image was taken
-    landmarks: Landmarks  # the local map
     lens: Lens
     mount: Mount
+    head_rate: float  # radians a second, on each axis
     settings: PlannerSettings
+    landmarks: Landmarks = _NOTHING.landmarks  # the local map
+    sightings: Ints = _NOTHING.sightings  # how many of its keyframes saw each
+    inlier_ids: Ints | None = None  # the landmarks that were found in the image
+    inlier_pixels: Singles2 | None = None
+    map_from_keyframes: Floats3 | None = None
+    keyframe_angles: Floats2 | None = None
+    image: Image | None = None
+    route: Floats2 | None = None  # on a repeat: x, y and heading in the map, every quarter second from now
+    scan: Floats2 | None = None  # the lidar's hits, in the base's frame
+
+    def with_only(self, needs: Collection[str]) -> "Situation":
+        blanks: dict[str, Any] = {"landmarks": _NOTHING.landmarks, "sightings": _NOTHING.sightings}
+        spared = (field for name, fields in INPUTS.items() if name not in needs for field in fields)
+        return replace(self, **{field: blanks.get(field) for field in spared})
 
 
 class Planner(Protocol):
-    """Two attributes are optional: with `fixed = True` it is never overruled by a search for lost landmarks,
-    and the `ViewScores` that it leaves in `scores` are shown in the console.
-    """
+    """Its optional attributes, `needs`, `fixed`, `repeat_only`, `pace` and `scores`, are in docs/planners.md."""
 
     def plan(self, situation: Situation) -> tuple[float, float] | None:
         """Pan and tilt in radians, or None to hold the head still."""

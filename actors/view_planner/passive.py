@@ -5,7 +5,7 @@ from vision.mount import Angles
 
 
 class Passive:
-    fixed = True
+    fixed, needs = True, ()
 
     def plan(self, situation: Situation) -> Angles:
-        return Angles()
+        return situation.settings.rest

@@ -33,7 +33,7 @@ class ScriptedGamepad:
 
     def _events(self) -> list[tuple[int, int, int]]:
         body, settings = self._machine.body, self._settings
-        wish = self._machine.simulation.script.steer(body.pose, body.velocity)
+        wish = self._machine.simulation.script.steer(body.time, body.pose, body.velocity)
         if wish is None:
             return [(0, BUTTON, settings.dead_man_button), (1, BUTTON, settings.finish_button)]
         wish = wish.scaled(1 / max(1, abs(wish.forward) / self._top.forward, abs(wish.turn) / self._top.turn))

@@ -21,6 +21,8 @@ _SLIP_MEAN, _SLIP_SIGMA, _SLIP_MEMORY_S = 0.01, 0.02, 0.5
 _VEER_SIGMA = 0.02  # radians a metre that the wheels do not notice
 _HEAD_LAG_S, _HEAD_TOP_RATE = 0.06, math.radians(60)
 TICK_S = 0.01
+_TICKS_PER_STRIDE = 5
+_FAR_M = 0.3  # with more room than this, nothing can be touched within one stride
 
 
 class Body:
@@ -38,7 +40,7 @@ class Body:
         self._wheels = Velocity()
         self._slip = np.zeros(3)  # forward, turning and veering, in standard deviations
         self._odometry_scale = 1 + ODOMETRY_SCALE_ERROR * random.choice([-1, 1])
-        self._touching, self._ticks = False, 0
+        self._touching, self._ticks, self._clear_until = False, 0, 0.0
         self.on_tick: Callable[[], None] = lambda: None
 
     def drive(self, velocity: Velocity) -> None:
@@ -69,6 +71,8 @@ class Body:
             self._move(step)
             if tick - self.time < 1e-9:
                 self._ticks += 1
+                if self._ticks % _TICKS_PER_STRIDE == 0:
+                    self._scene.let_people_walk(_TICKS_PER_STRIDE * TICK_S, self.pose[:2], self._radius)
                 self.on_tick()
 
     def _turn_head(self, step: float) -> None:
@@ -97,7 +101,12 @@ class Body:
         if not any(self.velocity):
             return
         moved = _rolled(self.pose, self.velocity, step)
+        if self.time < self._clear_until:
+            self.pose = moved
+            return
         clearance = self._scene.clearance(self.time, moved[:2])
+        if clearance > self._radius + _FAR_M:
+            self._clear_until = self.time + _TICKS_PER_STRIDE * TICK_S
         if clearance < self._radius and clearance < self._scene.clearance(self.time, self.pose[:2]):
             self.collisions += not self._touching
             self._touching = True

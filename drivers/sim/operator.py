@@ -1,13 +1,13 @@
 """The scripted person who drives a teach. Like a real one, it sees where the robot truly is."""
 
 import math
-from itertools import pairwise
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from drivers.devices import Velocity
-from drivers.sim.world import Course
+from drivers.sim.world import Course, Stop
 from vision.arrays import Floats
 from vision.poses import wrap
 
@@ -18,12 +18,14 @@ _HEADROOM = 0.92  # of the turn rate, which leaves some for steering
 
 
 class Leg(NamedTuple):
-    """A straight, an arc, or (with no length) a turn in place."""
+    """A straight, an arc, or (with no length) a turn in place or a wait. `heading` is the way that it leads."""
 
     start: Floats
     heading: float
     length: float
     turn: float
+    backward: bool = False
+    wait_s: float = 0.0
 
     def top_speed(self, speed: float) -> float:
         return min(speed, _HEADROOM * TOP_TURN_RATE * self.length / abs(self.turn)) if self.turn else speed
@@ -31,7 +33,8 @@ class Leg(NamedTuple):
     def pose_at(self, along: float) -> Floats:
         swept = self.turn * along / self.length if self.length else 0.0
         chord, midway = along * np.sinc(swept / math.tau), self.heading + swept / 2
-        return np.array([*(self.start + chord * np.array([math.cos(midway), math.sin(midway)])), self.heading + swept])
+        place = self.start + chord * np.array([math.cos(midway), math.sin(midway)])
+        return np.array([*place, self.heading + (swept if self.length else self.turn) + math.pi * self.backward])
 
     def locate(self, pose: Floats) -> tuple[float, float, float]:
         """The distance along the leg, to its left, and the heading's error."""
@@ -46,47 +49,77 @@ class Leg(NamedTuple):
 
 
 def legs_of(course: Course) -> list[Leg]:
-    """Straights between the points, with each corner rounded as far as its neighbours leave room."""
-    points = np.array(course.points)
+    """Straights between the points, with each corner that is no stop rounded as far as its neighbours leave room."""
+    points, stops = np.array(course.points), {stop.point: stop for stop in course.stops}
     spans = np.diff(points, axis=0)
     lengths, headings = np.linalg.norm(spans, axis=1), np.arctan2(spans[:, 1], spans[:, 0])
-    turns = [wrap(after - before) for before, after in pairwise(headings)]
+    turns = [0.0, *map(wrap, np.diff(headings)), 0.0]
     cuts = [0.0] * len(points)
-    for i, turn in enumerate(turns):
-        if abs(turn) < math.radians(170):  # doubling back has no arc
-            cuts[i + 1] = min(course.corner_radius_m * math.tan(abs(turn) / 2), *lengths[i : i + 2] / 2)
+    for i in range(1, len(spans)):
+        if i not in stops and abs(turns[i]) < math.radians(170):  # doubling back has no arc
+            cuts[i] = min(course.corner_radius_m * math.tan(abs(turns[i]) / 2), *lengths[i - 1 : i + 1] / 2)
     legs: list[Leg] = []
-    for i, direction in enumerate(spans / lengths[:, None]):
-        if i and abs(turn := turns[i - 1]) > 1e-6:
-            arc = cuts[i] / math.tan(abs(turn) / 2) * abs(turn)
-            legs.append(
-                Leg(legs[-1].start + legs[-1].length * spans[i - 1] / lengths[i - 1], headings[i - 1], arc, turn)
-            )
-        legs.append(Leg(points[i] + cuts[i] * direction, headings[i], lengths[i] - cuts[i] - cuts[i + 1], 0.0))
+    backward = 0 in stops and stops[0].reverse
+    for i, point in enumerate(points):
+        arriving = headings[max(i - 1, 0)]
+        if cuts[i] > 1e-6:
+            arc = cuts[i] / math.tan(abs(turns[i]) / 2) * abs(turns[i])
+            legs.append(Leg(point - cuts[i] * spans[i - 1] / lengths[i - 1], arriving, arc, turns[i], backward))
+        else:
+            stop, facing = stops.get(i, Stop(point=i, reverse=backward)), arriving + math.pi * backward
+            backward = stop.reverse
+            onward = headings[i] + math.pi * backward if i < len(spans) else None
+            legs += _halt(stop, point, facing, onward)
+        if i < len(spans):
+            start = point + cuts[i] * spans[i] / lengths[i]
+            legs.append(Leg(start, headings[i], lengths[i] - cuts[i] - cuts[i + 1], 0.0, backward))
     return legs
+
+
+def _halt(stop: Stop, point: Floats, facing: float, onward: float | None) -> Iterator[Leg]:
+    if stop.wait_s:
+        yield Leg(point, facing, 0.0, 0.0, wait_s=stop.wait_s)
+    pieces = math.ceil(abs(stop.turn_deg) / 270)  # the operator cannot tell a whole turn from none
+    for _ in range(pieces):
+        yield Leg(point, facing, 0.0, math.radians(stop.turn_deg) / pieces)
+        facing += math.radians(stop.turn_deg) / pieces
+    if onward is not None and abs(rest := wrap(onward - facing)) > 1e-6:
+        yield Leg(point, facing, 0.0, rest)
 
 
 class Script:
     def __init__(self, course: Course, speed: float) -> None:
         self._legs, self._speed = legs_of(course), speed
+        self.length = sum(leg.length for leg in self._legs)
+        self._waiting_since: float | None = None
 
     def pose_at(self, distance: float) -> Floats:
         """Where the course is after this distance, or its end."""
         for leg in self._legs:
-            if distance <= leg.length:
+            if distance <= leg.length and leg.length:
                 return leg.pose_at(distance)
+            if distance <= 0:
+                return leg._replace(turn=0.0).pose_at(0.0)
             distance -= leg.length
         return leg.pose_at(leg.length)
 
-    def steer(self, pose: Floats, moving: Velocity) -> Velocity | None:
+    def steer(self, time: float, pose: Floats, moving: Velocity) -> Velocity | None:
         """The next command, or None once the robot stands at the end."""
         while self._legs:
             leg = self._legs[0]
-            command = self._spin(leg, pose) if leg.turn and not leg.length else self._roll(leg, pose, moving)
+            if leg.wait_s:
+                command = self._wait(leg, time)
+            else:
+                command = self._spin(leg, pose) if leg.turn and not leg.length else self._roll(leg, pose, moving)
             if command:
                 return command
             del self._legs[0]
         return Velocity() if any(moving) else None
+
+    def _wait(self, leg: Leg, time: float) -> Velocity | None:
+        since = time if self._waiting_since is None else self._waiting_since
+        self._waiting_since = since if time < since + leg.wait_s else None
+        return None if self._waiting_since is None else Velocity()
 
     def _spin(self, leg: Leg, pose: Floats) -> Velocity | None:
         left = leg.turn / 2 - wrap(pose[2] - leg.heading - leg.turn / 2)
@@ -95,14 +128,16 @@ class Script:
         return Velocity(0.0, math.copysign(min(TOP_TURN_RATE, math.sqrt(_TURN_ACCELERATION * abs(left))), left))
 
     def _roll(self, leg: Leg, pose: Floats, moving: Velocity) -> Velocity | None:
-        along, offset, error = leg.locate(pose)
+        along, offset, error = leg.locate(pose + np.array([0, 0, math.pi * leg.backward]))
+        sign = -1 if leg.backward else 1
         ahead = leg.length - along
         if ahead < 0.005:
             return None
-        speed = min(leg.top_speed(self._speed), moving.forward + 0.2 * _ACCELERATION)
+        speed = min(leg.top_speed(self._speed), max(sign * moving.forward, 0.0) + 0.2 * _ACCELERATION)
         for later in [*self._legs[1:6], None]:
-            entry = later.top_speed(self._speed) if later else 0.0 if len(self._legs) <= 6 else self._speed
+            rolls_on = later.backward == leg.backward and not later.wait_s if later else len(self._legs) > 6
+            entry = (later.top_speed(self._speed) if later else self._speed) * rolls_on
             speed = min(speed, math.sqrt(entry**2 + _ACCELERATION * ahead))
             ahead += later.length if later else 0.0
         curvature = leg.turn / leg.length - _STEER_BY_OFFSET * offset - _STEER_BY_HEADING * error if leg.length else 0.0
-        return Velocity(speed, min(TOP_TURN_RATE, max(-TOP_TURN_RATE, speed * curvature)))
+        return Velocity(sign * speed, min(TOP_TURN_RATE, max(-TOP_TURN_RATE, speed * curvature)))

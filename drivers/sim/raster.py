@@ -12,18 +12,20 @@ from vision.lens import Lens
 MIP_LEVELS = 7
 _VOID_GREY = 150
 _RUN = 16  # pixels that share one choice of mip level
+_PLAIN_GREYS = 24  # a texture with less range is sampled once for each such run
 
 
 class Atlas:
-    """Every texture at every mip level, in one array. `layout` rows are offset, width and height."""
+    """Every texture at every mip level, in one array. `layout` rows are offset, width, height, and 1 if plain."""
 
     def __init__(self, textures: list[Image]) -> None:
         levels, layout, offset = [], [], 0
         for texture in textures:
+            is_plain = np.ptp(texture) < _PLAIN_GREYS
             for _ in range(MIP_LEVELS):
                 height, width = texture.shape
                 levels.append(np.pad(texture, 1, "edge").ravel())  # so that interpolation needs no bounds
-                layout.append((offset, width, height))
+                layout.append((offset, width, height, is_plain))
                 offset += len(levels[-1])
                 half = (max(1, width // 2), max(1, height // 2))
                 texture = np.asarray(cv2.resize(texture, half, interpolation=cv2.INTER_AREA), np.uint8)
@@ -127,7 +129,8 @@ def _shade(
 
     offset, width, height = layout[texture + level, 0], layout[texture + level, 1], layout[texture + level, 2]
     stride, one = np.uint64(width + 2), np.uint64(1)
-    for x in range(start, stop):
+    is_plain = layout[texture, 3]
+    for x in range(start, start + 1 if is_plain else stop):
         depth = 256 / w  # texel positions are in 1/256ths
         u = min(max(int(s * depth * width) + 128, 0), 256 * width + 255)
         v = min(max(int(t * depth * height) + 128, 0), 256 * height + 255)
@@ -136,3 +139,5 @@ def _shade(
         lower = np.int64(texels[at + stride]) * (256 - (u & 255)) + np.int64(texels[at + stride + one]) * (u & 255)
         image[y, np.uint64(x)] = (upper * (256 - (v & 255)) + lower * (v & 255) + 32768) >> 16
         s, t, w = s + sx, t + tx, w + wx
+    for x in range(start + 1, stop if is_plain else 0):
+        image[y, np.uint64(x)] = image[y, np.uint64(start)]

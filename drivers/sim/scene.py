@@ -1,42 +1,33 @@
-"""A world as geometry: textured rectangles for the camera, and their outline for lidar and bumper."""
+"""A world as it stands at each moment: painted rectangles for the camera, and their outline for lidar and bumper."""
 
-import math
 import zlib
-from collections.abc import Iterator
-from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from drivers.errors import InputError
+from drivers.sim.faces import Face, cast_rays, faces_of, nearest_spots
+from drivers.sim.people import Walker
 from drivers.sim.raster import Atlas
-from drivers.sim.textures import make_texture
-from drivers.sim.world import Box, Poster, World
+from drivers.sim.textures import make_texture, texels_of
+from drivers.sim.world import World
 from vision.arrays import Bools, Floats, Floats2, Image
-from vision.paths import distances_from
 
-_PROUD_M = 0.01  # how far posters and lamps stand off their surface
-_MAX_POSTER_GAP_M = 0.5
-
-
-class Face(NamedTuple):
-    """A rectangle: the top left corner of its texture, and its edges from there."""
-
-    corner: Floats
-    right: Floats
-    down: Floats
-    texture: str
-    solid: bool = False
-    from_s: float = 0.0
-    until_s: float = math.inf
+MAX_FACES, MAX_TEXELS = 20_000, 500_000_000
 
 
 class Scene:
     def __init__(self, world: World, folder: Path, phase: str) -> None:
         """`phase` is "teach" or "repeat". Image files are looked for in `folder`."""
-        self.faces = faces = list(_faces(world, phase))
-        self.rectangles = np.array([face[:3] for face in faces])
+        if sum(len(wall.points) for wall in world.walls) + 5 * (len(world.boxes) + len(world.people)) > MAX_FACES:
+            raise InputError(f"it has more than {MAX_FACES} surfaces")
+        self._walkers = [Walker(person) for person in world.people if person.during in ("always", phase)]
+        self.faces = list(faces_of(world, phase))
+        self._fixed = np.array([face[:3] for face in self.faces])
+        faces = self.faces + [face for walker in self._walkers for face in walker.faces]
+        if sum(texels_of(face.texture, *face.size) for face in faces) > MAX_TEXELS:
+            raise InputError(f"its textures would take more than {MAX_TEXELS / 1e6:.0f} million pixels")
+        self.rectangles = np.array([face[:3] for face in faces])  # replaced, never changed, so a thread may keep it
         self.atlas = Atlas([_paint(face, world.seed, folder) for face in faces])
         self._spans = np.array([(face.from_s, face.until_s) for face in faces])
         self._solid = np.array([face.solid for face in faces])
@@ -44,97 +35,28 @@ class Scene:
     def present(self, time: float) -> Bools:
         return (self._spans[:, 0] <= time) & (time < self._spans[:, 1])
 
+    def let_people_walk(self, seconds: float, robot: Floats, radius: float) -> None:
+        if sum(walker.walk(seconds, robot, radius) for walker in self._walkers):
+            self.rectangles = np.concatenate([self._fixed, *(walker.rectangles for walker in self._walkers)])
+
     def cast_rays(self, time: float, origin: Floats, angles: Floats) -> Floats:
         """The distance to the first obstacle in each direction; infinite if there is none."""
-        starts, spans = self._outline(time, origin)
-        cos, sin = np.cos(angles)[:, None], np.sin(angles)[:, None]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            crossing = cos * spans[:, 1] - sin * spans[:, 0]
-            ranges = (starts[:, 0] * spans[:, 1] - starts[:, 1] * spans[:, 0]) / crossing
-            along = (starts[:, 0] * sin - starts[:, 1] * cos) / crossing
-        return np.asarray(np.where((ranges > 0) & (along >= 0) & (along <= 1), ranges, np.inf).min(axis=1))
+        return cast_rays(*self.outline(time, origin), angles)
 
     def clearance(self, time: float, position: Floats) -> float:
         """The distance to the nearest obstacle."""
-        return float(np.linalg.norm(_nearest_spots(*self._outline(time, position)), axis=1).min())
+        return float(np.linalg.norm(nearest_spots(*self.outline(time, position)), axis=1).min())
 
-    def _outline(self, time: float, origin: Floats) -> tuple[Floats2, Floats2]:
+    def outline(self, time: float, origin: Floats) -> tuple[Floats2, Floats2]:
+        """Where the foot of each standing surface starts, seen from `origin`, and its span."""
         standing = self.rectangles[self._solid & self.present(time)]
         return standing[:, 0, :2] - origin, standing[:, 1, :2]
-
-
-def _nearest_spots(starts: Floats2, spans: Floats2) -> Floats2:
-    """On each segment, the spot nearest to the origin."""
-    along = np.clip(-(starts * spans).sum(axis=1) / np.square(spans).sum(axis=1), 0, 1)
-    return np.asarray(starts + along[:, None] * spans)
 
 
 def _paint(face: Face, seed: int, folder: Path) -> Image:
     # Seeded by place, so that adding or removing one thing leaves the look of the others alone.
     place = zlib.crc32(np.rint(np.array(face[:3]) * 1000).astype(np.int64).tobytes())
-    width, height = float(np.linalg.norm(face.right)), float(np.linalg.norm(face.down))
-    texture = make_texture(face.texture, width, height, np.random.default_rng([seed, place]), folder)
+    width, height = face.size
+    texture = make_texture(face.texture, width, height, np.random.default_rng([seed, place, face.edition]), folder)
     facing = np.abs(np.cross(face.right, face.down)) / (width * height)
     return np.asarray(texture * np.float32(np.square(facing) @ (0.86, 0.93, 1.0)), np.uint8)
-
-
-def _faces(world: World, phase: str) -> Iterator[Face]:
-    corners = np.array([point for wall in world.walls for point in wall.points] + world.route.points)
-    low, high = corners.min(axis=0) - 0.5, corners.max(axis=0) + 0.5
-    yield _level((low + high) / 2, high - low, 0.0, world.floor)
-    yield _level((low + high) / 2, high - low, world.height_m, world.ceiling)
-    for wall in world.walls:
-        for start, end in pairwise(np.array(wall.points)):
-            yield _upright(start, end, 0.0, world.height_m, wall.texture)._replace(solid=True)
-    for lamp in world.lamps:
-        yield _level(np.array(lamp.at), np.array(lamp.size), world.height_m - _PROUD_M, lamp.texture)
-    for poster in world.posters:
-        yield _hang(poster, world)
-    for box in world.boxes:
-        if box.during in ("always", phase):
-            yield from (face._replace(from_s=box.from_s, until_s=box.until_s) for face in _box(box))
-
-
-def _level(centre: Floats, size: Floats, height: float, texture: str) -> Face:
-    return Face(np.array([*(centre - size / 2), height]), np.array([size[0], 0, 0]), np.array([0, size[1], 0]), texture)
-
-
-def _upright(start: Floats, end: Floats, bottom: float, top: float, texture: str) -> Face:
-    return Face(np.array([*start, top]), np.array([*(end - start), 0]), np.array([0, 0, bottom - top]), texture)
-
-
-def _hang(poster: Poster, world: World) -> Face:
-    segments = np.array([pair for wall in world.walls for pair in pairwise(wall.points)])
-    spans = segments[:, 1] - segments[:, 0]
-    offsets = _nearest_spots(segments[:, 0] - poster.at, spans)
-    gaps = np.linalg.norm(offsets, axis=1)
-    wall = gaps.argmin()
-    if gaps[wall] > _MAX_POSTER_GAP_M:
-        raise InputError(
-            f"the poster at {list(poster.at)} is {gaps[wall]:.1f} m from the nearest wall; move it onto one"
-        )
-    centre, right = poster.at + offsets[wall], spans[wall] / np.linalg.norm(spans[wall])
-    outward = np.array([right[1], -right[0]])
-    side = -offsets[wall] @ outward
-    if abs(side) < 1e-3:  # exactly on the wall, so it faces the route
-        front, back = distances_from(np.array(world.route.points), centre + np.outer([1, -1], 0.1 * outward))
-        side = back - front
-    if side < 0:
-        right, outward = -right, -outward
-    centre, half_width, half_height = centre + _PROUD_M * outward, right * poster.size[0] / 2, poster.size[1] / 2
-    return _upright(
-        centre - half_width,
-        centre + half_width,
-        poster.height_m - half_height,
-        poster.height_m + half_height,
-        poster.texture,
-    )
-
-
-def _box(box: Box) -> Iterator[Face]:
-    cos, sin = math.cos(math.radians(box.heading_deg)), math.sin(math.radians(box.heading_deg))
-    along, across = np.array([cos, sin]) * box.size[0], np.array([-sin, cos]) * box.size[1]
-    first = box.at - (along + across) / 2
-    for start, end in pairwise([first, first + along, first + along + across, first + across, first]):
-        yield _upright(start, end, 0.0, box.size[2], box.texture)._replace(solid=True)
-    yield Face(np.array([*first, box.size[2]]), np.array([*along, 0]), np.array([*across, 0]), box.texture)

@@ -2,25 +2,25 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from functools import partial
-from pathlib import Path
-from typing import Annotated
 
 import numpy as np
 from msgspec.structs import replace
 
 from drivers.clock import Clock, Metronome
 from drivers.devices import Frame, HeadSample, ImuSample, Odometry, Robot, Scan, Velocity
-from drivers.documents import Section, about
 from drivers.errors import InputError
-from drivers.hardware.settings import Sign, to_radians
+from drivers.hardware.settings import to_radians
 from drivers.sim.body import Body
+from drivers.sim.catalogue import open_world
+from drivers.sim.changes import changed
 from drivers.sim.imu import IMU_MODEL, SimulatedImu
 from drivers.sim.operator import Script
 from drivers.sim.optics import Optics
 from drivers.sim.raster import render
 from drivers.sim.scene import Scene
-from drivers.sim.world import load_world
+from drivers.sim.settings import SimSettings
 from vision.arrays import Floats, Transform
 from vision.calibration import Calibration, Sensor
 from vision.lens import Lens
@@ -32,42 +32,16 @@ _RENDER_COST_S, _SCAN_COST_S = 0.02, 0.005
 _LIDAR_BEAMS, _LIDAR_RANGE_M, _LIDAR_SIGMA_M, _LIDAR_DROPOUT = 360, 12.0, 0.01, 0.02
 
 
-class SimSettings(Section, frozen=True):
-    """The simulated robot."""
-
-    world: Annotated[str, about("A built-in world or a world file. Empty: lab to teach, the map's own to repeat.")] = ""
-    seed: Annotated[int, about("Decides the noise and where a repeat starts.", 0, 2**32 - 1)] = 0
-    fast: Annotated[bool, about("Run on simulated time: as fast as the computer can, and the same every time.")] = False
-    field_of_view_deg: Annotated[float, about("The camera's, from side to side.", 30, 120)] = 69.0
-    baseline_m: Annotated[float, about("Between the two cameras of a stereo pair.", 0.02, 0.3)] = 0.09
-    light: Annotated[float, about("Brightness of the scene.", 0.01, 2)] = 1.0
-    teach_speed_mps: Annotated[float, about("Top speed of the scripted operator.", 0.05, 3)] = 0.5
-    start_at_m: Annotated[float, about("A repeat starts this far along the route.", 0, 100000)] = 0.0
-    start_offset_m: Annotated[float, about("A repeat starts up to this far from there.", 0, 2)] = 0.2
-    start_offset_deg: Annotated[float, about("A repeat starts turned by up to this much.", 0, 180)] = 10.0
-    # Faults for `calibrate --mount` to find.
-    unit_turn_deg: Annotated[
-        tuple[float, float, float], about("How the pan-tilt unit is truly turned on the base.")
-    ] = (0.0, 0.0, 0.0)
-    camera_turn_deg: Annotated[tuple[float, float, float], about("How the camera is truly turned on the unit.")] = (
-        0.0,
-        0.0,
-        0.0,
-    )
-    axis_signs: Annotated[tuple[Sign, Sign], about("-1 for pan or tilt if it truly runs the other way.")] = (1, 1)
-    encoder_delay_s: Annotated[float, about("How late the encoders truly are.", 0, 0.2)] = 0.0
-
-
 class Simulation:
-    def __init__(
-        self, settings: SimSettings, world_file: Path, phase: str, sensor: Sensor, mount: Mount, radius: float
-    ) -> None:
+    def __init__(self, settings: SimSettings, phase: str, sensor: Sensor, mount: Mount, radius: float) -> None:
         """`phase` is "teach" or "repeat"; the two have different noise for the same seed."""
-        world = load_world(world_file)
+        repeating, (world, folder) = phase == "repeat", open_world(settings.world)
+        random = np.random.default_rng([settings.seed, repeating])
+        placing, rolling, imaging, self.scanning, feeling, changing = random.spawn(6)
         try:
-            self.scene = Scene(world, world_file.parent, phase)
+            self.scene = Scene(changed(world, settings, changing) if repeating else world, folder, phase)
         except InputError as error:
-            raise InputError(f"{world_file}: {error}") from error
+            raise InputError(f"{settings.world}: {error}") from error
         self.script = Script(world.route, settings.teach_speed_mps)
         self.mount = mount = replace(
             mount, unit_turn=to_radians(settings.unit_turn_deg), camera_turn=to_radians(settings.camera_turn_deg)
@@ -75,20 +49,17 @@ class Simulation:
         self.settings = settings
         focal = 320 / math.tan(math.radians(settings.field_of_view_deg) / 2)
         self.lens = Lens(640, 480, focal, focal, 319.5, 239.5)
-        placing, rolling, imaging, self.scanning, feeling = np.random.default_rng(
-            [settings.seed, phase == "repeat"]
-        ).spawn(5)
         self._course, self._placing = world.route, placing
-        self.optics = Optics(self.lens, settings.light, imaging)
+        self.optics = Optics(self.lens, settings.light * (settings.repeat_light if repeating else 1), imaging)
         self.sensor, self._left_from_right = sensor, from_planar(settings.baseline_m, 0, 0)
         self.calibration = Calibration(self.lens, self.lens, self._left_from_right, IMU_MODEL)
         start = (
             self.script.pose_at(settings.start_at_m) + _start_offset(settings, placing)
-            if phase == "repeat"
+            if repeating
             else self.script.pose_at(0)
         )
         if self.scene.clearance(0.0, self.script.pose_at(0)[:2]) < radius:
-            raise InputError(f"{world_file}: the route starts within the robot's radius of a wall or box")
+            raise InputError(f"{settings.world}: the route starts within the robot's radius of a wall or box")
         self.body = Body(self.scene, start, radius, mount, rolling)
         self.imu = SimulatedImu(self.body, feeling) if sensor == "stereo-inertial" else None
         # Told the base's true pose in the world at each frame.
@@ -105,12 +76,19 @@ class Simulation:
         )
 
     def carry_to_start(self) -> None:
-        """As a person would between runs: to about the start."""
         self.script = Script(self._course, self.settings.teach_speed_mps)
-        self.body.pose = self.script.pose_at(0) + _start_offset(self.settings, self._placing)
+        self.put_down_at(self.script.pose_at(0))
 
-    def photograph(self, stamp: float, number: int, world_from_camera: Transform, turn_rates: Floats) -> Frame:
-        view = partial(render, self.scene.rectangles, self.scene.present(stamp), self.scene.atlas)
+    def put_down_at(self, pose: Floats) -> None:
+        """As a person would: at about that pose."""
+        self.body.pose = pose + _start_offset(self.settings, self._placing)
+
+    def photograph(
+        self, stamp: float, number: int, world_from_camera: Transform, turn_rates: Floats, scene: Scene | None = None
+    ) -> Frame:
+        """A thread is given a copy of the `scene`, so that people stand still for it."""
+        scene = scene or self.scene
+        view = partial(render, scene.rectangles, scene.present(stamp), scene.atlas)
         clean, inverse_depth = view(invert(world_from_camera), self.lens)
         image, depth = self.optics.expose(clean, turn_rates, inverse_depth if self.sensor == "rgbd" else None)
         if self.sensor in ("rgbd", "mono"):
@@ -119,9 +97,9 @@ class Simulation:
         # The right camera is a sixteenth darker, as no two sensors are alike.
         return Frame(stamp, number, image, right=self.optics.expose(clean - (clean >> 4), turn_rates)[0])
 
-    def scan(self, stamp: float, pose: Floats) -> Scan:
+    def scan(self, stamp: float, pose: Floats, scene: Scene | None = None) -> Scan:
         angles = np.linspace(0, math.tau, _LIDAR_BEAMS, endpoint=False)
-        ranges = self.scene.cast_rays(stamp, pose[:2], angles + pose[2]) + self.scanning.normal(
+        ranges = (scene or self.scene).cast_rays(stamp, pose[:2], angles + pose[2]) + self.scanning.normal(
             0, _LIDAR_SIGMA_M, _LIDAR_BEAMS
         )
         seen = (ranges < _LIDAR_RANGE_M) & (self.scanning.random(_LIDAR_BEAMS) > _LIDAR_DROPOUT)
@@ -158,10 +136,8 @@ class _Camera(_Device):
         number = await self._metronome.beat()
         body = self._body_now()
         self._simulation.witness(body.time, from_planar(*body.pose))
-        return await self._clock.compute(
-            partial(self._simulation.photograph, body.time, number, body.world_from_camera, body.camera_rates),
-            _RENDER_COST_S,
-        )
+        shot = body.time, number, body.world_from_camera, body.camera_rates, copy(self._simulation.scene)
+        return await self._clock.compute(partial(self._simulation.photograph, *shot), _RENDER_COST_S)
 
 
 class _Head(_Device):
@@ -192,7 +168,8 @@ class _Lidar(_Device):
 
     async def read(self) -> Scan:
         body = await self._body_at_next_beat()
-        return await self._clock.compute(partial(self._simulation.scan, body.time, body.pose), _SCAN_COST_S)
+        sweep = body.time, body.pose, copy(self._simulation.scene)
+        return await self._clock.compute(partial(self._simulation.scan, *sweep), _SCAN_COST_S)
 
 
 class _Base(_Device):
@@ -209,4 +186,4 @@ class _Operator(_Device):
 
     async def read(self) -> Velocity | None:
         body = await self._body_at_next_beat()
-        return self._simulation.script.steer(body.pose, body.velocity)
+        return self._simulation.script.steer(body.time, body.pose, body.velocity)

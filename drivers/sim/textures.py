@@ -36,6 +36,13 @@ def make_texture(name: str, width_m: float, height_m: float, random: Random, fol
     raise InputError(f"unknown texture {name!r}; {suggest(name, ['blank', *_PAINTERS])}")
 
 
+def texels_of(name: str, width_m: float, height_m: float) -> float:
+    """About how many pixels a texture will have; an image file counts as the largest procedural one."""
+    if name == "blank":
+        return 16 * (width_m + 4) * (height_m + 4)
+    return min(_PIXELS_PER_M**2 * width_m * height_m, _MAX_PIXELS) if name in _PAINTERS else _MAX_PIXELS
+
+
 def _scatter(
     canvas: Image, scale: float, random: Random, per_m2: float, sizes_m: tuple[float, float], greys: tuple[int, int]
 ) -> None:

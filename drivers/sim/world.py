@@ -2,21 +2,30 @@
 
 import math
 from itertools import pairwise
-from pathlib import Path
 from typing import Annotated, Literal
 
 import msgspec
 
-from drivers.documents import Section, about, read_toml, suggest, validate
-from drivers.errors import InputError
+from drivers.documents import Section, about
 
-_BUILT_IN = Path(__file__).parent / "worlds"
+MAX_ITEMS = 5000  # in any one list
 
 Coordinate = Annotated[float, about("metres", -2000, 2000)]
 Length = Annotated[float, about("metres", 0.01, 100)]
 Seconds = Annotated[float, about("seconds since the run began", 0, 1e9)]
 Point = tuple[Coordinate, Coordinate]
-Polyline = Annotated[list[Point], msgspec.Meta(min_length=2)]
+During = Literal["always", "teach", "repeat"]
+_FEW = msgspec.Meta(max_length=MAX_ITEMS)
+Polyline = Annotated[list[Point], msgspec.Meta(min_length=2, max_length=MAX_ITEMS)]
+
+
+class Stop(Section, frozen=True):
+    """The operator halts at a point of the course, in place of rounding it."""
+
+    point: Annotated[int, about("counted from 0", 0, MAX_ITEMS)]
+    wait_s: Annotated[float, about("", 0, 3600)] = 0.0
+    turn_deg: Annotated[float, about("in place, before facing the next point", -720, 720)] = 0.0
+    reverse: Annotated[bool, about("drive backward from here to the next stop")] = False
 
 
 class Course(Section, frozen=True):
@@ -24,9 +33,13 @@ class Course(Section, frozen=True):
 
     points: Polyline
     corner_radius_m: Annotated[float, about("0 turns in place", 0, 100)] = 1.0
+    stops: Annotated[tuple[Stop, ...], _FEW] = ()
 
     def __post_init__(self) -> None:
         _check_distinct(self.points)
+        for stop in self.stops:
+            if stop.point >= len(self.points):
+                raise ValueError(f"a stop is at point {stop.point}, but the last is {len(self.points) - 1}")
 
 
 class Wall(Section, frozen=True):
@@ -44,6 +57,7 @@ class Poster(Section, frozen=True):
     size: tuple[Length, Length] = (1.0, 0.8)
     height_m: Length = 1.2
     texture: str = "art"
+    edition: Annotated[int, about("another number gives another picture", 0, 2**32 - 1)] = 0
 
 
 class Lamp(Section, frozen=True):
@@ -52,47 +66,52 @@ class Lamp(Section, frozen=True):
     texture: str = "lamp"
 
 
+class Patch(Section, frozen=True):
+    """Lies on the floor."""
+
+    at: Point
+    size: tuple[Length, Length] = (1.0, 1.0)
+    texture: str = "blank"
+
+
 class Box(Section, frozen=True):
     at: Point
     size: tuple[Length, Length, Length] = (0.6, 0.6, 0.6)
-    heading_deg: float = 0.0
+    heading_deg: Annotated[float, about("", -360, 360)] = 0.0
     texture: str = "art"
-    during: Literal["always", "teach", "repeat"] = "always"
+    during: During = "always"
     from_s: Seconds = 0.0
     until_s: Seconds = math.inf
 
 
+class Person(Section, frozen=True):
+    """Walks from the first point to the last, and stays there."""
+
+    points: Polyline
+    speed_mps: Annotated[float, about("", 0.05, 5)] = 0.8
+    within_m: Annotated[float, about("sets off once the robot is this near to the first point", 0, 10000)] = 10000.0
+    during: During = "always"
+
+    def __post_init__(self) -> None:
+        _check_distinct(self.points)
+
+
 class World(Section, frozen=True):
     route: Course
-    walls: Annotated[list[Wall], msgspec.Meta(min_length=1)]
-    posters: tuple[Poster, ...] = ()
-    lamps: tuple[Lamp, ...] = ()
-    boxes: tuple[Box, ...] = ()
+    walls: Annotated[list[Wall], msgspec.Meta(min_length=1, max_length=MAX_ITEMS)]
+    posters: Annotated[tuple[Poster, ...], _FEW] = ()
+    lamps: Annotated[tuple[Lamp, ...], _FEW] = ()
+    patches: Annotated[tuple[Patch, ...], _FEW] = ()
+    boxes: Annotated[tuple[Box, ...], _FEW] = ()
+    people: Annotated[tuple[Person, ...], _FEW] = ()
     floor: str = "blank"
     ceiling: str = "blank"
     height_m: Annotated[float, about("of the ceiling", 1.5, 30)] = 2.6
     seed: Annotated[int, about("of the procedural textures", 0, 2**32 - 1)] = 0
+    extends: Annotated[str, about("a built-in world that this one adds to")] = ""
 
 
 def _check_distinct(points: list[Point]) -> None:
     for first, second in pairwise(points):
         if math.dist(first, second) < 0.01:
             raise ValueError(f"the point {list(second)} is given twice in a row")
-
-
-def built_in_worlds() -> list[str]:
-    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
-
-
-def find_world(name: str) -> Path:
-    """The file of a built-in world, or the user's own."""
-    if name in built_in_worlds():
-        return _BUILT_IN / f"{name}.toml"
-    path = Path(name).expanduser()
-    if path.is_file():
-        return path.resolve()
-    raise InputError(f"unknown world {name!r}: it is neither a file nor built in; {suggest(name, built_in_worlds())}")
-
-
-def load_world(path: Path) -> World:
-    return validate(read_toml(path), World, str(path))

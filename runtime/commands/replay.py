@@ -37,7 +37,7 @@ def replay(args: Namespace) -> Result:
     config, stored = setup.config, setup.reading(name) if header.map_file else None
     source = ReplayedRun(config, sensor, file, setup.route_in(stored) if stored else None)
     origin = {"mount": source.mount, "world": config.sim.world}
-    map_use = stored or setup.writing(name, overwrite, source.eyes, config.tracker.odometry, **origin)
+    map_use = stored or setup.writing(name, overwrite, source.eyes, config.tracker.reads_wheels(sensor), **origin)
     return result_of(run_session("replay", source, map_use, config, setup.out))
 
 

@@ -11,7 +11,7 @@ from actors.messages import Outcome
 from drivers.errors import InputError
 from drivers.extras import require
 from drivers.recordings.opening import open_recording
-from drivers.sim.world import built_in_worlds, find_world
+from drivers.sim.catalogue import settle_world
 from maps.shelf import Shelf, name_from
 from runtime.commands import Result
 from runtime.commands.setup import NO_SCALE, Setup
@@ -51,7 +51,7 @@ def repeat(args: Namespace) -> Result:
 def demo(args: Namespace) -> Result:
     """The repeat's files go in the run folder and the teach's below them, with the map unless it is given a name."""
     config, shelf, out = Setup.of(args)
-    if config.run.sensor == "mono" and not (config.tracker.odometry or config.run.route_length_m):
+    if config.run.sensor == "mono" and not (config.tracker.reads_wheels("mono") or config.run.route_length_m):
         raise InputError(f"the demo's map {NO_SCALE}")
     if not config.rig.is_simulated:
         raise InputError("demo runs in the simulator, and this config names real devices; use teach and repeat")
@@ -83,7 +83,7 @@ def _teach_robot(setup: Setup, name: str | None, overwrite: bool, entrances: Ent
     name = name_from(Path(config.sim.world or "route").stem) if name is None else name
     setup.shelf.check_free(name, overwrite)
     robot = DrivenRobot(config, config.run.chosen_sensor or config.rig.usual_sensor, None, entrances)
-    new = setup.writing(name, overwrite, robot.eyes, config.tracker.odometry, mount=robot.mount, world=config.sim.world)
+    new = setup.writing(name, overwrite, robot.eyes, config.tracker.reads_wheels("mono"), mount=robot.mount, world=config.sim.world)
     return run_session("teach", robot, new, config, setup.out)
 
 
@@ -118,6 +118,5 @@ def _in_world(config: Config, fallback: str) -> Config:
     """Settle the world: a built-in name, or a path that holds from any directory."""
     if not config.rig.is_simulated:
         return config
-    world = config.sim.world or fallback
-    world = world if world in built_in_worlds() else str(find_world(world))
+    world = settle_world(config.sim.world or fallback)
     return replace(config, sim=replace(config.sim, world=world))

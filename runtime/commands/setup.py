@@ -48,7 +48,7 @@ class Setup(NamedTuple):
         scale = "depth" if eyes.sensor != "mono" else "odometry" if has_wheels else "unknown"
         facts: dict[str, Any] = origin | {"scale": scale, "run_folder": str(self.out.resolve())}
         return Writing(
-            self.shelf, name, overwrite, MapInfo(now, eyes.sensor, eyes.lens, **facts), self.config.run.route_length_m
+            self.shelf, name, overwrite, MapInfo(now, eyes.sensor, eyes.lens, **facts), self.config
         )
 
     def reading(self, name: str) -> Reading:

@@ -1,6 +1,7 @@
 """The planner's process: answer each situation that arrives on a socket, until it closes."""
 
 import math
+import numbers
 import os
 import socket
 import sys
@@ -13,7 +14,9 @@ import msgspec
 import numpy as np
 
 from actors.view_planner import Angles, Planner, Situation, ViewScores
+from actors.view_planner.interface import INPUTS, USUAL_NEEDS
 from drivers import wire
+from drivers.documents import suggest
 from drivers.errors import InputError
 from runtime.planners.loading import load_planner
 
@@ -28,6 +31,8 @@ class Answer(msgspec.Struct, frozen=True):
     fixed: bool = False
     failure: str = ""
     scores: ViewScores | None = None
+    pace: float = 1.0
+    needs: tuple[str, ...] = ()
 
 
 def serve(connection: socket.socket, name: str, folder: Path) -> None:
@@ -44,18 +49,35 @@ def serve(connection: socket.socket, name: str, folder: Path) -> None:
 
 
 def _ask(planner: Planner, situation: Situation) -> Answer:
-    started = time.perf_counter()
+    if situation.teaching and getattr(planner, "repeat_only", False):
+        return Answer(failure="it is for repeats only")
+    needs = _needs_of(planner)
+    situation, started = situation.with_only(needs), time.perf_counter()
     choice = planner.plan(situation)
     plan_ms, fixed = (time.perf_counter() - started) * 1e3, bool(getattr(planner, "fixed", False))
-    if choice is None:
-        return Answer(None, plan_ms, fixed)
     try:
-        pan, tilt = (math.fsum([angle]) for angle in choice)  # numbers of any type, but not text
+        angles = None if choice is None else _angles_in(choice)
     except (TypeError, ValueError):
         return Answer(failure=f"it answered {choice!r:.60}, not a pan and a tilt")
-    if not (math.isfinite(pan) and math.isfinite(tilt)):
-        return Answer(failure=f"it answered NaN or infinity: pan {pan}, tilt {tilt}")
-    return Answer(Angles(pan, tilt), plan_ms, fixed, scores=_scores_of(planner))
+    if angles and not all(map(math.isfinite, angles)):
+        return Answer(failure=f"it answered NaN or infinity: pan {angles.pan}, tilt {angles.tilt}")
+    if not (isinstance(pace := getattr(planner, "pace", 1.0), numbers.Real) and 0 <= float(pace) <= 1):
+        return Answer(failure=f"its pace is {pace!r:.60}, not a number from 0 to 1")
+    return Answer(angles, plan_ms, fixed, "", _scores_of(planner), max(float(pace), situation.settings.min_pace), needs)
+
+
+def _angles_in(choice: tuple[float, float]) -> Angles:
+    pan, tilt = (math.fsum([angle]) for angle in choice)  # numbers of any type, but not text
+    return Angles(pan, tilt)
+
+
+def _needs_of(planner: Planner) -> tuple[str, ...]:
+    stated = getattr(planner, "needs", USUAL_NEEDS)
+    needs = (stated,) if isinstance(stated, str) else tuple(stated)
+    for need in needs:
+        if need not in INPUTS:
+            raise InputError(f"it needs {need!r}, which is no input; {suggest(str(need), INPUTS)}")
+    return needs
 
 
 def _scores_of(planner: Planner) -> ViewScores | None:

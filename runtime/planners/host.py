@@ -64,7 +64,7 @@ class PlannerHost:
                 except PlannerError:
                     await process.kill()
                     raise
-            return Gaze(situation.stamp, answer.angles, answer.plan_ms, answer.scores)
+            return Gaze(situation.stamp, answer.angles, answer.plan_ms, answer.scores, answer.pace)
 
         try:
             return await self._clock.wait_for(ask, _PLAN_COST_S)

@@ -9,21 +9,29 @@ from pathlib import Path
 from typing import Any, cast
 
 from actors.view_planner import Planner
+from actors.view_planner.greedy import Count, Flaf, Udvp
+from actors.view_planner.horizon.planner import Horizon
+from actors.view_planner.passive import Passive
+from actors.view_planner.taught import Taught
+from actors.view_planner.texture import Texture
 from drivers.documents import suggest
 from drivers.errors import InputError
 from drivers.files import read_text
 
-BUILT_IN = {"flaf": "actors.view_planner.flaf:Flaf", "passive": "actors.view_planner.passive:Passive"}
+BUILT_IN: dict[str, type[Planner]] = {
+    planner.__name__.lower(): planner for planner in (Horizon, Flaf, Count, Udvp, Taught, Texture, Passive)
+}
 
 
 def load_planner(name: str, folder: Path) -> Planner:
     """`folder` is where the user stood: files and modules are looked for there."""
-    target = BUILT_IN.get(name, name)
-    source, _, attribute = (target, "", "") if target.endswith(".py") else target.rpartition(":")
+    if name in BUILT_IN:
+        return BUILT_IN[name]()
+    source, _, attribute = (name, "", "") if name.endswith(".py") else name.rpartition(":")
     if source.endswith(".py"):
         module = _run_file(folder / Path(source).expanduser())
     elif source and attribute:
-        module = importlib.import_module(source) if name in BUILT_IN else _import_afresh(source, folder)
+        module = _import_afresh(source, folder)
     else:
         raise InputError(
             f"no planner has that name ({suggest(name, BUILT_IN)}); your own is given as FILE.py or module:object"
@@ -33,7 +41,7 @@ def load_planner(name: str, folder: Path) -> Planner:
     if callable(getattr(planner, "plan", None)):
         return cast(Planner, planner)
     if callable(planner):
-        return cast(Planner, types.SimpleNamespace(plan=planner, fixed=getattr(planner, "fixed", False)))
+        return cast(Planner, types.SimpleNamespace(**getattr(planner, "__dict__", {}) | {"plan": planner}))
     raise InputError("it is neither a function nor an object with a plan method")
 
 

@@ -14,6 +14,7 @@ from anyio.abc import Process, UNIXSocketStream
 from anyio.streams.buffered import BufferedByteReceiveStream
 
 from actors.view_planner import Situation
+from actors.view_planner.interface import INPUTS
 from drivers import wire
 from runtime.planners.child import Answer
 
@@ -36,7 +37,7 @@ class PlannerSpec(NamedTuple):
 class PlannerProcess:
     def __init__(self, spec: PlannerSpec, process: Process, stream: UNIXSocketStream) -> None:
         self.spec, self.pid = spec, process.pid
-        self.fixed = False
+        self.fixed, self._needs = False, tuple(INPUTS)
         self._process, self._stream = process, stream
         self._replies = BufferedByteReceiveStream(stream)
 
@@ -65,7 +66,7 @@ class PlannerProcess:
     async def ask(self, situation: Situation, timeout_s: float) -> Answer:
         try:
             with anyio.fail_after(timeout_s):
-                await self._stream.send(wire.framed(situation))
+                await self._stream.send(wire.framed(situation.with_only(self._needs)))
                 (size,) = wire.HEADER.unpack(await self._replies.receive_exactly(wire.HEADER.size))
                 answer = wire.decode(await self._replies.receive_exactly(size), Answer)
         except TimeoutError:
@@ -74,6 +75,7 @@ class PlannerProcess:
             raise PlannerError("its process died") from None
         if answer.failure:
             raise PlannerError(answer.failure)
+        self._needs = answer.needs
         return answer
 
     async def kill(self) -> None:

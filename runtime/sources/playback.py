@@ -24,7 +24,7 @@ class PlayedRecording:
         self.eyes = Eyes(opened.sensor, opened.calibration, config.tracker.features)
         self.clock: RunClock = SimulatedClock()
         body = opened.recording.body
-        self.body = body if config.tracker.odometry else body._replace(odometry=())
+        self.body = body if config.tracker.reads_wheels(opened.sensor) else body._replace(odometry=())
         self._opened = opened
 
     @asynccontextmanager

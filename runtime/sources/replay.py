@@ -17,7 +17,6 @@ from runtime import topics
 from runtime.clocks import RunClock, SimulatedClock
 from runtime.config import Config
 from runtime.planners.host import hosting
-from runtime.planners.rehearsal import rehearsal
 from runtime.progress import show_progress
 from runtime.sources.stage import Stage, TrackingRecord
 from runtime.wiring import Actors
@@ -62,7 +61,7 @@ class ReplayedRun:
     @asynccontextmanager
     async def actors(self, stage: Stage) -> AsyncIterator[Actors]:
         bus, teaching, motors = stage.bus, self._route is None, _Unplugged(self.mount)
-        trial = rehearsal(self.eyes.lens, motors.mount, stage.config.planner, teaching)
+        trial = stage.wiring.rehearsal(self.mount)
         async with hosting(trial, stage.folder.planner_log, bus[topics.EVENTS], self.clock) as planner:
             actors = stage.wiring.mind(motors, motors, planner, self._route)
             mission, record = actors["mission"], TrackingRecord(bus, teaching)

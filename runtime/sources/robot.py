@@ -18,7 +18,6 @@ from runtime.control_server import serve_control
 from runtime.helm import Helm
 from runtime.operations import Operations
 from runtime.planners.host import hosting
-from runtime.planners.rehearsal import rehearsal
 from runtime.platforms import Simulated, clock_for, platform_for
 from runtime.progress import show_progress
 from runtime.sources.stage import Stage
@@ -50,7 +49,7 @@ class DrivenRobot:
         config, bus, route, door = stage.config, stage.bus, self._route, self._entrances.console
         if isinstance(self._platform, Simulated):
             self._platform.simulation.witness = stage.folder.note_truth
-        trial = rehearsal(self.eyes.lens, self.mount, config.planner, teaching=route is None)
+        trial = stage.wiring.rehearsal(self.mount)
         length_m = round(route.length_m, 2) if route else None
         about_run = {"command": stage.command, "map": stage.map_use.name, "length_m": length_m, "pid": os.getpid()}
 

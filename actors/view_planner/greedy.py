@@ -1,0 +1,68 @@
+"""The planners of Fu, Chen, Xu and Zhang's comparison. Each takes the best view from where the robot is now."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from actors.messages import ViewScores
+from actors.view_planner.interface import Situation
+from vision.arrays import Floats, Floats2
+from vision.mount import Angles
+from vision.view_scores import score_views
+
+_STEP = math.radians(2)
+_OFFSETS = _STEP * np.arange(-15, 16)
+_NEAR_M = 1.0
+
+
+class _Greedy(ABC):
+    scores: ViewScores | None = None
+
+    def plan(self, situation: Situation) -> Angles | None:
+        pans, tilts = sample_views(situation)
+        scores = self.score(situation, pans, tilts)
+        self.scores = ViewScores(pans, tilts, scores)
+        if scores.max() <= 0:
+            return None
+        # The best view alone would hunt between near ties, and trail behind the robot where all is mapped already.
+        contenders = scores >= (1 - situation.settings.near_tie) * scores.max()
+        off_ahead = np.where(contenders, np.hypot(pans[:, None], tilts), np.inf)
+        row, column = np.unravel_index(off_ahead.argmin(), scores.shape)
+        return Angles(float(pans[row]), float(tilts[column]))
+
+    @abstractmethod
+    def score(self, situation: Situation, pans: Floats, tilts: Floats) -> Floats2: ...
+
+
+class Flaf(_Greedy):
+    def score(self, situation: Situation, pans: Floats, tilts: Floats) -> Floats2:
+        """Equation 5: the sum of cos(alpha 1) cos(alpha 2) over the identifiable landmarks in each view."""
+        bearings, _, identifiable = _seen(situation)
+        return score_views(pans, tilts, bearings, identifiable, situation.lens, favour_centre=True)
+
+
+class Count(_Greedy):
+    def score(self, situation: Situation, pans: Floats, tilts: Floats) -> Floats2:
+        """FLAF without scoring: how many landmarks pass its gates."""
+        bearings, _, identifiable = _seen(situation)
+        return score_views(pans, tilts, bearings, np.sign(identifiable), situation.lens, favour_centre=False)
+
+
+class Udvp(_Greedy):
+    def score(self, situation: Situation, pans: Floats, tilts: Floats) -> Floats2:
+        """Many near points, identifiable or not. The paper gives no formula, so this is an approximation."""
+        bearings, distances, _ = _seen(situation)
+        return score_views(pans, tilts, bearings, 1 / np.maximum(distances, _NEAR_M), situation.lens, favour_centre=False)
+
+
+def sample_views(situation: Situation) -> tuple[Floats, Floats]:
+    """31 pans and 31 tilts around the present ones, on a fixed lattice so that encoder noise does not shake them."""
+    limits = zip(situation.angles, situation.mount.lowest, situation.mount.highest, strict=True)
+    pans, tilts = (np.unique(np.clip(round(now / _STEP) * _STEP + _OFFSETS, low, high)) for now, low, high in limits)
+    return pans, tilts
+
+
+def _seen(situation: Situation) -> tuple[Floats2, Floats, Floats]:
+    bearings, distances, identifiable = situation.landmarks.seen_from(situation.map_from_camera[:3, 3])
+    return bearings @ situation.map_from_base[:3, :3], distances, identifiable

@@ -1,0 +1,1 @@
+"""Our own planner, which plans the gaze over the next few seconds."""

@@ -1,0 +1,82 @@
+"""What the planner has learnt about the space around the robot, and forgets again."""
+
+import math
+
+import numpy as np
+
+from actors.view_planner.interface import Situation
+from vision.arrays import Floats, Floats2, Ints
+from vision.panorama import AREAS, RAYS, chances_from, shares_in_view
+
+_VOXEL_M, _VOXELS = 0.4, (48, 48, 12)  # the lattice repeats, at a distance where it no longer matters
+_DOUBT_MEMORY_S, _SEEN_MEMORY_S = 8.0, 60.0
+_BENEFIT_OF_DOUBT = 8.0  # matches that a voxel is credited with before any evidence
+_WALL_M, _CEILING_M = 3.0, 2.6  # where nothing says otherwise
+_SHARP_M = 3.0  # beyond this, a look tells less about a surface
+
+
+class _Fading:
+    """Layers of values in voxels."""
+
+    def __init__(self, layers: int, memory_s: float) -> None:
+        self.values, self._memory_s, self._stamp = np.zeros((layers, math.prod(_VOXELS)), np.float32), memory_s, -math.inf
+
+    def fade_to(self, stamp: float) -> None:
+        self.values *= math.exp(-abs(stamp - self._stamp) / self._memory_s)
+        self.values[self.values < 1e-3] = 0  # arithmetic on denormal numbers is slow
+        self._stamp = stamp
+
+
+def _voxels_of(points: Floats2) -> Ints:
+    return np.asarray(np.ravel_multi_index(tuple(np.floor(points.T / _VOXEL_M).astype(int)), _VOXELS, mode="wrap"))
+
+
+class Trust:
+    """Landmarks that are in view and yet not found may be hidden or gone. One alone proves little, so they are pooled."""
+
+    def __init__(self) -> None:
+        self._tallies = _Fading(2, _DOUBT_MEMORY_S)
+
+    def weigh(self, situation: Situation, weights: Floats) -> Floats:
+        """Lower the landmarks' `weights` by what this image and the last ones have shown."""
+        landmarks = situation.landmarks
+        bearings, chances = chances_from(landmarks, situation.map_from_camera[:3, 3])
+        in_view = shares_in_view(situation.lens, situation.angles, bearings @ situation.map_from_base[:3, :3])
+        found = np.isin(landmarks.ids, () if situation.inlier_ids is None else situation.inlier_ids)
+        voxels = _voxels_of(landmarks.positions)
+        self._tallies.fade_to(situation.stamp)
+        expected, matched = self._tallies.values
+        np.add.at(expected, voxels, (weights * chances * in_view).astype(np.float32))
+        np.add.at(matched, voxels[found], np.float32(1))
+        return np.asarray(
+            weights * np.minimum((matched[voxels] + _BENEFIT_OF_DOUBT) / (expected[voxels] + _BENEFIT_OF_DOUBT), 1.3)
+        )
+
+
+class Novelty:
+    """Surfaces that have not been looked at may hold texture. The lidar says where the walls are."""
+
+    def __init__(self) -> None:
+        self._seen = _Fading(1, _SEEN_MEMORY_S)
+
+    def panorama(self, situation: Situation) -> Floats:
+        """How much each direction could still reveal, after the present image."""
+        eye = situation.mount.base_from_camera(situation.angles)[:3, 3]
+        distances = _distances(eye, situation.scan)
+        rotation, origin = situation.map_from_base[:3, :3], situation.map_from_base[:3, 3]
+        voxels = _voxels_of((eye + RAYS * distances[:, None]) @ rotation.T + origin)
+        sharpness = np.minimum(1, _SHARP_M / distances)
+        self._seen.fade_to(situation.stamp)
+        (seen,) = self._seen.values
+        np.maximum.at(seen, voxels, (sharpness * shares_in_view(situation.lens, situation.angles)).astype(np.float32))
+        return np.asarray(AREAS * np.maximum(sharpness - seen[voxels] - 0.1, 0))
+
+
+def _distances(eye: Floats, scan: Floats2 | None) -> Floats:
+    """Along each ray, to the wall, the floor or the ceiling."""
+    walls = np.full(len(RAYS), _WALL_M)
+    if scan is not None and len(scan):
+        x, y = (scan - eye[:2]).T
+        walls = np.interp(np.arctan2(RAYS[:, 1], RAYS[:, 0]), np.arctan2(y, x), np.hypot(x, y), period=math.tau)
+    heights = np.where(RAYS[:, 2] > 0, max(_CEILING_M - eye[2], 1.0), max(eye[2], 0.1))
+    return np.asarray(np.minimum(walls / AREAS, heights / np.abs(RAYS[:, 2])).clip(0.1))

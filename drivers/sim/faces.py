@@ -1,0 +1,117 @@
+"""A world as textured rectangles."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.sim.world import Box, Lamp, Poster, World
+from vision.arrays import Floats, Floats2
+from vision.paths import distances_from
+
+_PROUD_M = 0.01  # how far posters, lamps and patches stand off their surface
+_MAX_POSTER_GAP_M = 0.5
+
+
+class Face(NamedTuple):
+    """A rectangle: the top left corner of its texture, and its edges from there."""
+
+    corner: Floats
+    right: Floats
+    down: Floats
+    texture: str
+    solid: bool = False
+    from_s: float = 0.0
+    until_s: float = math.inf
+    edition: int = 0
+
+    @property
+    def size(self) -> tuple[float, float]:
+        return math.hypot(*self.right), math.hypot(*self.down)
+
+
+def faces_of(world: World, phase: str) -> Iterator[Face]:
+    corners = np.array([point for wall in world.walls for point in wall.points] + world.route.points)
+    low, high = corners.min(axis=0) - 0.5, corners.max(axis=0) + 0.5
+    yield _level((low + high) / 2, high - low, 0.0, world.floor)
+    yield _level((low + high) / 2, high - low, world.height_m, world.ceiling)
+    for wall in world.walls:
+        for start, end in pairwise(np.array(wall.points)):
+            yield _upright(start, end, 0.0, world.height_m, wall.texture)._replace(solid=True)
+    for lamp in world.lamps:
+        yield lamp_face(lamp, world)
+    for order, patch in enumerate(world.patches):  # a later one lies on top
+        yield _level(np.array(patch.at), np.array(patch.size), _PROUD_M * (1 - 0.5 / (1 + order)), patch.texture)
+    for poster in world.posters:
+        yield hang(poster, world)
+    for box in world.boxes:
+        if box.during in ("always", phase):
+            yield from (face._replace(from_s=box.from_s, until_s=box.until_s) for face in box_faces(box))
+
+
+def _level(centre: Floats, size: Floats, height: float, texture: str) -> Face:
+    return Face(np.array([*(centre - size / 2), height]), np.array([size[0], 0, 0]), np.array([0, size[1], 0]), texture)
+
+
+def _upright(start: Floats, end: Floats, bottom: float, top: float, texture: str) -> Face:
+    return Face(np.array([*start, top]), np.array([*(end - start), 0]), np.array([0, 0, bottom - top]), texture)
+
+
+def hang(poster: Poster, world: World) -> Face:
+    segments = np.array([pair for wall in world.walls for pair in pairwise(wall.points)])
+    spans = segments[:, 1] - segments[:, 0]
+    offsets = nearest_spots(segments[:, 0] - poster.at, spans)
+    gaps = np.linalg.norm(offsets, axis=1)
+    wall = gaps.argmin()
+    if gaps[wall] > _MAX_POSTER_GAP_M:
+        raise InputError(
+            f"the poster at {list(poster.at)} is {gaps[wall]:.1f} m from the nearest wall; move it onto one"
+        )
+    centre, right = poster.at + offsets[wall], spans[wall] / np.linalg.norm(spans[wall])
+    outward = np.array([right[1], -right[0]])
+    side = -offsets[wall] @ outward
+    if abs(side) < 1e-3:  # exactly on the wall, so it faces the route
+        front, back = distances_from(np.array(world.route.points), centre + np.outer([1, -1], 0.1 * outward))
+        side = back - front
+    if side < 0:
+        right, outward = -right, -outward
+    centre, half_width, half_height = centre + _PROUD_M * outward, right * poster.size[0] / 2, poster.size[1] / 2
+    return _upright(
+        centre - half_width,
+        centre + half_width,
+        poster.height_m - half_height,
+        poster.height_m + half_height,
+        poster.texture,
+    )._replace(edition=poster.edition)
+
+
+def box_faces(box: Box) -> Iterator[Face]:
+    cos, sin = math.cos(math.radians(box.heading_deg)), math.sin(math.radians(box.heading_deg))
+    along, across = np.array([cos, sin]) * box.size[0], np.array([-sin, cos]) * box.size[1]
+    first = box.at - (along + across) / 2
+    for start, end in pairwise([first, first + along, first + along + across, first + across, first]):
+        yield _upright(start, end, 0.0, box.size[2], box.texture)._replace(solid=True)
+    yield Face(np.array([*first, box.size[2]]), np.array([*along, 0]), np.array([*across, 0]), box.texture)
+
+
+def lamp_face(lamp: Lamp, world: World) -> Face:
+    return _level(np.array(lamp.at), np.array(lamp.size), world.height_m - _PROUD_M, lamp.texture)
+
+
+def nearest_spots(starts: Floats2, spans: Floats2) -> Floats2:
+    """On each segment, the spot nearest to the origin."""
+    along = np.clip(-(starts * spans).sum(axis=1) / np.square(spans).sum(axis=1), 0, 1)
+    return np.asarray(starts + along[:, None] * spans)
+
+
+def cast_rays(starts: Floats2, spans: Floats2, angles: Floats) -> Floats:
+    """The distance from the origin to the first segment in each direction; infinite if there is none."""
+    cos, sin = np.cos(angles)[:, None], np.sin(angles)[:, None]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        crossing = cos * spans[:, 1] - sin * spans[:, 0]
+        ranges = (starts[:, 0] * spans[:, 1] - starts[:, 1] * spans[:, 0]) / crossing
+        along = (starts[:, 0] * sin - starts[:, 1] * cos) / crossing
+    return np.asarray(np.where((ranges > 0) & (along >= 0) & (along <= 1), ranges, np.inf).min(axis=1))

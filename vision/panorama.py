@@ -1,0 +1,94 @@
+"""All that a pan-tilt camera could see from one spot, as cells of azimuth and elevation in the base's frame."""
+
+import math
+
+import numpy as np
+
+from vision.arrays import Floats, Floats2, Floats3, Singles2
+from vision.jit import helper, kernel
+from vision.landmarks import FARTHEST, MIN_VIEW_COSINE, NEAREST, Landmarks
+from vision.lens import Lens
+from vision.mount import Angles
+
+CELL = math.radians(5)
+_COLUMNS, _ROWS = 72, 36
+_AZIMUTHS, _ELEVATIONS = (
+    each.ravel() for each in np.meshgrid(*((np.arange(n) + 0.5 - n / 2) * CELL for n in (_COLUMNS, _ROWS)), indexing="ij")
+)
+RAYS = np.column_stack(
+    [np.cos(_ELEVATIONS) * np.cos(_AZIMUTHS), np.cos(_ELEVATIONS) * np.sin(_AZIMUTHS), np.sin(_ELEVATIONS)]
+)
+AREAS = np.cos(_ELEVATIONS)  # of the cells, where one on the horizon has 1
+_BLIND_RIM_PX, _FADING_RIM_PX = 10, 60  # the coarser a pyramid level, the further from the edge its corners lie
+
+
+class Views:
+    """A lattice of pans and tilts within the head's limits, and how well each one shows each cell."""
+
+    def __init__(self, lens: Lens, lowest: Angles, highest: Angles) -> None:
+        self.pans, self.tilts = (
+            np.unique(np.clip(CELL * np.arange(-36, 37), low, high)) for low, high in zip(lowest, highest, strict=True)
+        )
+        shown = np.array([shares_in_view(lens, Angles(pan, tilt)) for pan in self.pans for tilt in self.tilts])
+        self.cells = np.flatnonzero(shown.any(axis=0))  # those that any view shows
+        self._shown = np.ascontiguousarray(shown[:, self.cells].T, np.float32)
+
+    def totals(self, panoramas: Singles2) -> Floats3:
+        """For each panorama, pan and tilt: the sum over the cells in view."""
+        totals = panoramas[:, self.cells].astype(np.float32) @ self._shown
+        return totals.reshape(-1, len(self.pans), len(self.tilts)).astype(float)
+
+
+def shares_in_view(lens: Lens, angles: Angles, rays: Floats2 = RAYS) -> Floats:
+    """1 for a ray well inside the image, fading to 0 at its rim."""
+    cos_pan, sin_pan, cos_tilt, sin_tilt = (f(angle) for angle in angles for f in (math.cos, math.sin))
+    ahead = rays[:, 0] * cos_pan + rays[:, 1] * sin_pan
+    depth = np.maximum(ahead * cos_tilt + rays[:, 2] * sin_tilt, 1e-6)
+    x = lens.cx + lens.fx * (rays[:, 0] * sin_pan - rays[:, 1] * cos_pan) / depth
+    y = lens.cy + lens.fy * (ahead * sin_tilt - rays[:, 2] * cos_tilt) / depth
+    inset = np.minimum(np.minimum(x, lens.width - x), np.minimum(y, lens.height - y))
+    return np.asarray(np.clip((inset - _BLIND_RIM_PX) / _FADING_RIM_PX, 0, 1))
+
+
+def chances_from(landmarks: Landmarks, viewpoint: Floats) -> tuple[Floats2, Floats]:
+    """Unit bearings in the map, and how likely each landmark is to be matched if it is in view."""
+    bearings, distances, cosines = landmarks.seen_from(viewpoint)
+    return bearings, _chances(cosines, distances / landmarks.reaches)
+
+
+@kernel
+def _chances(cosines: Floats, ranges: Floats) -> Floats:
+    chances = np.empty(len(cosines))
+    for row in range(len(cosines)):
+        chances[row] = _chance(cosines[row], ranges[row])
+    return chances
+
+
+@helper
+def _chance(cosine: float, share_of_reach: float) -> float:
+    """Matches fade well before the limits of view angle and distance at which the tracker stops trying."""
+    if cosine < MIN_VIEW_COSINE or not NEAREST <= share_of_reach <= FARTHEST:
+        return 0.0
+    return float(min(cosine, 1.0) ** 6 * min(1.0, 0.3 + 2.5 * (FARTHEST - share_of_reach)))
+
+
+def expected_matches(landmarks: Landmarks, weights: Floats, stations: Floats2) -> Singles2:
+    """A panorama for each station, which is a camera's x, y and z and the base's heading."""
+    return _gather(landmarks.positions, landmarks.view_directions, landmarks.reaches, weights, stations)
+
+
+@kernel
+def _gather(positions: Floats2, directions: Floats2, reaches: Floats, weights: Floats, stations: Floats2) -> Singles2:
+    panoramas = np.zeros((len(stations), _COLUMNS * _ROWS), np.float32)
+    for station in range(len(stations)):
+        for row in range(len(positions)):
+            x, y = positions[row, 0] - stations[station, 0], positions[row, 1] - stations[station, 1]
+            z = positions[row, 2] - stations[station, 2]
+            distance = max(math.sqrt(x * x + y * y + z * z), 1e-9)
+            cosine = (x * directions[row, 0] + y * directions[row, 1] + z * directions[row, 2]) / distance
+            chance = _chance(cosine, distance / reaches[row])
+            if chance > 0:
+                column = math.floor((math.atan2(y, x) - stations[station, 3]) / CELL + _COLUMNS / 2) % _COLUMNS
+                level = min(max(int(math.asin(z / distance) / CELL + _ROWS / 2), 0), _ROWS - 1)
+                panoramas[station, column * _ROWS + level] += chance * weights[row]
+    return panoramas
