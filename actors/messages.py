@@ -5,6 +5,7 @@ import enum
 import numpy as np
 
 from drivers.devices import Velocity
+from maps.chain import Link
 from vision.arrays import Floats, Floats2, Ints, Record, Singles2, Transform
 from vision.features import Features
 from vision.mount import Angles
@@ -41,6 +42,7 @@ class Pose(Record, frozen=True):
     inlier_pixels: Singles2
     frame_ms: float = 0.0
     inlier_ids: Ints = NO_IDS  # the landmark at each of those pixels
+    standing: bool = False  # the base is still, and has been since it last saw where it is, so the pose holds
 
     @property
     def inliers(self) -> int:
@@ -78,7 +80,26 @@ class PlaceQuery(Record, frozen=True, tag=True):
     reckoned: Transform | None  # the camera in the map, if dead reckoning can still be trusted
 
 
-MapRequest = NewKeyframe | Visit | PlaceQuery
+class NewLink(Record, frozen=True, tag=True):
+    """A frame of a flow teach. One that is no keyframe is kept only if it turns out to be the last."""
+
+    stamp: float
+    link: Link
+    is_keyframe: bool
+
+
+MapRequest = NewKeyframe | Visit | PlaceQuery | NewLink
+
+
+class Placement(Record, frozen=True):
+    """The flow method's verdict on a frame that it could place."""
+
+    stamp: float
+    frame_number: int
+    taught_frame: int
+    flow_px: float  # keyframe x minus live x, in the taught image's pixels
+    matches: int
+    turns: tuple[float, ...]  # the flow window as angles: to that keyframe, and to the next if it matches
 
 
 class Place(Record, frozen=True):
@@ -114,17 +135,22 @@ class Aim(Record, frozen=True):
 
 
 class Grid(Record, frozen=True):
-    """The distance to the nearest obstacle from square cells centred on the base; x runs down the rows."""
+    """What the lidar knows of the floor around the base, in the base's frame."""
 
     stamp: float
-    clearances: Singles2
+    clearances: Singles2  # to the nearest obstacle, from square cells centred on the base; x runs down the rows
     cell_m: float
+    free_ranges: Floats  # how far it is known to be free in each of a ring of equal sectors, the first from ahead
+    movers: Floats2  # where something has just moved
+    reckoned: tuple[float, float, float]  # the gate's dead reckoning at that time
 
 
 class Phase(enum.Enum):
     DRIVING = "driving"
     WAITING = "waiting"  # for a pose or a grid
     OBSTRUCTED = "obstructed"
+    YIELDING = "yielding"  # to something that moves
+    UNSEEN = "unseen"  # the way on is outside the lidar's view
     OFF_ROUTE = "off route"
     FINISHED = "finished"
 
@@ -150,6 +176,8 @@ class Hold(enum.Enum):
     NO_COMMAND = "no fresh command"
     BAD_COMMAND = "the command is not finite, or beyond the limits"
     OBSTACLE = "an obstacle is in the way"
+    UNSEEN = "the lidar does not cover the way"
+    LOOKING = "the view planner needs the base to stand"
 
 
 class Verdict(Record, frozen=True):
@@ -159,6 +187,7 @@ class Verdict(Record, frozen=True):
     velocity: Velocity
     hold: Hold | None
     reckoned: tuple[float, float, float] = (0.0, 0.0, 0.0)  # x, y and heading that all its commands add up to
+    standing: bool = False  # the base was told to stop, and has had the time to
 
 
 class Order(enum.Enum):

@@ -1,29 +1,108 @@
-"""Turns each lidar scan into a grid of clearances around the base."""
+"""Turns lidar scans into a grid of clearances around the base, with what is known to be free and what moves."""
 
+import cmath
+import math
+from collections import deque
 from functools import partial
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from actors.messages import Grid
-from actors.ports import Inbox, Outbox
+from actors.messages import Grid, Verdict
+from actors.ports import History, Inbox, Outbox
+from actors.reckoning import Planar, reckoned_at
 from drivers.clock import Clock
-from drivers.devices import Scan
+from drivers.devices import Scan, sectors_of
+from vision.arrays import Bools, Floats, Singles2, Spots
 
-_CELL_M = 0.04
+_FINEST_CELL_M, _MAX_HALF_CELLS = 0.04, 90
+_SECTORS = 180
+_BEARINGS = (np.arange(_SECTORS) + 0.5) * math.tau / _SECTORS
+_MEMORY_S, _MAX_REMEMBERED = 4.0, 3000
+_SAME_SURFACE_M = 0.15
+_MOTION_GAP_S, _MOVER_MEMORY_S, _MIN_MOVED_HITS = 0.45, 0.8, 3
 _COST_S = 0.002
 
 
-async def map_obstacles(scans: Inbox[Scan], grids: Outbox[Grid], reach_m: float, clock: Clock) -> None:
+class _Sweep(NamedTuple):
+    """Spots are complex numbers, here in the frame of dead reckoning."""
+
+    stamp: float
+    origin: complex
+    facing: complex
+    hits: Spots
+    free_ranges: Floats
+
+    def shows_free(self, spots: Spots, margin_m: float) -> Bools:
+        local = (spots - self.origin) / self.facing
+        return np.asarray(np.abs(local) < self.free_ranges[sectors_of(np.angle(local), _SECTORS)] - margin_m)
+
+
+class GridMaker:
+    def __init__(self, reach_m: float, trusts_behind: bool = False) -> None:
+        """With `trusts_behind`, what the lidar does not cover there counts as free."""
+        self._cell_m = max(_FINEST_CELL_M, reach_m / _MAX_HALF_CELLS)
+        self._half, self._trusts_behind = round(reach_m / self._cell_m), trusts_behind
+        self._sweeps: deque[_Sweep] = deque()
+        self._moved: deque[tuple[float, Spots]] = deque()
+        self._remembered, self._seen_at = np.empty(0, complex), np.empty(0)
+
+    def step(self, scan: Scan, reckoned: Planar = (0.0, 0.0, 0.0)) -> Grid:
+        hits = scan.hits @ np.array([1, 1j])
+        hits = hits[np.isfinite(hits)]
+        origin, facing = complex(*reckoned[:2]), cmath.rect(1, reckoned[2])
+        nearby = origin + facing * hits[np.abs(hits) < self._half * self._cell_m]
+        sweep = _Sweep(scan.stamp, origin, facing, nearby, _free_ranges(scan, hits))
+        obstacles, movers = ((spots - origin) / facing for spots in (self._remember(sweep), self._find_movers(sweep)))
+        trusted = (np.cos(_BEARINGS) < 0) & ~scan.sees(_BEARINGS) & self._trusts_behind
+        free_ranges = np.where(trusted | (scan.range_m == 0), np.inf, sweep.free_ranges)  # no lidar has no range
+        flat = np.column_stack([movers.real, movers.imag])
+        return Grid(scan.stamp, self._clearances(obstacles), self._cell_m, free_ranges, flat, reckoned)
+
+    def _remember(self, sweep: _Sweep) -> Spots:
+        """The new hits, and the recent ones that have gone out of view."""
+        kept = (sweep.stamp - self._seen_at < _MEMORY_S) & ~sweep.shows_free(self._remembered, -_SAME_SURFACE_M)
+        self._remembered = np.concatenate([self._remembered[kept][-_MAX_REMEMBERED:], sweep.hits])
+        self._seen_at = np.concatenate([self._seen_at[kept][-_MAX_REMEMBERED:], np.full(len(sweep.hits), sweep.stamp)])
+        return self._remembered
+
+    def _find_movers(self, sweep: _Sweep) -> Spots:
+        """Hits where it was free a moment ago, and the other way round."""
+        self._sweeps.append(sweep)
+        while len(self._sweeps) > 1 and sweep.stamp - self._sweeps[1].stamp >= _MOTION_GAP_S:
+            self._sweeps.popleft()
+        earlier = self._sweeps[0]
+        pairs = (sweep, earlier), (earlier, sweep)
+        moved = np.concatenate([one.hits[other.shows_free(one.hits, _SAME_SURFACE_M)] for one, other in pairs])[:200]
+        in_company = (np.abs(moved[:, None] - moved) < 0.3).sum(axis=1) >= _MIN_MOVED_HITS
+        self._moved.append((sweep.stamp, moved[in_company][::2]))
+        while sweep.stamp - self._moved[0][0] > _MOVER_MEMORY_S:
+            self._moved.popleft()
+        return np.concatenate([spots for _, spots in self._moved])
+
+    def _clearances(self, obstacles: Spots) -> Singles2:
+        cells = np.rint(np.array([obstacles.real, obstacles.imag]) / self._cell_m).astype(int)
+        rows, columns = cells[:, (np.abs(cells) <= self._half).all(axis=0)] + self._half
+        free = np.ones((2 * self._half + 1,) * 2, np.uint8)
+        free[rows, columns] = 0
+        distances = cv2.distanceTransform(free, cv2.DIST_L2, cv2.DIST_MASK_5)
+        return np.minimum(distances, 2 * self._half, dtype=np.float32) * np.float32(self._cell_m)
+
+
+def _free_ranges(scan: Scan, hits: Spots) -> Floats:
+    """A beam may be missed, so each sector is only as free as its neighbours."""
+    nearest = np.full(_SECTORS, float(scan.range_m))
+    np.minimum.at(nearest, sectors_of(np.angle(hits), _SECTORS), np.abs(hits))
+    nearest *= scan.sees(_BEARINGS)
+    return np.asarray(np.minimum.reduce([np.roll(nearest, shift) for shift in (-1, 0, 1)]))
+
+
+async def map_obstacles(
+    maker: GridMaker, scans: Inbox[Scan], verdicts: History[Verdict], grids: Outbox[Grid], clock: Clock
+) -> None:
     async for scan in scans:
-        grids.publish(await clock.compute(partial(grid_of, scan, reach_m), _COST_S))
-
-
-def grid_of(scan: Scan, reach_m: float) -> Grid:
-    half = round(reach_m / _CELL_M)
-    nearby = scan.hits[(np.abs(scan.hits) <= half * _CELL_M).all(axis=1)]
-    rows, columns = np.rint(nearby / _CELL_M).astype(int).T + half
-    free = np.ones((2 * half + 1, 2 * half + 1), np.uint8)
-    free[rows, columns] = 0
-    cells = cv2.distanceTransform(free, cv2.DIST_L2, cv2.DIST_MASK_5)
-    return Grid(scan.stamp, np.minimum(cells, 2 * half, dtype=np.float32) * np.float32(_CELL_M), _CELL_M)
+        if math.isfinite(scan.stamp):
+            grids.publish(
+                await clock.compute(partial(maker.step, scan, reckoned_at(verdicts.recent, scan.stamp)), _COST_S)
+            )

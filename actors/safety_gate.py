@@ -8,14 +8,18 @@ import numpy as np
 
 from actors.messages import Command, Gaze, Hold, Pose, Status, Tracking, Verdict
 from actors.ports import Inbox, Latest, Outbox
+from actors.reckoning import Reckoner
 from drivers.clock import Clock, Metronome
 from drivers.devices import Base, Scan, Velocity
 from drivers.documents import Section, about
 
 RATE_HZ = 25
 _REACTION_S = 0.4  # the age of the oldest part of a scan, then the delay of a command
+_CREEPING_MPS = 1e-3
 _MIN_HITS = 10  # fewer means a covered or broken lidar
 _LAST_STOP_TIMEOUT_S = 1.0
+_LOOKING = Velocity(), Hold.LOOKING
+_WAY = np.radians([-25, 0, 25])  # the bearings that the lidar must cover, around the direction of travel
 
 
 class SafetySettings(Section, frozen=True):
@@ -29,6 +33,9 @@ class SafetySettings(Section, frozen=True):
     blind_speed_mps: Annotated[
         float, about("Top speed over a blind stretch, while a monocular map starts, and with no lidar.", 0.01, 1)
     ] = 0.2
+    reverse_blind: Annotated[bool, about("Allow reversing, at that speed, where no lidar covers the way behind.")] = (
+        False
+    )
 
 
 class Senses(NamedTuple):
@@ -52,15 +59,17 @@ async def guard_base(
     clock: Clock,
 ) -> None:
     """Judge every new command, and judge again on a timer so that silence stops the robot."""
+    reckoner = Reckoner(settings.braking_mps2)
 
     async def send() -> None:
         velocity, hold = judge(
             senses.command.value, senses.pose.value, senses.scan.value, senses.status.value, settings, senses.has_lidar
         )
-        if (gaze := senses.gaze.value) and gaze.pace < 1:
-            velocity = velocity.within(senses.top.scaled(gaze.pace))
+        if (gaze := senses.gaze.value) and gaze.pace < 1 and any(velocity):
+            velocity, hold = (velocity.within(senses.top.scaled(gaze.pace)), None) if gaze.pace else _LOOKING
+        reckoner.note(clock.now(), velocity)
         await base.drive(velocity)
-        verdicts.publish(Verdict(clock.now(), velocity, hold))
+        verdicts.publish(Verdict(clock.now(), velocity, hold, reckoner.pose, reckoner.is_standing))
 
     async def on_timer() -> None:
         metronome = Metronome(clock, RATE_HZ)
@@ -102,7 +111,12 @@ def judge(
         abs(velocity.forward) <= settings.max_speed_mps and abs(velocity.turn) <= math.radians(settings.max_turn_dps)
     ):
         return Velocity(), Hold.BAD_COMMAND  # NaN fails the comparisons too
-    if (pose.tracking is not Tracking.TRACKING or not has_lidar) and abs(velocity.forward) > settings.blind_speed_mps:
+    backward = velocity.forward < -_CREEPING_MPS
+    is_covered = has_lidar and bool(scan.sees(_WAY + math.pi * backward).all())
+    is_excused = settings.reverse_blind if backward else not has_lidar
+    if abs(velocity.forward) > _CREEPING_MPS and not (is_covered or is_excused):
+        return Velocity(), Hold.UNSEEN
+    if (pose.tracking is not Tracking.TRACKING or not is_covered) and abs(velocity.forward) > settings.blind_speed_mps:
         velocity = velocity.scaled(settings.blind_speed_mps / abs(velocity.forward))
     if has_lidar and _cannot_stop_in_time(velocity, scan, settings):
         return Velocity(), Hold.OBSTACLE
@@ -112,7 +126,7 @@ def judge(
 def _cannot_stop_in_time(velocity: Velocity, scan: Scan, settings: SafetySettings) -> bool:
     """Whether braking along the commanded arc comes too close to a hit. Moving away from one is allowed."""
     speed = abs(velocity.forward)
-    if speed < 1e-3:  # a circle that turns in place sweeps nothing new
+    if speed < _CREEPING_MPS:  # a circle that turns in place sweeps nothing new
         return False
     seconds = max(_REACTION_S + speed / (2 * settings.braking_mps2), 0.02 / speed)
     keep_out = settings.radius_m + settings.margin_m

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from actors.view_planner import Situation
-from actors.view_planner.greedy import sample_views
+from actors.view_planner.greedy import Flaf, sample_views
 from runtime.config import Config
 from runtime.planners.rehearsal import rehearsal
 from vision.arrays import Floats, Floats3

@@ -23,9 +23,7 @@ _PATH, _GAZE, _TEXTURE, _LAMP = "#1f5fa8", "#e0662b", "#2a9d6f", "#f2cf5b"
 def draw(run: Path, output: Path, at_m: list[float] | None) -> None:
     config = load_config(run / "config.toml")
     phase = json.loads((run / "summary.json").read_text())["command"]
-    simulation = Simulation(
-        config.sim, phase, "mono", config.ptu.mount, config.safety.radius_m
-    )
+    simulation = Simulation(config.sim, phase, "mono", config.ptu.mount, config.safety.radius_m)
     truth = np.loadtxt(run / "truth.tum")
     aims = np.loadtxt(run / "ptu.csv", delimiter=",", skiprows=1)
     frames = np.loadtxt(run / "frames.csv", delimiter=",", skiprows=1, usecols=(0, 2))

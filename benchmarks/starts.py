@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from actors.view_planner.flaf import Flaf
 from msgspec.structs import replace
 
 from actors.mapper.librarian import Librarian
@@ -17,7 +18,6 @@ from actors.tracker.eyes import Eyes
 from actors.tracker.readings import Readings
 from actors.tracker.tracker import Tracker
 from actors.view_planner import Situation
-from actors.view_planner.flaf import Flaf
 from actors.view_planner.sweep import Sweep
 from benchmarks.running import gazeway
 from drivers.devices import Frame

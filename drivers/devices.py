@@ -3,10 +3,13 @@
 Every `read` waits for the next measurement, which is stamped with the clock's time of capture.
 """
 
+import math
 from collections.abc import Awaitable, Callable
 from typing import NamedTuple, Protocol
 
-from vision.arrays import DepthImage, Floats2, Image, Record
+import numpy as np
+
+from vision.arrays import Bools, DepthImage, Floats, Floats2, Image, Ints, Record
 from vision.mount import Angles, Mount
 
 
@@ -61,6 +64,16 @@ class Scan(Record, frozen=True):
     stamp: float
     hits: Floats2  # x and y of each return, in the base's frame
     range_m: float  # nothing further away can be seen
+    covered: Bools | None = None  # which of a ring of equal sectors it looks into, the first from ahead; None: all
+
+    def sees(self, bearings: Floats) -> Bools:
+        if self.covered is None:
+            return np.ones(len(bearings), bool)
+        return np.asarray(self.covered[sectors_of(bearings, len(self.covered))])
+
+
+def sectors_of(bearings: Floats, count: int) -> Ints:
+    return np.floor(bearings / math.tau * count).astype(np.int64) % count
 
 
 class Camera(Protocol):

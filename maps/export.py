@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from maps.graph import MapGraph
 from maps.trail import Trail
-from vision.arrays import Transform
+from vision.arrays import Floats2, Transform
 from vision.poses import to_planar, to_quaternion
 
 FILES = ("landmarks.ply", "route.tum", "route.csv")
@@ -17,10 +16,9 @@ def tum_line(stamp: float, pose: Transform) -> str:
     return " ".join(f"{number:.6f}" for number in (stamp, *pose[:3, 3], *to_quaternion(pose))) + "\n"
 
 
-def export_map(graph: MapGraph, trail: Trail, folder: Path) -> list[Path]:
+def export_map(points: Floats2, trail: Trail, folder: Path) -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     cloud, tum, table = paths = [folder / name for name in FILES]
-    points = graph.landmarks.positions[graph.landmarks.alive]
     header = [
         "ply",
         "format ascii 1.0",

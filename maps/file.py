@@ -9,7 +9,8 @@ from typing import Any, Literal
 
 import msgspec
 
-from maps import rows
+from maps import chain, rows
+from maps.chain import Chain, FeatureKind
 from maps.errors import MapError
 from maps.graph import MapGraph
 from vision.calibration import Sensor
@@ -41,7 +42,7 @@ class MapInfo(msgspec.Struct, frozen=True):
     sensor: Sensor
     lens: Lens
     mount: Mount | None = None  # None for a camera that is its own base
-    scale: Literal["depth", "odometry", "route length", "unknown"] = "depth"  # what made it metric
+    scale: Literal["depth", "odometry", "route length", "commands", "unknown"] = "depth"  # what made it metric
     world: str = ""  # the simulated world, if any
     recording: str = ""  # the recording that it was taught from, if any
     run_folder: str = ""  # of the teach
@@ -51,6 +52,8 @@ class MapInfo(msgspec.Struct, frozen=True):
     length_m: float = 0.0
     submaps: int = 0
     loops: int = 0
+    method: Literal["metric", "flow"] = "metric"
+    features: FeatureKind = "orb"
 
 
 class MapWriter:
@@ -68,12 +71,14 @@ class MapWriter:
         """Store the changed keyframes, and `news` in the map's info."""
         totals = {"keyframes": len(graph.keyframes), "landmarks": int(graph.landmarks.alive.sum())}
         totals["submaps"] = sum(keyframe.starts_submap for keyframe in graph.keyframes)
-        self.info = msgspec.structs.replace(self.info, **totals, **news)
+        self.store(((keyframe, rows.pack(graph, keyframe)) for keyframe in sorted(changed)), **totals, **news)
+
+    def store(self, packed: Iterable[tuple[int, list[bytes]]], **news: Any) -> None:
+        self.info = msgspec.structs.replace(self.info, **news)
         info = msgspec.json.encode(self.info)
         with _explained(self._path, "cannot be written"), self._database:
             self._database.execute("REPLACE INTO passes VALUES (0, 0, ?, ?)", (info, _checksum(0, [info])))
-            for keyframe in sorted(changed):
-                blobs = rows.pack(graph, keyframe)
+            for keyframe, blobs in packed:
                 row = (keyframe, *blobs, _checksum(keyframe, blobs))
                 self._database.execute("REPLACE INTO keyframes VALUES (?, 0, ?, ?, ?, ?, ?)", row)
 
@@ -87,7 +92,7 @@ def read_info(path: Path) -> MapInfo:
         return _info(database)
 
 
-def read_map(path: Path) -> tuple[MapInfo, MapGraph]:
+def read_map(path: Path) -> tuple[MapInfo, MapGraph | Chain]:
     """Load a map, checking every row."""
     with _opened(path) as database:
         info = _info(database)
@@ -95,6 +100,8 @@ def read_map(path: Path) -> tuple[MapInfo, MapGraph]:
         stored = [_verified(*row) for row in database.execute(query)]
         if len(stored) != info.keyframes:
             raise ValueError("keyframes are missing")
+        if info.method == "flow":
+            return info, Chain([chain.unpack(blobs, info.features) for blobs in stored])
         return info, rows.unpack(stored)
 
 

@@ -22,6 +22,7 @@ class MapGraph:
     def __init__(self) -> None:
         self.keyframes: list[Keyframe] = []
         self.landmarks = LandmarkStore()
+        self.is_ring = False  # the route is closed, so its first keyframe follows its last
 
     def observers(self, landmark_ids: Ints, min_shared: int = 1) -> list[int]:
         """The keyframes that see these landmarks; those that see most come first."""
@@ -79,12 +80,9 @@ class MapGraph:
     def _along_route(self, anchor: int) -> Iterable[int]:
         for direction in -1, 1:
             here, travelled = anchor, 0.0
-            while (
-                0 <= here + direction < len(self.keyframes)
-                and abs(here - anchor) < _ROUTE_REACH_KEYFRAMES
-                and travelled < _ROUTE_REACH_M
-            ):
-                ends = (self.keyframes[end].map_from_camera[:3, 3] for end in (here, here + direction))
-                travelled += math.dist(*ends)
-                here += direction
-                yield here
+            for _ in range(_ROUTE_REACH_KEYFRAMES):
+                there = (here + direction) % len(self.keyframes) if self.is_ring else here + direction
+                if not 0 <= there < len(self.keyframes) or travelled >= _ROUTE_REACH_M:
+                    break
+                travelled += math.dist(*(self.keyframes[end].map_from_camera[:3, 3] for end in (here, there)))
+                yield (here := there)

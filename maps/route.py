@@ -1,5 +1,8 @@
 """The taught path of the base, evenly resampled for following."""
 
+import math
+from itertools import pairwise
+
 import numpy as np
 
 from maps.trail import Trail
@@ -10,7 +13,11 @@ from vision.poses import to_planar
 # Progress counts a turn as the path of a point this far from the centre, so turns in place have length.
 TURN_LEVER_M = 0.3
 SPACING_M = 0.02
+CLOSED_M, CLOSED_RAD = 0.5, math.radians(30)
+_LEVER = np.array([1, 1, TURN_LEVER_M])
 _SMOOTHING_M = 0.08
+_MIN_LEG_M = 0.08  # going back by less is the jitter of the pose
+_CUSP_COSINE = -0.5
 
 
 class Route(Record, frozen=True):
@@ -21,10 +28,35 @@ class Route(Record, frozen=True):
     turns: Floats  # radians for each metre of progress
     distances: Floats  # metres driven since the start
     keyframes: Ints  # the keyframe that each pose was taught against
+    legs: Ints  # the row at which each leg begins, and then the number of rows; between legs the base doubles back
 
     @property
     def length_m(self) -> float:
         return float(self.distances[-1])
+
+    def leg_at(self, row: int) -> range:
+        after = np.searchsorted(self.legs, row, "right")
+        return range(self.legs[after - 1], self.legs[after])
+
+    def backward(self) -> "Route":
+        """The same poses, from the last to the first."""
+        poses, advances, turns = self.poses[::-1], -self.advances[::-1], -self.turns[::-1]
+        distances, legs = self.length_m - self.distances[::-1], len(poses) - self.legs[::-1]
+        return Route(poses, advances, turns, distances, self.keyframes[::-1], legs)
+
+    def closing_row(self) -> int | None:
+        """Where it comes back to its first pose, if it does."""
+        late = len(self.poses) * 2 // 3
+        gaps = np.linalg.norm(self.poses[late:, :2] - self.poses[0, :2], axis=1)
+        gaps[np.cos(self.poses[late:, 2] - self.poses[0, 2]) < math.cos(CLOSED_RAD)] = np.inf
+        return late + int(gaps.argmin()) if gaps.min() < CLOSED_M and self.length_m > 4 * CLOSED_M else None
+
+    def lapped(self, laps: int) -> "Route | None":
+        """None unless it is closed."""
+        if (closing := self.closing_row()) is None:
+            return None
+        rows = np.concatenate([*[np.arange(closing - 2)] * (laps - 1), np.arange(len(self.poses))])
+        return resample(self.poses[rows], self.keyframes[rows])
 
 
 def route_of(trail: Trail) -> Route | None:
@@ -36,8 +68,35 @@ def resample(poses: Floats2, keyframes: Ints) -> Route | None:
     """A route through noisy x, y and heading samples."""
     if len(poses) < 2:
         return None
-    lever = np.array([1, 1, TURN_LEVER_M])
-    points = np.column_stack([poses[:, :2], np.unwrap(poses[:, 2])]) * lever
+    points = np.column_stack([poses[:, :2], np.unwrap(poses[:, 2])]) * _LEVER
+    pieces = (
+        _evened(points[start : stop + 1], keyframes[start : stop + 1]) for start, stop in pairwise(_cusps(points))
+    )
+    if not (legs := [piece for piece in pieces if piece]):
+        return None
+    poses = np.concatenate([points for points, _ in legs]) / _LEVER
+    dx, dy, turns = np.concatenate([np.gradient(points / _LEVER, SPACING_M, axis=0) for points, _ in legs]).T
+    advances = dx * np.cos(poses[:, 2]) + dy * np.sin(poses[:, 2])
+    keyframes, starts = np.concatenate([each for _, each in legs]), np.cumsum([0, *(len(each) for each, _ in legs)])
+    return Route(poses, advances, turns, distances_along(poses[:, :2]), keyframes, starts)
+
+
+def _cusps(points: Floats2) -> list[int]:
+    """The first row, those at which the path doubles back, and the last."""
+    marks, listed = [0], points.tolist()
+    for row, point in enumerate(listed):
+        if math.dist(point, listed[marks[-1]]) >= _MIN_LEG_M:
+            marks.append(row)
+    chords = np.diff(points[marks], axis=0)
+    chords /= np.linalg.norm(chords, axis=1, keepdims=True)
+    cusps = [0]
+    for chord in np.flatnonzero((chords[:-1] * chords[1:]).sum(axis=1) < _CUSP_COSINE):
+        start, stop = max(marks[chord], cusps[-1] + 1), marks[chord + 2] + 1
+        cusps.append(start + int((points[start:stop] @ chords[chord]).argmax()))
+    return [*cusps, len(points) - 1]
+
+
+def _evened(points: Floats2, keyframes: Ints) -> tuple[Floats2, Ints] | None:
     for sigma in _SMOOTHING_M, SPACING_M:  # noise adds length, so the second pass evens out what the first left
         progress = distances_along(points)
         if progress[-1] < 3 * SPACING_M:
@@ -47,7 +106,4 @@ def resample(poses: Floats2, keyframes: Ints) -> Route | None:
         points = smoothed(
             np.column_stack([np.interp(even, progress, column) for column in points.T]), sigma / SPACING_M
         )
-    poses = points / lever
-    dx, dy, turns = np.gradient(poses, SPACING_M, axis=0).T
-    advances = dx * np.cos(poses[:, 2]) + dy * np.sin(poses[:, 2])
-    return Route(poses, advances, turns, distances_along(poses[:, :2]), keyframes)
+    return points, keyframes

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from maps.chain import Chain
 from maps.graph import MapGraph
-from vision.arrays import Floats, Floats3, Ints
+from vision.arrays import Floats, Floats2, Floats3, Ints
 from vision.mount import Mount
 from vision.paths import distances_along
-from vision.poses import invert
+from vision.poses import from_planar, invert
 
 WEAK_INLIERS = 60
 _MERGE_M = 0.5  # weak stretches closer than this are one
@@ -46,8 +47,19 @@ class Trail(NamedTuple):
         ]
 
 
-def trail_of(graph: MapGraph, mount: Mount | None) -> Trail:
+def points_of(graph: MapGraph | Chain) -> Floats2:
+    """The landmarks' positions. A chain has none."""
+    return np.empty((0, 3)) if isinstance(graph, Chain) else graph.landmarks.positions[graph.landmarks.alive]
+
+
+def trail_of(graph: MapGraph | Chain, mount: Mount | None) -> Trail:
     """With no mount, the camera is its own base."""
+    if isinstance(graph, Chain):
+        links, poses = graph.links, np.reshape([from_planar(*pose) for pose in graph.poses()], (-1, 4, 4))
+        matches = [link.edge.matches if index else len(link.points) for index, link in enumerate(links)]
+        return Trail(
+            np.array([link.stamp for link in links]), poses, np.arange(len(links)), np.array(matches, np.int64)
+        )
     points = sorted(
         ((point, index) for index, keyframe in enumerate(graph.keyframes) for point in keyframe.trail),
         key=lambda pair: pair[0].stamp,

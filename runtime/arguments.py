@@ -30,6 +30,11 @@ def build_parser() -> ArgumentParser:
     localize = _run(commands, "localize", "place a recording in a map; drives nothing")
     for command in repeat, localize:
         command.add_argument("--map", metavar="NAME", required=True, help="the map to use")
+    repeat.add_argument("--reverse", action="store_true", default=None, help="back along the route to its start")
+    for command in demo, repeat:
+        command.add_argument("--laps", type=int, metavar="N", help="drive a closed route this many times")
+    for command in demo, teach:
+        command.add_argument("--waypoints", metavar="FILE", help="let the robot teach itself, through these x, y rows")
     for command in teach, localize:
         command.add_argument(
             "--from",
@@ -110,6 +115,17 @@ def _add_set_up(commands: Any) -> None:
     calibrate.add_argument("--overwrite", action="store_true", help="with --board: replace that file")
     calibrate.add_argument("--write", action="store_true", help="with --mount: put the result into the config file")
 
+    train = _command(
+        commands, "train-texture", "learn the texture planner's classes from images", "models:train_texture"
+    )
+    train.add_argument("images", type=_path, nargs="+", metavar="PATH", help="image files, or folders of them")
+    train.add_argument("--classes", type=int, default=4, metavar="N", help="how many (default: 4)")
+    train.add_argument("--out", type=_path, metavar="FILE", help="default: models/texture.json in the data directory")
+    train.add_argument("--overwrite", action="store_true", help="replace that file")
+    download = _command(commands, "download-model", "download XFeat's weights, and check their hash", "models:download")
+    download.add_argument("--url", metavar="URL", help="a mirror of the pinned file")
+    download.add_argument("--out", type=_path, metavar="FILE", help="default: features.model, or in the data directory")
+
     emulate = _command(
         commands, "emulate", "play a config's devices from the simulator, to rehearse it", "emulate:emulate"
     )
@@ -138,7 +154,7 @@ def _run(commands: Any, name: str, purpose: str) -> ArgumentParser:
     command = _command(commands, name, purpose, f"runs:{name}")
     _run_flags(command)
     simulator = command.add_argument_group("simulator")
-    simulator.add_argument("--world", metavar="NAME|FILE", help="a built-in world or a world file")
+    simulator.add_argument("--world", metavar="NAME|FILE", help="a built-in world, random:SEED or a world file")
     simulator.add_argument("--seed", type=int, metavar="N", help="decides the noise and where a repeat starts")
     simulator.add_argument("--fast", action="store_true", default=None, help="run on simulated time")
     return command
@@ -151,8 +167,8 @@ def _run_flags(command: ArgumentParser) -> None:
     )
     run.add_argument("--planner", metavar="NAME", help="the view planner: a built-in name, FILE.py or module:object")
     run.add_argument("--sensor", metavar="KIND", help="rgbd, stereo, stereo-inertial or mono")
-    run.add_argument("--method", metavar="KIND", help="metric")
-    run.add_argument("--features", metavar="KIND", help="orb")
+    run.add_argument("--method", metavar="KIND", help="metric or flow")
+    run.add_argument("--features", metavar="KIND", help="orb, or xfeat with --method flow")
 
 
 def _path(text: str) -> Path:

@@ -5,15 +5,18 @@ Each default stands beside the code that it governs. `python -m runtime.config` 
 
 import json
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import inspect
+from msgspec.structs import replace
 
+from actors.flow_tracker.settings import FeatureSettings, FlowSettings
 from actors.mission.mission import MissionSettings
-from actors.motion_planner.follower import DriveSettings
+from actors.motion_planner.field import FieldSettings
+from actors.motion_planner.settings import DriveSettings
 from actors.safety_gate import SafetySettings
 from actors.tracker.tracker import TrackerSettings
 from actors.view_planner.interface import PlannerSettings
@@ -24,8 +27,10 @@ from drivers.hardware.settings import BaseSettings, CameraSettings, LidarSetting
 from drivers.operators.settings import TeachSettings
 from drivers.recordings.settings import RecordingSettings
 from drivers.sim.settings import SimSettings
+from maps.chain import FeatureKind
 from runtime.console.door import ConsoleSettings
 from vision.calibration import Sensor
+from vision.lens import Lens
 
 DEFAULT_FILE = Path("config.toml")
 
@@ -37,8 +42,10 @@ class RunSettings(Section, frozen=True):
         Literal["auto", Sensor],
         about("rgbd, stereo, stereo-inertial or mono. auto: the map's, the recording's or the camera's own."),
     ] = "auto"
-    method: Annotated[Literal["metric"], about("How the route is repeated.")] = "metric"
-    features: Annotated[Literal["orb"], about("The kind of image feature.")] = "orb"
+    method: Annotated[Literal["auto", "metric", "flow"], about("metric or flow. auto: the map's, or metric.")] = "auto"
+    features: Annotated[Literal["auto", FeatureKind], about("orb, or xfeat with flow. auto: the map's, or orb.")] = (
+        "auto"
+    )
     route_length_m: Annotated[
         float, about("Gives a scale to a monocular map taught without odometry. 0: not known.", 0, 1000000)
     ] = 0.0
@@ -58,8 +65,11 @@ class Config(Section, frozen=True):
     base: BaseSettings = BaseSettings()
     teach: TeachSettings = TeachSettings()
     tracker: TrackerSettings = TrackerSettings()
+    flow: FlowSettings = FlowSettings()
+    features: FeatureSettings = FeatureSettings()
     planner: PlannerSettings = PlannerSettings()
     drive: DriveSettings = DriveSettings()
+    field: FieldSettings = FieldSettings()
     safety: SafetySettings = SafetySettings()
     mission: MissionSettings = MissionSettings()
     console: ConsoleSettings = ConsoleSettings()
@@ -73,7 +83,15 @@ class Config(Section, frozen=True):
     @property
     def operator(self) -> str:
         usual = "console" if self.console.enabled else "script" if self.rig.is_simulated else "keyboard"
-        return usual if self.teach.operator == "auto" else self.teach.operator
+        return "waypoints" if self.teach.waypoints else usual if self.teach.operator == "auto" else self.teach.operator
+
+    @property
+    def nominal_lens(self) -> Callable[[int, int], Lens] | None:
+        """For an image's width and height, if the method needs no calibration."""
+        return self.flow.lens if self.run.method == "flow" else None
+
+    def changed(self, section: str, **values: Any) -> "Config":
+        return replace(self, **{section: replace(getattr(self, section), **values)})
 
     def check_limits(self) -> None:
         for name, value, limit_name, limit in (

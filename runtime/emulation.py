@@ -45,7 +45,9 @@ class Emulation:
             raise InputError("the emulated RealSense has no IMU; rehearse with --set run.sensor=stereo")
         folder.mkdir(parents=True, exist_ok=True)
         sim = replace(config.sim, unit_turn_deg=config.ptu.unit_turn_deg, camera_turn_deg=config.ptu.camera_turn_deg)
-        self.simulation = Simulation(replace(sim, world=world), "teach", sensor, config.ptu.mount, config.safety.radius_m)
+        self.simulation = Simulation(
+            replace(sim, world=world), "teach", sensor, config.ptu.mount, config.safety.radius_m
+        )
         self.machine, self._folder = Machine(self.simulation, config.rig, clock), folder.resolve()
         self._bridge, self._camera = network.RosBridge(self.machine), network.CameraServer(self.machine)
         listener = socket.create_server(("127.0.0.1", 0))

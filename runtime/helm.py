@@ -61,8 +61,8 @@ class Helm:
 
     @asynccontextmanager
     async def taking(self, robot: Robot) -> AsyncIterator[Robot]:
-        if self._kind in (None, "script"):
-            yield robot
+        if self._kind in (None, "script", "waypoints"):
+            yield robot if self._kind == "script" else robot._replace(operator=None)
             return
         async with AsyncExitStack() as opened:
             if self._kind == "keyboard" or (self._kind == "remote" and os.isatty(0)):

@@ -39,7 +39,13 @@ class Manoeuvre:
     async def running(self) -> AsyncIterator[None]:
         bus, robot = self._bus, self._robot
         senses = Senses(
-            bus[t.COMMANDS], bus[t.POSES], bus[t.SCANS], bus[t.STATUSES], bus[t.GAZES], self._config.drive.top, self._config.lidar.driver != "none"
+            bus[t.COMMANDS],
+            bus[t.POSES],
+            bus[t.SCANS],
+            bus[t.STATUSES],
+            bus[t.GAZES],
+            self._config.drive.top,
+            self._config.lidar.driver != "none",
         )
         async with background() as tasks:
             tasks.start_soon(grab, robot.camera.read, bus[t.FRAMES])

@@ -5,8 +5,11 @@ from typing import Any, Protocol
 
 from msgspec.structs import replace
 
+from actors.mapper.actor import Keeper
+from actors.mapper.chain_keeper import ChainKeeper
 from actors.mapper.librarian import Librarian
 from actors.mapper.mapper import Mapper
+from maps.chain import Chain
 from maps.file import MapInfo
 from maps.graph import MapGraph
 from maps.shelf import Draft, Shelf
@@ -19,10 +22,10 @@ class MapUse(Protocol):
     name: str
     path: Path
     info: MapInfo
-    graph: MapGraph
+    graph: MapGraph | Chain
     is_new: bool
 
-    def open(self, lens: Lens) -> Librarian: ...
+    def open(self, lens: Lens) -> Keeper: ...
 
     def close(self, complete: bool) -> dict[str, Any]:
         """What the run's summary should say of the map."""
@@ -34,10 +37,12 @@ class Reading:
 
     is_new = False
 
-    def __init__(self, name: str, path: Path, info: MapInfo, graph: MapGraph) -> None:
+    def __init__(self, name: str, path: Path, info: MapInfo, graph: MapGraph | Chain) -> None:
         self.name, self.path, self.info, self.graph = name, path, info, graph
 
-    def open(self, lens: Lens) -> Librarian:
+    def open(self, lens: Lens) -> Keeper:
+        if isinstance(self.graph, Chain):
+            return ChainKeeper()
         same_camera = replace(self.info.lens, inverse_depth_offset=0.0) == lens
         return Librarian(self.graph, self.info.lens if same_camera else lens)
 
@@ -51,12 +56,14 @@ class Writing:
     is_new = True
 
     def __init__(self, shelf: Shelf, name: str, overwrite: bool, info: MapInfo, config: Config) -> None:
-        self.name, self.path, self.info, self.graph = name, shelf.path(name), info, MapGraph()
+        self.name, self.path, self.info = name, shelf.path(name), info
+        self.graph: MapGraph | Chain = MapGraph()
         self._shelf, self._overwrite, self._config = shelf, overwrite, config
 
-    def open(self, lens: Lens) -> Librarian:
+    def open(self, lens: Lens) -> Keeper:
         self._draft = Draft(self._shelf, self.name, self._overwrite, self.info)
-        self._mapper = Mapper(self._draft.writer, scale_only=not self._config.tracker.odometry)
+        writer, scale_only = self._draft.writer, not self._config.tracker.odometry
+        self._mapper = ChainKeeper(writer) if self.info.method == "flow" else Mapper(writer, scale_only)
         self.graph = self._mapper.graph
         return self._mapper
 

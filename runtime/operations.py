@@ -32,6 +32,8 @@ class Operations:
         return {"accepted": order.value}
 
     async def swap(self, spec: PlannerSpec) -> Reply:
+        if self._about_run["method"] == "flow":
+            return {"refused": "the flow method holds the camera straight, so it has no view planner to swap"}
         started = time.monotonic()
         try:
             await self._planner.swap(spec)

@@ -16,6 +16,7 @@ from drivers.errors import InputError
 from drivers.hardware.catalogue import TITLES, Opener
 from drivers.hardware.head import ANY_ANGLE, MountedHead
 from drivers.hardware.lidar import MountedLidar
+from drivers.hardware.settings import LidarSettings
 from drivers.hardware.tended import Tended
 from drivers.sim.simulation import Simulation
 from drivers.tasks import background
@@ -61,12 +62,15 @@ class Simulated:
         settings = replace(config.sim, world=config.sim.world or "lab")
         self.simulation = Simulation(settings, phase, sensor, self.mount, config.safety.radius_m)
         self.calibration = self.simulation.calibration
+        if nominal := config.nominal_lens:
+            self.calibration = Calibration(nominal(self.calibration.lens.width, self.calibration.lens.height))
 
     @asynccontextmanager
     async def open(self, bus: Bus) -> AsyncIterator[Robot]:
         robot = self.simulation.robot(self._clock)
         async with tending(self._extras, bus[topics.FAULTS], self._clock):
-            yield robot._replace(head=MountedHead(robot.head, ANY_ANGLE, self._config.ptu))
+            lidar = MountedLidar(robot.lidar, LidarSettings(view_deg=self._config.lidar.view_deg))
+            yield robot._replace(head=MountedHead(robot.head, ANY_ANGLE, self._config.ptu), lidar=lidar)
         self.simulation.body.advance_to(self._clock.now() + 1.0)  # a collision while braking counts too
 
     def tallies(self) -> dict[str, Any]:
@@ -91,6 +95,9 @@ class Hardware:
     async def _inspect(self) -> None:
         async with tending(self._openers, Bus(self._clock)[topics.FAULTS], self._clock) as devices:
             calibration = getattr(devices["camera"].device, "calibration", None)
+            if nominal := self._config.nominal_lens:
+                frame = await devices["camera"].read()
+                calibration = Calibration(nominal(*frame.image.shape[::-1]))
             self.mount = self._head(devices).mount
             notes = [
                 f"Warning, {title}: {note}."

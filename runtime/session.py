@@ -34,7 +34,7 @@ def run_session(command: str, source: Source, map_use: MapUse, config: Config, o
     """Raises what an actor raised, or Ctrl-C, but only after the map and the run's files are safe."""
     warm_up()
     bus, supervisor, started, cpu_before = Bus(source.clock), Supervisor(), time.monotonic(), time.process_time()
-    wiring = Wiring(config, source.eyes, map_use.is_new, bus, source.clock)
+    wiring = Wiring(config, source.eyes, map_use, bus, source.clock)
 
     with RunFolder(out, config, bus) as folder:
 
@@ -58,6 +58,7 @@ def run_session(command: str, source: Source, map_use: MapUse, config: Config, o
         "map_created": map_use.info.created,
         "map_bytes": map_use.path.stat().st_size if map_use.path.exists() else 0,
         **about_map,
+        "method": map_use.info.method,
         "sensor": source.eyes.sensor,
         **source.tallies(),
         **folder.tallies(),
@@ -66,7 +67,7 @@ def run_session(command: str, source: Source, map_use: MapUse, config: Config, o
         "run_folder": str(out),
     }
     try:
-        summary |= {} if map_use.is_new else score_against_teach(out, map_use.info)
+        summary |= {} if map_use.is_new else score_against_teach(out, map_use.info, config.drive.reverse)
         write_summary(out, summary)
         write_overview(out, map_use.graph, map_use.info.mount)
         write_report([out], out / "report.html")

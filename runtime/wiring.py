@@ -2,15 +2,29 @@
 
 import math
 from functools import partial
+from pathlib import Path
+
+from msgspec.structs import replace
 
 from actors.coach import coach
-from actors.mapper.actor import keep_map
-from actors.mapper.librarian import Librarian
+from actors.flow_tracker.actor import FlowOutlets, FlowTracker, track_flow
+from actors.flow_tracker.finding import Placer
+from actors.flow_tracker.following import ChainFollower
+from actors.flow_tracker.linking import Linker
+from actors.flow_tracker.spotter import Spotter
+from actors.flow_tracker.verdict import Judge
+from actors.mapper.actor import Keeper, keep_map
+from actors.messages import Verdict
 from actors.mission.actor import run_mission
 from actors.mission.mission import Mission
 from actors.motion_planner.actor import plan_motion
+from actors.motion_planner.field import FieldGuide
 from actors.motion_planner.follower import Follower
-from actors.obstacle_grid import map_obstacles
+from actors.motion_planner.guide import Guide
+from actors.motion_planner.planner import MotionPlanner
+from actors.motion_planner.three_way import ThreeWay
+from actors.obstacle_grid import GridMaker, map_obstacles
+from actors.ports import History
 from actors.ptu_commander import command_ptu
 from actors.safety_gate import Senses, guard_base
 from actors.sensors import grab
@@ -23,22 +37,29 @@ from actors.view_planner.actor import PlannerService, Surroundings, plan_views
 from actors.view_planner.interface import Situation
 from drivers.clock import Clock
 from drivers.devices import Base, PanTilt, Robot
+from drivers.xfeat_model import XFeatModel
+from maps.chain import Chain
 from maps.route import Route
 from runtime import topics as t
 from runtime.channels import Bus
 from runtime.config import Config
+from runtime.map_use import MapUse
 from runtime.planners.rehearsal import rehearsal
 from runtime.supervision import Actor, watch_health
-from vision.mount import Mount
+from vision.arrays import Floats2
+from vision.mount import Angles, Mount
 
 Actors = dict[str, Actor]
 
+_MONOCULAR_MIN_PACE = 0.3
+
 
 class Wiring:
-    def __init__(self, config: Config, eyes: Eyes, teaching: bool, bus: Bus, clock: Clock) -> None:
-        self._config, self._eyes, self._teaching, self._bus, self._clock = config, eyes, teaching, bus, clock
+    def __init__(self, config: Config, eyes: Eyes, map_use: MapUse, bus: Bus, clock: Clock) -> None:
+        self._config, self._eyes, self._map, self._bus, self._clock = config, eyes, map_use, bus, clock
+        self._teaching = map_use.is_new
 
-    def map_keeper(self, librarian: Librarian) -> Actor:
+    def map_keeper(self, librarian: Keeper) -> Actor:
         bus = self._bus
         requests = bus[t.MAP_REQUESTS].subscribe()
         return partial(keep_map, librarian, requests, bus[t.LOCAL_MAPS], bus[t.PLACES], bus[t.EVENTS], self._clock)
@@ -59,23 +80,60 @@ class Wiring:
             actors["operator"] = partial(relay_operator, robot.operator, bus[t.COMMANDS], self._clock)
         return actors
 
-    def mind(self, head: PanTilt, base: Base, planner: PlannerService, route: Route | None) -> Actors:
+    def mind(
+        self, head: PanTilt, base: Base, planner: PlannerService, route: Route | None, waypoints: Floats2 | None = None
+    ) -> Actors:
         """Everything between the senses and the motors."""
-        return self._robot_tracker(head.mount) | self._gaze(head, planner) | self._driving(route) | self._guards(base)
+        return (
+            self._robot_tracker(head.mount)
+            | self._gaze(head, planner)
+            | self._driving(route, waypoints)
+            | self._guards(base)
+        )
 
-    def tracker(self, readings_at: ReadingsAt, wheeled: bool) -> Actors:
+    def tracker(self, readings_at: ReadingsAt, wheeled: bool, mount: Mount | None = None) -> Actors:
+        """`mount` is that of a robot which is being driven."""
+        if self._config.run.method == "flow":
+            return self._flow_tracker(mount)
         bus, tracker = self._bus, Tracker(self._config.tracker, self._eyes, teaching=self._teaching, wheeled=wheeled)
         inputs = bus[t.FRAMES].subscribe(), readings_at, bus[t.LOCAL_MAPS], bus[t.PLACES].subscribe()
         return {"tracker": partial(track, tracker, *inputs, bus[t.MAP_REQUESTS], bus[t.POSES], self._clock)}
 
     def rehearsal(self, mount: Mount) -> Situation:
         head_rate = math.radians(self._config.ptu.step_deg) * t.FRAMES.rate_hz
-        return rehearsal(self._eyes.lens, mount, self._config.planner, self._teaching, head_rate)
+        settings = self._config.planner
+        if self._own_commands is None:
+            settings = replace(settings, min_pace=1.0)
+        elif self._teaching and self._eyes.sensor == "mono":  # which can map nothing while it stands
+            settings = replace(settings, min_pace=max(settings.min_pace, _MONOCULAR_MIN_PACE))
+        return rehearsal(self._eyes.lens, mount, settings, self._teaching, head_rate)
+
+    def _flow_tracker(self, mount: Mount | None) -> Actors:
+        bus, config, taught = self._bus, self._config, self._map.info.lens
+        chain = self._map.graph if isinstance(self._map.graph, Chain) else Chain([])
+        judge: Judge = Linker(driven=mount is not None)
+        if not self._teaching:
+            judge = (
+                ChainFollower(chain, config.tracker.confirm_frames, config.drive.reverse) if mount else Placer(chain)
+            )
+        model = XFeatModel(Path(config.features.model).expanduser()) if config.run.features == "xfeat" else None
+        spotter = Spotter(self._eyes.lens, taught, config.tracker.features, model)
+        tracker = FlowTracker(spotter, judge, chain, taught.fx, (mount or config.ptu.mount).base_from_camera(Angles()))
+        outlets = FlowOutlets(bus[t.POSES], bus[t.PLACEMENTS], bus[t.LOCAL_MAPS], bus[t.MAP_REQUESTS])
+        commands = self._own_commands if mount else None
+        return {"tracker": partial(track_flow, tracker, bus[t.FRAMES].subscribe(), commands, outlets, self._clock)}
+
+    @property
+    def _own_commands(self) -> History[Verdict] | None:
+        """They say nothing of how a base moves that someone else drives."""
+        return None if self._teaching and self._config.operator == "remote" else self._bus[t.VERDICTS]
 
     def _robot_tracker(self, mount: Mount) -> Actors:
         wheels = self._bus[t.ODOMETRY] if self._config.tracker.reads_wheels(self._eyes.sensor) else None
         imu = self._bus[t.IMU] if self._eyes.imu else None
-        return self.tracker(partial(robot_readings, mount, self._bus[t.ENCODERS], wheels, imu), wheeled=True)
+        return self.tracker(
+            partial(robot_readings, mount, self._bus[t.ENCODERS], wheels, imu, self._own_commands), True, mount
+        )
 
     def _gaze(self, head: PanTilt, planner: PlannerService) -> Actors:
         bus, step_rad = self._bus, math.radians(self._config.ptu.step_deg)
@@ -88,25 +146,38 @@ class Wiring:
             "PTU commander": partial(command_ptu, head, *pace, bus[t.GAZES], bus[t.AIMS], step_rad),
         }
 
-    def _driving(self, route: Route | None) -> Actors:
+    def _driving(self, route: Route | None, waypoints: Floats2 | None) -> Actors:
         bus, drive, safety = self._bus, self._config.drive, self._config.safety
-        keep_out_m = safety.radius_m + safety.margin_m
-        reach_m = drive.lookahead_m + keep_out_m + 0.5
-        actors: Actors = {
-            "obstacle grid": partial(map_obstacles, bus[t.SCANS].subscribe(), bus[t.GRIDS], reach_m, self._clock)
-        }
+        maker = GridMaker(drive.lookahead_m + safety.radius_m + safety.margin_m + 0.25, safety.reverse_blind)
+        scans = bus[t.SCANS].subscribe(), bus[t.VERDICTS]
+        actors: Actors = {"obstacle grid": partial(map_obstacles, maker, *scans, bus[t.GRIDS], self._clock)}
         if not route:
             actors["coach"] = partial(coach, bus[t.POSES].subscribe(), bus[t.EVENTS])
-        else:
+        if guide := self._guide(route, waypoints):
+            planner = MotionPlanner(guide, drive, safety.radius_m, safety.margin_m)
             inputs = bus[t.POSES].subscribe(), bus[t.LOCAL_MAPS], bus[t.GRIDS], bus[t.VERDICTS]
-            actors["motion planner"] = partial(
-                plan_motion, Follower(route, drive, keep_out_m), *inputs, bus[t.COMMANDS]
-            )
+            actors["motion planner"] = partial(plan_motion, planner, *inputs, bus[t.COMMANDS])
         return actors
+
+    def _guide(self, route: Route | None, waypoints: Floats2 | None) -> Guide | None:
+        config = self._config
+        if route is None:
+            return None if waypoints is None else FieldGuide(waypoints, config.field, config.drive)
+        if config.run.method == "flow" and config.flow.steering == "three-way":
+            return ThreeWay(route, config.drive, self._bus[t.PLACEMENTS])
+        return Follower(route, config.drive)
 
     def _guards(self, base: Base) -> Actors:
         bus, config, clock = self._bus, self._config, self._clock
-        senses = Senses(bus[t.COMMANDS], bus[t.POSES], bus[t.SCANS], bus[t.STATUSES], bus[t.GAZES], config.drive.top, config.lidar.driver != "none")
+        senses = Senses(
+            bus[t.COMMANDS],
+            bus[t.POSES],
+            bus[t.SCANS],
+            bus[t.STATUSES],
+            bus[t.GAZES],
+            config.drive.top,
+            config.lidar.driver != "none",
+        )
         mission = Mission(config.mission, config.operator if self._teaching else None)
         watched = bus[t.REQUESTS].subscribe(), bus[t.FAULTS].subscribe(), bus[t.POSES], bus[t.COMMANDS], bus[t.VERDICTS]
         return {

@@ -75,7 +75,10 @@ def test_silence_and_shutdown_stop_the_base(silenced):
                 await anyio.lowlevel.checkpoint()
                 sent.append((clock.now(), velocity.forward))
 
-        senses = Senses(*(bus[topic] for topic in (topics.COMMANDS, topics.POSES, topics.SCANS, topics.STATUSES, topics.GAZES)), Velocity(0.5, 0.3))
+        senses = Senses(
+            *(bus[topic] for topic in (topics.COMMANDS, topics.POSES, topics.SCANS, topics.STATUSES, topics.GAZES)),
+            Velocity(0.5, 0.3),
+        )
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(
                 guard_base,

@@ -21,7 +21,9 @@ def drive(body, velocity, seconds):
         body.advance_to(body.time + 0.05)
 
 
-@pytest.mark.parametrize(("name", "length"), [("lab", 15), ("rooms", 30), ("loop", 60), ("office", 19), ("corridor", 19)])
+@pytest.mark.parametrize(
+    ("name", "length"), [("lab", 15), ("rooms", 30), ("loop", 60), ("office", 19), ("corridor", 19)]
+)
 def test_the_built_in_routes_have_their_stated_length(name, length):
     assert sum(leg.length for leg in legs_of(open_world(name)[0].route)) == pytest.approx(length, abs=0.5)
 

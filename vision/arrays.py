@@ -16,6 +16,7 @@ Floats2 = Annotated[NDArray[np.float64], "float64", 2]
 Floats3 = Annotated[NDArray[np.float64], "float64", 3]
 Singles = Annotated[NDArray[np.float32], "float32", 1]
 Singles2 = Annotated[NDArray[np.float32], "float32", 2]
+Spots = NDArray[np.complex128]  # on the floor, as x + iy, so that a product turns them
 Bytes = Annotated[NDArray[np.uint8], "uint8", 1]
 Image = Annotated[NDArray[np.uint8], "uint8", 2]
 DepthImage = Annotated[NDArray[np.uint16], "uint16", 2]  # in steps of some unit; 0 where unknown

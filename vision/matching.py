@@ -84,6 +84,12 @@ def match_epipolar(one: Features, other: Features, one_from_other: Transform, le
     return Matches(owners[owners >= 0], np.flatnonzero(owners >= 0))
 
 
+def match_mutual(one: Descriptors, other: Descriptors) -> Matches:
+    """Pairs that are each other's nearest."""
+    partners = _match_mutual(one, other.T)
+    return Matches(np.flatnonzero(partners >= 0), partners[partners >= 0])
+
+
 @numba.extending.intrinsic  # type: ignore[untyped-decorator]
 def _popcount(_: Any, word: Any) -> Any:
     return numba.int64(word), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
@@ -185,6 +191,26 @@ def _match_all(words: Descriptors, positions: Floats2, descriptors: Descriptors)
             if best < RATIO * second or gap < 0.05:  # a twin at the same spot is no rival
                 owners[choice], claims[choice] = feature, best
     return owners
+
+
+@kernel
+def _match_mutual(descriptors: Descriptors, words: Descriptors) -> Ints:
+    """For each descriptor, its partner among the columns of `words`, or -1."""
+    none = np.int32((MAX_DISTANCE_GUIDED + 1) << 22)
+    nearest, partners = np.full(words.shape[1], none), np.full(len(descriptors), -1)
+    for row in range(len(descriptors)):
+        a, b, c, d = descriptors[row]
+        first = none
+        for column in range(words.shape[1]):
+            distance = _popcount(words[0, column] ^ a) + _popcount(words[1, column] ^ b)
+            distance += _popcount(words[2, column] ^ c) + _popcount(words[3, column] ^ d)
+            first = min(first, np.int32(distance << 22 | column))
+            nearest[column] = min(nearest[column], np.int32(distance << 22 | row))
+        partners[row] = first & (1 << 22) - 1 if first < none else -1
+    for row in range(len(partners)):
+        if partners[row] >= 0 and nearest[partners[row]] & (1 << 22) - 1 != row:
+            partners[row] = -1
+    return partners
 
 
 @kernel

@@ -27,7 +27,7 @@ def describe_patches(image: Image) -> Singles2:
     padded, histograms = _padded(image), []
     for samples, radius in RINGS:
         histograms.append(_count(_codes_of(padded, samples, radius), samples + 2))
-    return np.hstack(histograms) / np.float32(PATCH_PX**2)
+    return np.asarray(np.hstack(histograms) / PATCH_PX**2, np.float32)
 
 
 def nearest_classes(patches: Singles2, centres: Singles2) -> Ints:
@@ -43,7 +43,7 @@ def cluster(patches: Singles2, classes: int, attempts: int = 3) -> Singles2:
 
 
 def _padded(image: Image) -> Singles2:
-    return np.asarray(cv2.copyMakeBorder(image, *[_BORDER] * 4, cv2.BORDER_REPLICATE), np.float32)
+    return np.asarray(np.pad(image, _BORDER, "edge"), np.float32)
 
 
 def _codes_of(padded: Singles2, samples: int, radius: int) -> Image:

@@ -1,18 +1,28 @@
 """The loop of whoever holds the map."""
 
 from functools import partial
+from typing import Protocol
 
-from actors.mapper.librarian import Librarian
-from actors.messages import Event, MapRequest, NewKeyframe, Place, PlaceQuery, Visit
+from actors.mapper.librarian import Served
+from actors.messages import Event, MapRequest, NewKeyframe, NewLink, Place, PlaceQuery, Visit
 from actors.ports import Inbox, Outbox
 from drivers.clock import Clock
 from maps.keyframes import LocalMap
 
-_COST_S = {NewKeyframe: 0.06, PlaceQuery: 0.01, Visit: 0.002}
+_COST_S = {NewKeyframe: 0.06, PlaceQuery: 0.01, Visit: 0.002, NewLink: 0.002}
+
+
+class Keeper(Protocol):
+    def step(self, request: MapRequest) -> Served: ...
+
+    @property
+    def is_save_due(self) -> bool: ...
+
+    def save(self) -> None: ...
 
 
 async def keep_map(
-    librarian: Librarian,
+    librarian: Keeper,
     requests: Inbox[MapRequest],
     local_maps: Outbox[LocalMap],
     places: Outbox[Place],

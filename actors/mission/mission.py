@@ -5,7 +5,7 @@ from collections import defaultdict
 from typing import Annotated
 
 from actors.messages import Command, Ending, Fault, Order, Outcome, Phase, Pose, Status, Tracking, Verdict
-from actors.mission.diagnosis import OFF_ROUTE, Diagnosis, diagnose
+from actors.mission.diagnosis import OFF_ROUTE, UNSEEN, Diagnosis, diagnose
 from drivers.documents import Section, about
 from vision.arrays import Floats
 
@@ -102,8 +102,10 @@ class Mission:
         where = f"{self._distance:.1f} m along the route"
         if diagnosis is OFF_ROUTE:
             return "the robot is too far from the route; put it back on the route, facing along it"
+        if diagnosis is UNSEEN:
+            return f"{where}, {diagnosis.activity}"
         if diagnosis.trouble is Outcome.BLOCKED:
-            return f"an obstacle {where} did not clear"
+            return f"an obstacle {where} did not clear, and there is no way round it"
         if diagnosis.trouble is Outcome.FAULT:
             return diagnosis.activity
         if self._ever_localised:

@@ -1,1 +1,1 @@
-"""Drives the taught route."""
+"""Drives where a guide leads, round whatever is in the way."""

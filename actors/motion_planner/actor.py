@@ -1,19 +1,23 @@
 """The motion planner's loop."""
 
 from actors.messages import Command, Grid, Pose, Verdict
-from actors.motion_planner.follower import Follower
-from actors.ports import Inbox, Latest, Outbox
+from actors.motion_planner.planner import MotionPlanner
+from actors.ports import History, Inbox, Latest, Outbox
+from actors.reckoning import reckoned_at
+from drivers.devices import Velocity
 from maps.keyframes import LocalMap
 
 
 async def plan_motion(
-    follower: Follower,
+    planner: MotionPlanner,
     poses: Inbox[Pose],
     local_maps: Latest[LocalMap],
     grids: Latest[Grid],
-    verdicts: Latest[Verdict],
+    verdicts: History[Verdict],
     commands: Outbox[Command],
 ) -> None:
     """One command for each pose. The step is too light to be worth a thread."""
     async for pose in poses:
-        commands.publish(follower.step(pose, local_maps.value, grids.value, verdicts.value))
+        sent = verdicts.recent
+        moving = sent[-1].velocity if sent else Velocity()
+        commands.publish(planner.step(pose, local_maps.value, grids.value, moving, reckoned_at(sent, pose.stamp)))

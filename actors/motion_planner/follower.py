@@ -1,94 +1,83 @@
-"""The motion planner's step: the route's own curvature, plus a PD law on the offset from it."""
+"""A guide along a taught route: the route's own curvature, plus a PD law on the offset from it."""
 
+import cmath
 import math
-from typing import Annotated
 
 import numpy as np
 
-from actors.messages import OUTLOOK_STEP_S, Command, Grid, Phase, Pose, Verdict
-from actors.motion_planner.reference import Offset, Planar, advance, join, offset_from
+from actors.messages import OUTLOOK_STEP_S, Phase, Pose
+from actors.motion_planner.guide import STATIONS, Lead
+from actors.motion_planner.reference import Offset, advance, join, offset_from
+from actors.motion_planner.settings import DriveSettings
+from actors.reckoning import Planar
 from drivers.devices import Velocity
-from drivers.documents import Section, about
 from maps.keyframes import LocalMap
 from maps.route import SPACING_M, TURN_LEVER_M, Route
-from vision.arrays import Floats
+from vision.arrays import Floats, Floats2
 from vision.poses import to_planar
 
 _LATENCY_S = 0.15  # from taking an image to the wheels' answer
 _CREEP_MPS = 0.03
 _ARRIVED_M = 0.004
-_STANDOFF_M = 0.2  # short of where the footprint would touch an obstacle
-_TURN_ACCELERATION = 1.0
 _MAX_APPROACH = math.radians(35)
-_MAX_STEP_S = 0.1
-
-
-class DriveSettings(Section, frozen=True):
-    """Following the route on a repeat."""
-
-    speed_mps: Annotated[float, about("Top speed.", 0.05, 5)] = 0.5
-    turn_dps: Annotated[
-        float, about("Top turn rate. The head cannot hold a view against more than its own rate.", 1, 360)
-    ] = 20.0
-    acceleration_mps2: Annotated[float, about("For speeding up and for slowing down.", 0.05, 5)] = 0.4
-    settle_m: Annotated[float, about("An offset from the route dies away over about this distance.", 0.5, 50)] = 1.8
-    window_m: Annotated[
-        float, about("The stretch around the last reference pose that is searched for the next.", 0.2, 20)
-    ] = 1.0
-    max_offset_m: Annotated[float, about("Further from the route than this, the robot does not move.", 0.05, 10)] = 1.0
-
-    @property
-    def top(self) -> Velocity:
-        return Velocity(self.speed_mps, math.radians(self.turn_dps))
-
-    @property
-    def lookahead_m(self) -> float:
-        """How far ahead an obstacle can matter."""
-        return self.speed_mps**2 / self.acceleration_mps2 + 2 * _STANDOFF_M
+_OUTLOOK_S = np.arange(0, 6.01, OUTLOOK_STEP_S)
 
 
 class Follower:
     """Paces are in metres of progress a second, which on a straight is the speed."""
 
-    def __init__(self, route: Route, settings: DriveSettings, keep_out_m: float) -> None:
-        self._route, self._settings, self._keep_out_m = route, settings, keep_out_m
+    def __init__(self, route: Route, settings: DriveSettings) -> None:
+        self._route, self._settings = route, settings
         self._paces = _pace_limits(route, settings)
         self._times = np.cumsum(SPACING_M / self._paces)
-        self._row, self._joined, self._stamp = 0, False, -math.inf
+        self._row, self._joined, self._has_moved = 0, False, False
+        self.distance_m: float | None = 0.0
 
-    def step(self, pose: Pose, local_map: LocalMap | None, grid: Grid | None, last: Verdict | None) -> Command:
-        elapsed, self._stamp = min(pose.stamp - self._stamp, _MAX_STEP_S), pose.stamp
+    def lead(self, pose: Pose, local_map: LocalMap | None, moving: Velocity) -> Lead | Phase:
         if not pose.tracking.is_trusted or local_map is None:
-            self._joined = False
-            return self._command(Phase.WAITING)
-        here = to_planar(pose.map_from_base)
+            self._joined &= pose.standing
+            return Phase.WAITING
+        route, here = self._route, to_planar(pose.map_from_base)
         if not self._joined:
-            self._row, self._joined = join(self._route, here, local_map.keyframe_ids, self._row), True
-        self._row = advance(self._route, here, self._row, self._settings.window_m)
-        offset = offset_from(self._route, self._row, here)
-        if math.hypot(offset.ahead, offset.left) > self._settings.max_offset_m or abs(offset.heading) > math.pi / 2:
+            self._row, self._joined = join(route, here, local_map.keyframe_ids, self._row), True
+        self._row = advance(route, here, self._row, self._settings.window_m)
+        self.distance_m, self._has_moved = float(route.distances[self._row]), self._has_moved or any(moving)
+        offset = offset_from(route, self._row, here)
+        leeway_m = max(self._settings.max_offset_m, (self._settings.corridor_m + 0.3) * self._has_moved)
+        if math.hypot(offset.ahead, offset.left) > leeway_m or abs(offset.heading) > math.pi / 2:
             self._joined = False
-            return self._command(Phase.OFF_ROUTE)
+            return Phase.OFF_ROUTE
 
-        moving = last.velocity if last else Velocity()
-        remaining = self._remaining(offset) - _LATENCY_S * math.hypot(moving.forward, TURN_LEVER_M * moving.turn)
-        if remaining < _ARRIVED_M:
-            return self._command(Phase.DRIVING if any(moving) else Phase.FINISHED)
-        if grid is None:
-            return self._command(Phase.WAITING)
-        free = self._free_distance(here, grid) - _STANDOFF_M
-        if free <= 0:
-            return self._command(Phase.OBSTRUCTED)
+        last = route.leg_at(self._row)[-1]
+        remaining = self._remaining(offset, last) - _LATENCY_S * math.hypot(moving.forward, TURN_LEVER_M * moving.turn)
+        if remaining >= _ARRIVED_M:
+            stopping = math.sqrt(self._settings.acceleration_mps2 * remaining)
+            pace = max(min(float(self._paces[self._row]), stopping), _CREEP_MPS)
+            return self._lead(here, last, pace, self._steer(offset, pace, moving))
+        if any(moving):
+            return Phase.DRIVING
+        if last == len(route.poses) - 1:
+            return Phase.FINISHED
+        self._row = last + 1
+        return Phase.DRIVING
 
-        stopping = math.sqrt(self._settings.acceleration_mps2 * min(remaining, free))
-        wanted = self._steer(offset, max(min(float(self._paces[self._row]), stopping), _CREEP_MPS), moving)
-        return self._command(Phase.DRIVING, self._limit(wanted, moving, elapsed))
+    def outlook(self) -> Floats2:
+        rows = np.searchsorted(self._times, self._times[self._row] + _OUTLOOK_S)
+        return np.asarray(self._route.poses[rows.clip(max=len(self._times) - 1)])
+
+    def _lead(self, here: Planar, last: int, pace: float, steering: Velocity) -> Lead:
+        stride = round(self._settings.lookahead_m / (STATIONS - 1) / SPACING_M)
+        rows = np.unique(np.minimum(self._row + stride * np.arange(STATIONS), last))
+        x, y, headings = (self._route.poses[rows] - here).T
+        backward = bool(self._route.advances[rows[:4]].mean() < -0.3)
+        spots, lefts = (x + 1j * y) * cmath.rect(1, -here[2]), np.exp(1j * headings) * (-1j if backward else 1j)
+        return Lead(spots, lefts, stride * SPACING_M, pace, steering, bool(rows[-1] == last), backward)
 
     def _steer(self, offset: Offset, pace: float, moving: Velocity) -> Velocity:
         """Critically damped over distance, so the path back to the route is the same at any speed."""
         route = self._route
         lead = round(_LATENCY_S * math.hypot(moving.forward, TURN_LEVER_M * moving.turn) / SPACING_M)
-        row = min(self._row + lead, len(route.poses) - 1)
+        row = min(self._row + lead, route.leg_at(self._row)[-1])
         forward, turn = float(route.advances[row]), float(route.turns[row])
         frequency = 4.5 / self._settings.settle_m
         # The heading is the offset's derivative. Far from the route, aim no more steeply than this.
@@ -98,31 +87,10 @@ class Follower:
         forward -= frequency * offset.ahead * max(0.0, 1 - 2 * abs(forward))
         return Velocity(forward * pace, turn * pace)
 
-    def _limit(self, wanted: Velocity, moving: Velocity, elapsed: float) -> Velocity:
-        """Slow along the same arc until speed, turn rate and their growth are all within limits."""
-        top_speed = min(self._settings.speed_mps, abs(moving.forward) + self._settings.acceleration_mps2 * elapsed)
-        top_turn = min(math.radians(self._settings.turn_dps), abs(moving.turn) + _TURN_ACCELERATION * elapsed)
-        excess = max(1.0, abs(wanted.forward) / max(top_speed, 1e-9), abs(wanted.turn) / max(top_turn, 1e-9))
-        return wanted.scaled((1 - 1e-12) / excess)
-
-    def _remaining(self, offset: Offset) -> float:
+    def _remaining(self, offset: Offset, last: int) -> float:
         route, row = self._route, self._row
         past = offset.ahead * route.advances[row] + TURN_LEVER_M**2 * offset.heading * route.turns[row]
-        return float((len(route.poses) - 1 - row) * SPACING_M - past)
-
-    def _free_distance(self, here: Planar, grid: Grid) -> float:
-        """The progress that can be made before the footprint, on the route, would touch something."""
-        ahead = self._route.poses[self._row : self._row + math.ceil(self._settings.lookahead_m / SPACING_M)]
-        spots = (ahead[:, 0] - here[0] + 1j * (ahead[:, 1] - here[1])) * np.exp(-1j * here[2]) / grid.cell_m
-        half = len(grid.clearances) // 2
-        rows, columns = (np.clip(np.rint(axis).astype(int), -half, half) + half for axis in (spots.real, spots.imag))
-        clearances = grid.clearances[rows, columns]
-        touching = (clearances < self._keep_out_m) & (clearances < clearances[0])  # leaving an obstacle is fine
-        return float(touching.argmax()) * SPACING_M if touching.any() else math.inf
-
-    def _command(self, phase: Phase, velocity: Velocity = Velocity()) -> Command:
-        rows = np.searchsorted(self._times, self._times[self._row] + OUTLOOK_STEP_S * np.arange(25)).clip(max=len(self._times) - 1)
-        return Command(self._stamp, velocity, phase, float(self._route.distances[self._row]), self._route.poses[rows])
+        return float((last - row) * SPACING_M - past)
 
 
 def _pace_limits(route: Route, settings: DriveSettings) -> Floats:

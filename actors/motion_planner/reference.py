@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from actors.reckoning import Planar
 from maps.route import SPACING_M, TURN_LEVER_M, Route
 from vision.arrays import Floats, Ints
 from vision.poses import wrap
 
-Planar = tuple[float, float, float]
-_SAME_SPOT_M = 0.3
+_SAME_SPOT_M, _NEAR_LAST_M = 0.3, 1.0
 
 
 class Offset(NamedTuple):
@@ -25,6 +25,7 @@ def join(route: Route, pose: Planar, nearby_keyframes: Ints, last: int) -> int:
     """Search all that was taught near the local map. Of passes over one spot, take the one nearest to `last`."""
     taught_here = np.flatnonzero(np.isin(route.keyframes, nearby_keyframes))
     rows = np.arange(taught_here[0], taught_here[-1] + 1) if len(taught_here) else np.arange(len(route.poses))
+    rows = np.union1d(rows, _around(route, last, _NEAR_LAST_M))  # a closed route's start is at its end, too
     gaps = _gaps(route, rows, pose)
     padded = np.concatenate([[np.inf], gaps, [np.inf]])
     passes = rows[(gaps <= padded[:-2]) & (gaps <= padded[2:]) & (gaps <= gaps.min() + _SAME_SPOT_M)]
@@ -32,9 +33,8 @@ def join(route: Route, pose: Planar, nearby_keyframes: Ints, last: int) -> int:
 
 
 def advance(route: Route, pose: Planar, last: int, window_m: float) -> int:
-    """Search only a window around the last reference, so that a route may cross itself."""
-    half = math.ceil(window_m / 2 / SPACING_M)
-    rows = np.arange(max(last - half, 0), min(last + half + 1, len(route.poses)))
+    """Search only near the last reference, and within its leg, so that a route may cross or retrace itself."""
+    rows = _around(route, last, window_m)
     return int(rows[_gaps(route, rows, pose).argmin()])
 
 
@@ -42,6 +42,11 @@ def offset_from(route: Route, row: int, pose: Planar) -> Offset:
     x, y, heading = route.poses[row].tolist()
     dx, dy, cos, sin = pose[0] - x, pose[1] - y, math.cos(heading), math.sin(heading)
     return Offset(dx * cos + dy * sin, dy * cos - dx * sin, wrap(pose[2] - heading))
+
+
+def _around(route: Route, row: int, window_m: float) -> Ints:
+    half, leg = math.ceil(window_m / 2 / SPACING_M), route.leg_at(row)
+    return np.arange(max(row - half, leg.start), min(row + half + 1, leg.stop))
 
 
 def _gaps(route: Route, rows: Ints, pose: Planar) -> Floats:

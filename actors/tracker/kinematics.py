@@ -13,6 +13,7 @@ from vision.poses import adjoint, from_vector, invert, to_vector
 
 # Standard deviations that one frame adds: forward, left and up, then roll, pitch and yaw.
 _JITTER = np.array([5e-4, 5e-4, 5e-4, 1.5e-3, 1.5e-3, 1.5e-3])  # bumps and encoder steps
+_JITTER_AT_REST = np.array([1e-4, 1e-4, 1e-4, 7e-4, 7e-4, 7e-4])
 _SCALE_DOUBT = np.array([3e-3, 3e-3, 1e-3, 0, 0, 0])  # a monocular map's metre is not quite the robot's
 _PER_METRE = np.array([0.06, 0.03, 0.02, 0.03, 0.03, 0.05])
 _PER_RADIAN = np.array([0.02, 0.02, 0, 0, 0, 0.1])
@@ -43,7 +44,7 @@ class KinematicModel:
     def predict(self, stamp: float, readings: Readings) -> Belief:
         """Move on to a new frame."""
         self._elapsed = max(stamp - self._stamp, 0.0)
-        step, sigmas = self._step(readings.odometry)
+        step, sigmas = self._step(readings.odometry, readings.standing)
         self._stamp, self._readings, self._previous = stamp, readings, self.map_from_base
         motion = from_vector(step)
         carry = adjoint(invert(motion))
@@ -69,11 +70,14 @@ class KinematicModel:
     def shift(self, new_map_from_old: Transform) -> None:
         self.map_from_base = new_map_from_old @ self.map_from_base
 
-    def _step(self, odometry: Transform | None) -> tuple[Floats, Floats]:
+    def _step(self, odometry: Transform | None, standing: bool) -> tuple[Floats, Floats]:
         last = self._readings.odometry
         self.on_odometry = last is not None and odometry is not None
         if last is not None and odometry is not None:
             step, surprise = to_vector(invert(last) @ odometry), np.zeros(6)
+        elif standing:
+            self.last_step_m = 0.0
+            return np.zeros(6), _JITTER_AT_REST
         else:
             step, surprise = self._velocity * min(self._elapsed, _MAX_COAST_S), self._acceleration * self._elapsed**2
         distance, angle = math.hypot(*step[:3]), math.hypot(*step[3:])

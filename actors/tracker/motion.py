@@ -15,6 +15,7 @@ class Motion:
         self._kinematics = KinematicModel(wheeled, monocular)
         self._inertia = InertialModel(imu) if imu else None
         self._seen = self._on_wheels = False  # in the last frame; ever since the last sighting
+        self.has_stood = False  # likewise
         self.blind_m = 0.0
 
     @property
@@ -32,16 +33,18 @@ class Motion:
     @property
     def is_linked(self) -> bool:
         """Whether the present pose still follows from the last one that was seen."""
-        return self._on_wheels or bool(self._inertia and self._inertia.spread_m < _LINK_SPREAD_M)
+        return self._on_wheels or self.has_stood or bool(self._inertia and self._inertia.spread_m < _LINK_SPREAD_M)
 
     def predict(self, stamp: float, readings: Readings) -> Belief:
         """An IMU is best from one frame to the next; wheels are better over a blind stretch."""
         prior = self._kinematics.predict(stamp, readings)
         self._on_wheels = self._kinematics.on_odometry and (self._seen or self._on_wheels)
+        self.has_stood = readings.standing and (self._seen or self.has_stood)
         inertial = self._inertia and self._inertia.predict(stamp, readings.imu)
-        if inertial and not self._on_wheels:
+        is_anchored = self._on_wheels or self.has_stood
+        if inertial and not is_anchored:
             self._kinematics.correct(inertial, continuous=True)
-        if inertial and (self._seen or not self._on_wheels):
+        if inertial and (self._seen or not is_anchored):
             prior = inertial
         self.blind_m += self._kinematics.last_step_m
         self._seen = False

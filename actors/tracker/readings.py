@@ -7,7 +7,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from actors.messages import Verdict
 from actors.ports import History
+from actors.reckoning import was_standing
 from drivers.devices import Frame, HeadSample, ImuSample, Odometry
 from drivers.recordings.recording import Body
 from vision.arrays import Floats2, Transform
@@ -26,6 +28,7 @@ class Readings(NamedTuple):
     base_from_camera: Transform
     odometry: Transform | None
     imu: Floats2 | None = None  # recent rows of stamp, angular rate and specific force
+    standing: bool = False  # the base was told to stop, and has had the time to
 
     @property
     def odometry_from_camera(self) -> Transform | None:
@@ -46,11 +49,13 @@ def robot_readings(
     encoders: History[HeadSample],
     wheels: History[Odometry] | None,
     imu: History[ImuSample] | None,
+    verdicts: History[Verdict] | None,
     stamp: float,
 ) -> Readings | None:
     """None if the head's angles are not known for that moment."""
     felt = np.array([sample.row for sample in imu.recent]) if imu else None
-    return _readings(Body(mount, encoders.recent, wheels.recent if wheels else ()), felt, stamp)
+    readings = _readings(Body(mount, encoders.recent, wheels.recent if wheels else ()), felt, stamp)
+    return readings._replace(standing=was_standing(verdicts.recent, stamp)) if readings and verdicts else readings
 
 
 def recorded_readings(body: Body, imu: Floats2 | None, stamp: float) -> Readings | None:

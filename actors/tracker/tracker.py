@@ -97,7 +97,8 @@ class Tracker:
     def _locate(self, prior: Belief) -> Fix | None:
         """The ladder: near the prediction, then widely around it, then anywhere in the local map."""
         if not (self._state.is_visual or self._state.is_trusted):  # only the whole map can tell a place from its twin
-            return None
+            scene = self._local.landmarks, self._sight.features, self._lens
+            return locate_near(prior, _NEAR_PX, *scene) if self._motion.has_stood else None
         ladder = [
             partial(locate_near, prior, _NEAR_PX),
             partial(locate_near, guess(prior.map_from_camera), _WIDE_PX),
@@ -168,6 +169,7 @@ class Tracker:
         frame, readings, features = self._sight
         self._support = fix.support if fix else 0
         pixels = features.pixels[fix.inliers.features if fix else slice(0)].astype(np.float32)
-        poses = self._motion.map_from_camera, self._motion.map_from_base
+        place = self._motion.map_from_camera, self._motion.map_from_base, readings.angles
         ids = self._local.landmarks.ids[fix.inliers.landmarks] if fix else NO_IDS
-        return Tracked(Pose(frame.stamp, frame.number, self._state, *poses, readings.angles, pixels, 0.0, ids), requests)
+        pose = Pose(frame.stamp, frame.number, self._state, *place, pixels)
+        return Tracked(replace(pose, inlier_ids=ids, standing=self._motion.has_stood), requests)

@@ -1,5 +1,6 @@
 """The view planner's loop."""
 
+import math
 from typing import NamedTuple, Protocol
 
 from msgspec.structs import replace
@@ -13,6 +14,7 @@ from drivers.devices import Frame, Scan
 from maps.keyframes import LocalMap
 
 RATE_HZ = 5
+_BLIND_LOOK_S = 20.0  # for a planner that has stopped the base in order to look around
 
 
 class PlannerService(Protocol):
@@ -45,7 +47,7 @@ class Surroundings(NamedTuple):
         )
 
 
-_FROM_POSE = "stamp", "map_from_camera", "map_from_base", "angles", "inlier_ids", "inlier_pixels"
+_FROM_POSE = "stamp", "map_from_camera", "map_from_base", "angles", "inlier_ids", "inlier_pixels", "standing"
 _FROM_LOCAL_MAP = "landmarks", "sightings", "map_from_keyframes", "keyframe_angles"
 
 
@@ -56,13 +58,16 @@ async def plan_views(
 
     `rig` is any situation of this robot, for the fields that do not change.
     """
-    metronome, sweep = Metronome(clock, RATE_HZ), None
+    metronome, sweep, free_until = Metronome(clock, RATE_HZ), None, -math.inf
     while True:
         await metronome.beat()
         pose, local_map = surroundings.poses.value, surroundings.local_maps.value
-        if pose and local_map and (pose.tracking.is_trusted or pose.tracking.is_visual):
+        sees = pose is not None and (pose.tracking.is_trusted or pose.tracking.is_visual)
+        if pose and local_map and (sees or (pose.standing and pose.stamp < free_until)):
             sweep = None if pose.tracking.is_trusted else sweep
-            gazes.publish(await planner.plan(surroundings.around(pose, local_map, rig)))
+            gazes.publish(gaze := await planner.plan(surroundings.around(pose, local_map, rig)))
+            if sees:
+                free_until = pose.stamp + _BLIND_LOOK_S if gaze.pace == 0 else -math.inf
         elif pose and planner.fixed:
             gazes.publish(Gaze(pose.stamp, rig.settings.rest))
         elif pose and pose.tracking is Tracking.SEARCHING:

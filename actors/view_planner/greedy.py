@@ -53,7 +53,9 @@ class Udvp(_Greedy):
     def score(self, situation: Situation, pans: Floats, tilts: Floats) -> Floats2:
         """Many near points, identifiable or not. The paper gives no formula, so this is an approximation."""
         bearings, distances, _ = _seen(situation)
-        return score_views(pans, tilts, bearings, 1 / np.maximum(distances, _NEAR_M), situation.lens, favour_centre=False)
+        return score_views(
+            pans, tilts, bearings, 1 / np.maximum(distances, _NEAR_M), situation.lens, favour_centre=False
+        )
 
 
 def sample_views(situation: Situation) -> tuple[Floats, Floats]:

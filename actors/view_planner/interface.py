@@ -30,15 +30,15 @@ _Angle = Annotated[float, about("", -90, 90)]
 class PlannerSettings(Section, frozen=True):
     """The view planner, which runs in a process of its own."""
 
-    name: Annotated[
-        str, about("horizon, flaf, count, udvp, taught, texture, passive, FILE.py or module:object.")
-    ] = "horizon"
+    name: Annotated[str, about("horizon, flaf, count, udvp, taught, texture, passive, FILE.py or module:object.")] = (
+        "horizon"
+    )
     near_tie: Annotated[
         float,
         about("flaf, count, udvp: of the views within this share of the best, take the one most nearly ahead.", 0, 0.5),
     ] = 0.05
-    min_pace: Annotated[float, about("A planner may slow the base to this share of its top speed. 1: never.", 0.05, 1)] = (
-        0.15
+    min_pace: Annotated[float, about("A planner may slow the base to this share of its top speed. 1: never.", 0, 1)] = (
+        0.0
     )
     rest_deg: Annotated[tuple[_Angle, _Angle], about("passive: its pan and tilt.")] = (0.0, 0.0)
     texture_classes: Annotated[str, about("texture: a file from `train-texture`. Empty: learn them on the way.")] = ""
@@ -62,6 +62,7 @@ class Situation(Record, frozen=True):
     mount: Mount
     head_rate: float  # radians a second, on each axis
     settings: PlannerSettings
+    standing: bool = False  # the base is still, so the head may look anywhere and the pose will hold
     landmarks: Landmarks = _NOTHING.landmarks  # the local map
     sightings: Ints = _NOTHING.sightings  # how many of its keyframes saw each
     inlier_ids: Ints | None = None  # the landmarks that were found in the image

@@ -8,25 +8,35 @@ from contextlib import asynccontextmanager
 import numpy as np
 
 from drivers.clock import Clock, Metronome
-from drivers.devices import Lidar, Scan
+from drivers.devices import Lidar, Scan, sectors_of
 from drivers.hardware.serial_link import SerialLink
 from drivers.hardware.settings import LidarSettings
-from vision.arrays import Floats
+from vision.arrays import Bools, Floats
 
 Sample = tuple[float, float]  # degrees clockwise, and metres or 0 for no return
 
 _PERIOD_S = 0.07
 _MAX_TURN_S = 0.3
 _SECTORS = 12  # each must have been sampled, or the scan would show a gap as free
+_RING = np.radians(np.arange(2.5, 360, 5))  # the middles of the sectors that coverage is given for
 _RANGE_M = 6.0  # what these lidars reach on dark surfaces
 
 
 def scan_of(stamp: float, bearings: Floats, ranges: Floats, range_m: float) -> Scan:
     """In the lidar's own frame. Bearings are anticlockwise."""
     valid = (ranges > 0) & np.isfinite(ranges)
-    return Scan(
-        stamp, np.column_stack([np.cos(bearings[valid]), np.sin(bearings[valid])]) * ranges[valid, None], range_m
-    )
+    hits = np.column_stack([np.cos(bearings[valid]), np.sin(bearings[valid])]) * ranges[valid, None]
+    return Scan(stamp, hits, range_m, ~_without_slivers(~_marked(bearings)))
+
+
+def _marked(bearings: Floats) -> Bools:
+    return np.bincount(sectors_of(bearings[np.isfinite(bearings)], len(_RING)), minlength=len(_RING)) > 0
+
+
+def _without_slivers(blind: Bools) -> Bools:
+    """Nothing that matters can hide behind a thin post for long, so a blind wedge under 15 degrees does not count."""
+    core = blind & np.roll(blind, 1) & np.roll(blind, -1)
+    return np.asarray(core | np.roll(core, 1) | np.roll(core, -1))
 
 
 class SpinningLidar:
@@ -61,10 +71,15 @@ class MountedLidar:
     async def read(self) -> Scan:
         scan = await self._lidar.read()
         hits = np.reshape(scan.hits, (-1, 2)) @ self._turn.T + self._settings.position_m
+        own = np.zeros(len(hits), bool)
         for box in self._settings.mask_m:
             low, high = np.sort(np.reshape(box, (2, 2))).T
-            hits = hits[~((hits >= low) & (hits <= high)).all(axis=1)]
-        return Scan(scan.stamp, hits, scan.range_m)
+            own |= ((hits >= low) & (hits <= high)).all(axis=1)
+        bearings = np.arctan2(*(hits - self._settings.position_m).T[::-1])
+        in_own_frame = np.arctan2(*(np.column_stack([np.cos(_RING), np.sin(_RING)]) @ self._turn).T[::-1])
+        hidden = _marked(bearings[own]) & ~_marked(bearings[~own])
+        covered = scan.sees(in_own_frame) & self._settings.covers(_RING) & ~_without_slivers(hidden)
+        return Scan(scan.stamp, hits[~own & self._settings.covers(bearings)], scan.range_m, covered)
 
 
 class _NoLidar:

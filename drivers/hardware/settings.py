@@ -3,7 +3,10 @@
 import math
 from typing import Annotated, Literal
 
+import numpy as np
+
 from drivers.documents import Section, about
+from vision.arrays import Bools, Floats
 from vision.mount import Angles, Mount
 
 SIMULATED = "sim"
@@ -99,7 +102,18 @@ class LidarSettings(Section, frozen=True):
         tuple[tuple[_Metres, _Metres, _Metres, _Metres], ...],
         about("The robot's own parts: boxes [x from, x to, y from, y to] to ignore."),
     ] = ()
+    view_deg: Annotated[
+        float, about("How wide a view it has, centred on the base's front, if less than its driver reports.", 50, 360)
+    ] = 360.0
     options: _Options = {}  # noqa: RUF012
+
+    @property
+    def covers_behind(self) -> bool:
+        """As far as the settings tell. The scans have the last word."""
+        return self.driver != "none" and self.view_deg == 360
+
+    def covers(self, bearings: Floats) -> Bools:
+        return np.asarray(np.cos(bearings) >= math.cos(math.radians(self.view_deg / 2)))
 
 
 class BaseSettings(Section, frozen=True):

@@ -14,6 +14,7 @@ class TeachSettings(Section, frozen=True):
             "script, console, keyboard, gamepad or remote. auto: the console if it is open, else script or keyboard."
         ),
     ] = "auto"
+    waypoints: Annotated[str, about("A file of x, y rows. The robot then teaches itself, and needs no operator.")] = ""
     gamepad: Annotated[str, about("Its Linux joystick device.")] = "/dev/input/js0"
     forward_axis: Annotated[int, about("Of the gamepad.", 0, 63)] = 1
     turn_axis: Annotated[int, about("Of the gamepad.", 0, 63)] = 0

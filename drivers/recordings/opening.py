@@ -1,5 +1,6 @@
 """Tell what kind of recording a path is, and open it with a calibration that fits."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from drivers.recordings.settings import RecordingSettings
 from drivers.recordings.tum import read_tum
 from drivers.recordings.video import read_video
 from vision.calibration import Calibration, Sensor
+from vision.lens import Lens
 
 _MIN_IMU_OVERLAP = 0.5
 
@@ -30,9 +32,16 @@ class Opened(NamedTuple):
 
 
 def open_recording(
-    path: Path, sensor: Sensor | None, settings: RecordingSettings, preferred: Sensor | None = None
+    path: Path,
+    sensor: Sensor | None,
+    settings: RecordingSettings,
+    preferred: Sensor | None = None,
+    nominal_lens: Callable[[int, int], Lens] | None = None,
 ) -> Opened:
-    """With no `sensor`, use the `preferred` one if the recording has it, or else its usual one."""
+    """With no `sensor`, use the `preferred` one if the recording has it, or else its usual one.
+
+    A `nominal_lens` for its image size takes the place of any calibration.
+    """
     layout = _layout_of(path, settings)
     sensor = sensor or (preferred if preferred in layout.sensors and preferred else layout.sensors[0])
     if sensor not in layout.sensors:
@@ -40,6 +49,8 @@ def open_recording(
             f"{path} is {layout.title}, which has no data for --sensor {sensor}; use {' or '.join(layout.sensors)}"
         )
     recording = layout.read(sensor)
+    if nominal_lens:
+        return Opened(recording, sensor, Calibration(nominal_lens(*recording.size)))
     stated = (
         read_calibration(Path(settings.calibration).expanduser()) if settings.calibration else recording.calibration
     )

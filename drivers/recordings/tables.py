@@ -36,7 +36,9 @@ def read_rows(path: Path) -> Iterator[Row]:
         )
         cells = [cell.strip().lstrip("'") for cell in re.split(separator, text)]
         is_title = (
-            not begun and not cells[0][:1].isdigit() and not re.search(r"\.(png|jpe?g|pgm)$", text, re.IGNORECASE)
+            not begun
+            and not re.match(r"[-+\u2212]?[.,]?\d", cells[0])
+            and not re.search(r"\.(png|jpe?g|pgm)$", text, re.IGNORECASE)
         )
         if text and not text.startswith("#") and not is_title:
             begun = True
@@ -72,6 +74,6 @@ def check_rising(rows: list[Row], stamps: list[float]) -> None:
 
 def _number(cell: str) -> float:
     try:
-        return float(cell.replace(",", "."))
+        return float(cell.replace(",", ".").replace("\u2212", "-"))
     except ValueError:
         return math.nan

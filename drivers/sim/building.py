@@ -28,7 +28,9 @@ def random_building(seed: int) -> World:
         spaces = np.array([_space(start, end, random) for start, end in pairwise(points)])
         radius = float(random.choice([0.0, 0.6, 0.8, 1.0, 1.0]))
         course = Course(points=[_point(point) for point in points], corner_radius_m=radius)
-        world = World(route=course, walls=list(_outline(spaces)), seed=seed, height_m=round(random.uniform(2.4, 2.9), 2))
+        world = World(
+            route=course, walls=list(_outline(spaces)), seed=seed, height_m=round(random.uniform(2.4, 2.9), 2)
+        )
         for (start, end), space in zip(pairwise(points), spaces, strict=True):
             world = _furnished(world, start, end, space, random)
         if repaired := _repaired(world, random):
@@ -66,7 +68,9 @@ def _outline(spaces: Floats3) -> Iterator[Wall]:
             for faces_floor, group in groupby([(side(line, each), each) for each in pairwise(marks)], lambda x: x[0]):
                 stretches = [stretch for _, stretch in group]
                 if faces_floor:
-                    yield Wall(points=[_point(np.roll([line, end], axis)) for end in (stretches[0][0], stretches[-1][1])])
+                    yield Wall(
+                        points=[_point(np.roll([line, end], axis)) for end in (stretches[0][0], stretches[-1][1])]
+                    )
 
 
 def _furnished(world: World, start: Floats, end: Floats, space: Floats2, random: Random) -> World:

@@ -9,7 +9,9 @@ from drivers.hardware.settings import Sign
 class SimSettings(Section, frozen=True):
     """The simulated robot."""
 
-    world: Annotated[str, about("A built-in name, random:SEED or a file. Empty: lab to teach, the map's own to repeat.")] = ""
+    world: Annotated[
+        str, about("A built-in name, random:SEED or a file. Empty: lab to teach, the map's own to repeat.")
+    ] = ""
     seed: Annotated[int, about("Decides the noise and where a repeat starts.", 0, 2**32 - 1)] = 0
     fast: Annotated[bool, about("Run on simulated time: as fast as the computer can, and the same every time.")] = False
     field_of_view_deg: Annotated[float, about("The camera's, from side to side.", 30, 120)] = 69.0

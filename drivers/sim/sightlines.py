@@ -23,7 +23,9 @@ _GRAIN_M = 0.2
 class Sightlines:
     def __init__(self, world: World, faces: Iterable[Face] = ()) -> None:
         self.poses = _poses_along(world)
-        walls = np.array([(wall.points[i - 1], point) for wall in world.walls for i, point in enumerate(wall.points) if i])
+        walls = np.array(
+            [(wall.points[i - 1], point) for wall in world.walls for i, point in enumerate(wall.points) if i]
+        )
         self._starts, self._spans = walls[:, 0], walls[:, 1] - walls[:, 0]
         self._in_view = np.zeros((len(self.poses), len(ANGLES), len(ANGLES)))  # steradians of texture
         for face in faces:

@@ -79,6 +79,13 @@ class Simulation:
         self.script = Script(self._course, self.settings.teach_speed_mps)
         self.put_down_at(self.script.pose_at(0))
 
+    def begin_at_the_end(self, end: Floats | None) -> None:
+        """For backing along the route, whose true `end` is the course's unless it is given."""
+        back = self.script.pose_at(
+            max(self.script.length - self.settings.start_at_m, 0) if self.settings.start_at_m else math.inf
+        )
+        self.put_down_at(back if end is None or self.settings.start_at_m else end)
+
     def put_down_at(self, pose: Floats) -> None:
         """As a person would: at about that pose."""
         self.body.pose = pose + _start_offset(self.settings, self._placing)

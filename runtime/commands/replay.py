@@ -2,8 +2,6 @@
 
 from argparse import Namespace
 
-from msgspec.structs import replace
-
 from drivers.errors import InputError
 from drivers.recordings.run_file import RunFile, find_run_file
 from maps.shelf import Shelf, name_from
@@ -34,7 +32,8 @@ def replay(args: Namespace) -> Result:
         if header.map_file:
             setup.shelf.folder.mkdir(parents=True, exist_ok=True)
             setup.shelf.path(name).write_bytes(header.map_file)
-    config, stored = setup.config, setup.reading(name) if header.map_file else None
+    stored = setup.reading(name) if header.map_file else None
+    config = (setup := setup.for_map(stored.info if stored else None)).config
     source = ReplayedRun(config, sensor, file, setup.route_in(stored) if stored else None)
     origin = {"mount": source.mount, "world": config.sim.world}
     map_use = stored or setup.writing(name, overwrite, source.eyes, config.tracker.reads_wheels(sensor), **origin)
@@ -45,4 +44,5 @@ def _recorded_config(file: RunFile) -> Config:
     """A recording may come from anyone, so it does not get to name code to run."""
     config = parse_config(file.header.config, str(file.path))
     name = config.planner.name if config.planner.name in BUILT_IN else Config().planner.name
-    return replace(config, planner=replace(config.planner, name=name), run=replace(config.run, record=False))
+    config = config.changed("planner", name=name, texture_classes="").changed("features", model="")
+    return config.changed("run", record=False)

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
-from msgspec.structs import replace
-
 from actors.messages import Outcome
 from drivers.errors import InputError
 from drivers.extras import require
@@ -20,6 +18,7 @@ from runtime.config import Config
 from runtime.console.door import open_door
 from runtime.control import claim_robot
 from runtime.logbook.folder import choose_folder, copy_run, write_summary
+from runtime.planners.loading import BUILT_IN
 from runtime.progress import say
 from runtime.session import Summary, run_session
 from runtime.sources.playback import PlayedRecording
@@ -30,7 +29,7 @@ DEFAULT_WORLD = "lab"
 
 
 def teach(args: Namespace) -> Result:
-    setup = Setup.of(args)
+    setup = Setup.of(args).for_map(None)
     if not args.recording:
         with _entrances(args.data_dir, setup.config) as entrances:
             return result_of(_teach_robot(setup, args.map, args.overwrite, entrances))
@@ -50,16 +49,19 @@ def repeat(args: Namespace) -> Result:
 
 def demo(args: Namespace) -> Result:
     """The repeat's files go in the run folder and the teach's below them, with the map unless it is given a name."""
-    config, shelf, out = Setup.of(args)
-    if config.run.sensor == "mono" and not (config.tracker.reads_wheels("mono") or config.run.route_length_m):
+    config, shelf, out = Setup.of(args).for_map(None)
+    has_scale = config.run.method == "flow" or config.tracker.reads_wheels("mono") or config.run.route_length_m
+    if config.run.sensor == "mono" and not has_scale:
         raise InputError(f"the demo's map {NO_SCALE}")
     if not config.rig.is_simulated:
         raise InputError("demo runs in the simulator, and this config names real devices; use teach and repeat")
-    config = replace(config, teach=replace(config.teach, operator="script"))
+    config = teaching = config.changed("teach", operator="script")
+    if getattr(BUILT_IN.get(config.planner.name), "repeat_only", False):
+        teaching = config.changed("planner", name=Config().planner.name)
     taught_in = choose_folder(out / "teach", args.data_dir, "teach")
     shelf, overwrite = (Shelf(taught_in / "maps"), True) if args.map is None else (shelf, args.overwrite)
     with _entrances(args.data_dir, config) as entrances:
-        taught = _teach_robot(Setup(config, shelf, taught_in), args.map, overwrite, entrances)
+        taught = _teach_robot(Setup(teaching, shelf, taught_in), args.map, overwrite, entrances)
         if taught["outcome"] != Outcome.SAVED.value:
             copy_run(taught_in, out)
             return result_of(taught)
@@ -72,6 +74,7 @@ def demo(args: Namespace) -> Result:
 def localize(args: Namespace) -> Result:
     setup = Setup.of(args)
     stored = setup.reading(args.map)
+    setup = setup.for_map(stored.info)
     source = _played(args.recording, setup.config, preferred=stored.info.sensor)
     if source.eyes.sensor != "mono":
         setup.need_scale(stored)
@@ -83,12 +86,15 @@ def _teach_robot(setup: Setup, name: str | None, overwrite: bool, entrances: Ent
     name = name_from(Path(config.sim.world or "route").stem) if name is None else name
     setup.shelf.check_free(name, overwrite)
     robot = DrivenRobot(config, config.run.chosen_sensor or config.rig.usual_sensor, None, entrances)
-    new = setup.writing(name, overwrite, robot.eyes, config.tracker.reads_wheels("mono"), mount=robot.mount, world=config.sim.world)
+    new = setup.writing(
+        name, overwrite, robot.eyes, config.tracker.reads_wheels("mono"), mount=robot.mount, world=config.sim.world
+    )
     return run_session("teach", robot, new, config, setup.out)
 
 
 def _repeat(setup: Setup, name: str, entrances: Entrances) -> Summary:
     stored = setup.reading(name)
+    setup = setup.for_map(stored.info)
     route, config = setup.route_in(stored), _in_world(setup.config, stored.info.world or DEFAULT_WORLD)
     robot = DrivenRobot(config, config.run.chosen_sensor or stored.info.sensor, route, entrances)
     if not stored.info.complete:
@@ -97,7 +103,7 @@ def _repeat(setup: Setup, name: str, entrances: Entrances) -> Summary:
 
 
 def _played(path: Path, config: Config, preferred: Sensor | None = None) -> PlayedRecording:
-    opened = open_recording(path, config.run.chosen_sensor, config.recording, preferred)
+    opened = open_recording(path, config.run.chosen_sensor, config.recording, preferred, config.nominal_lens)
     if opened.recording.body.note:
         say(opened.recording.body.note)
     return PlayedRecording(config, opened)
@@ -119,4 +125,4 @@ def _in_world(config: Config, fallback: str) -> Config:
     if not config.rig.is_simulated:
         return config
     world = settle_world(config.sim.world or fallback)
-    return replace(config, sim=replace(config.sim, world=world))
+    return config.changed("sim", world=world)

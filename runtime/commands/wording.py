@@ -13,7 +13,7 @@ def describe_run(summary: Summary) -> str:
     if weak := summary.get("weak_stretches"):
         places = ", ".join(f"{stretch['from_m']:.1f} to {stretch['to_m']:.1f} m" for stretch in weak)
         lines.append(f"Weak stretches, with little or nothing to see: {places}. More texture there would help.")
-    if summary.get("scale") == "unknown":
+    if summary.get("scale") == "unknown" and summary["method"] == "metric":
         lines.append("Nothing gave this map a scale; to repeat it, give the route's rough length with --route-length.")
     if "path_rms_m" in summary:
         rms, worst, end = (100 * summary[key] for key in ("path_rms_m", "path_worst_m", "end_error_m"))

@@ -77,7 +77,8 @@ function drawMap(state, run) {
     const [ahead, left] = arc.at(-1);
     arc.push([ahead + 0.1 * speed * Math.cos(turn * seconds), left + 0.1 * speed * Math.sin(turn * seconds)]);
   }
-  line(pen, arc.filter((point) => Math.hypot(...point) > run.radius).map(onBase), "plan", 2.5);
+  const chosen = state.detour.length ? state.detour : arc;
+  line(pen, chosen.filter((point) => Math.hypot(...point) > run.radius).map(onBase), "plan", 2.5);
 
   line(pen, [[14, height - 14], [14 + scale, height - 14]], "dim", 2);
   label(pen, "1 m", 14 + scale / 2, height - 25);

@@ -53,6 +53,7 @@ class View:
             "pose": to_planar(pose.map_from_base),
             "goal": [math.degrees(angle) for angle in gaze.angles] if gaze and gaze.angles else None,
             "command": command.velocity if command else (0, 0),
+            "detour": _rounded(command.trajectory) if command else [],
             "actors": self._health(),
             "events": [(round(event.stamp, 1), event.text) for event in self._events],
         }

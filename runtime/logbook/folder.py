@@ -13,7 +13,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from actors.messages import Aim, Event, Gaze, Pose, Tracking
+from actors.messages import Aim, Event, Gaze, Placement, Pose, Tracking
 from drivers.errors import InputError
 from drivers.recordings import run_file
 from maps.export import tum_line
@@ -24,10 +24,11 @@ from runtime.logbook import moments, overview
 from runtime.logbook.scoring import TAUGHT_TRUTH
 from runtime.logbook.spool import Spool
 from vision.arrays import Transform
+from vision.mount import Angles
 
 _OURS = (
     *("camera.tum", "summary.json", "config.toml", "truth.tum", "ptu.csv", "frames.csv", "planner.log", "report.html"),
-    *(moments.FILE, overview.FILE, run_file.FILE, TAUGHT_TRUTH),
+    *("places.csv", moments.FILE, overview.FILE, run_file.FILE, TAUGHT_TRUTH),
 )
 
 
@@ -63,11 +64,16 @@ class RunFolder(ExitStack):
         self._write("frames.csv", "stamp,tracking,inliers,frame_ms,x_m,y_m,z_m\n")
         self._write("ptu.csv", "stamp,pan_deg,tilt_deg\n")
         self._write("camera.tum", "")
+        if config.run.method == "flow":
+            self._write("places.csv", "frame,taught_frame,flow_px,matches\n")
         (path / "config.toml").write_text(render_config(config), "utf-8", errors="replace")
         self._frame_ms, self._plan_ms, self._inliers = array("f"), array("f"), array("f")
         self._frames_seen = self._blind = 0
+        self._aim: Angles | None = None
+        self._head_travel = 0.0
         self._events: list[str] = []
         bus[topics.POSES].tap(self._note_pose)
+        bus[topics.PLACEMENTS].tap(self._note_placement)
         bus[topics.AIMS].tap(self._note_aim)
         bus[topics.GAZES].tap(self._note_gaze)
         bus[topics.EVENTS].tap(self._note_event)
@@ -88,6 +94,7 @@ class RunFolder(ExitStack):
             "frame_p99_ms": _percentile(self._frame_ms, 99),
             "plan_ms": _percentile(self._plan_ms, 50),
             "inliers_p5": _percentile(self._inliers, 5),
+            "head_travel_deg": round(math.degrees(self._head_travel)),
             "events": self._events,
         }
 
@@ -103,7 +110,12 @@ class RunFolder(ExitStack):
             self._inliers.append(pose.inliers)
             self._write("camera.tum", tum_line(pose.stamp, pose.map_from_camera))
 
+    def _note_placement(self, place: Placement) -> None:
+        self._write("places.csv", f"{place.frame_number},{place.taught_frame},{place.flow_px:.1f},{place.matches}\n")
+
     def _note_aim(self, aim: Aim) -> None:
+        self._head_travel += math.dist(aim.angles, self._aim or aim.angles)
+        self._aim = aim.angles
         self._write(
             "ptu.csv", f"{aim.stamp:.6f},{math.degrees(aim.angles.pan):.4f},{math.degrees(aim.angles.tilt):.4f}\n"
         )

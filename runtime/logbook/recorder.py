@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from mcap.writer import Writer
 
-from actors.messages import Event, NewKeyframe, PlaceQuery
+from actors.messages import Event, NewKeyframe, NewLink, PlaceQuery
 from drivers import wire
 from drivers.clock import Clock
 from drivers.devices import Frame
@@ -22,6 +22,7 @@ _SIZES: dict[type, int] = {
     Frame: 1 << 20,
     LocalMap: 1 << 20,
     NewKeyframe: 1 << 17,
+    NewLink: 1 << 16,
     PlaceQuery: 1 << 16,
 }  # roughly; the rest are small
 _SMALL = 1 << 12

@@ -7,30 +7,44 @@ from pathlib import Path
 import numpy as np
 
 from maps.file import MapInfo
+from vision.arrays import Floats
 from vision.paths import distances_along, distances_from
 
 SETTLING_M = 2.0  # a repeat starts off the route, and is scored from here on
 TAUGHT_TRUTH = "taught_truth.tum"
 
 
-def score_against_teach(repeat: Path, info: MapInfo) -> dict[str, float]:
+def score_against_teach(repeat: Path, info: MapInfo, backward: bool = False) -> dict[str, float]:
     """Nothing, unless both runs were simulated and the teach's folder still belongs to this map."""
-    teach = Path(info.run_folder)
+    if not (_has_true_teach(info) and _has_truth(repeat)):
+        return {}
+    shutil.copyfile(Path(info.run_folder) / "truth.tum", repeat / TAUGHT_TRUTH)
+    return score_repeat(Path(info.run_folder), repeat, backward)
+
+
+def true_end_of(info: MapInfo) -> Floats | None:
+    """Where the simulator is to put the robot down, for it to back along the route."""
+    if not _has_true_teach(info):
+        return None
+    _, x, y, *_, sine, cosine = np.loadtxt(Path(info.run_folder) / "truth.tum", ndmin=2)[-1]
+    return np.array([x, y, 2 * np.arctan2(sine, cosine)])
+
+
+def _has_true_teach(info: MapInfo) -> bool:
     try:
-        is_ours = json.loads((teach / "summary.json").read_text())["map_created"] == info.created
+        is_ours = json.loads((Path(info.run_folder) / "summary.json").read_text())["map_created"] == info.created
     except (OSError, ValueError, KeyError, TypeError):
-        return {}
-    if not (
-        is_ours and all((run / "truth.tum").is_file() and (run / "truth.tum").stat().st_size for run in (teach, repeat))
-    ):
-        return {}
-    shutil.copyfile(teach / "truth.tum", repeat / TAUGHT_TRUTH)
-    return score_repeat(teach, repeat)
+        return False
+    return bool(is_ours) and _has_truth(Path(info.run_folder))
 
 
-def score_repeat(teach: Path, repeat: Path) -> dict[str, float]:
+def _has_truth(run: Path) -> bool:
+    return (run / "truth.tum").is_file() and (run / "truth.tum").stat().st_size > 0
+
+
+def score_repeat(teach: Path, repeat: Path, backward: bool = False) -> dict[str, float]:
     taught, repeated = (np.loadtxt(folder / "truth.tum", ndmin=2)[:, 1:3] for folder in (teach, repeat))
-    scores = {"end_error_m": float(np.linalg.norm(repeated[-1] - taught[-1]))}
+    scores = {"end_error_m": float(np.linalg.norm(repeated[-1] - taught[0 if backward else -1]))}
     errors = distances_from(taught, repeated[distances_along(repeated) > SETTLING_M])
     if len(errors):
         scores |= {"path_rms_m": float(np.sqrt(np.mean(errors**2))), "path_worst_m": float(errors.max())}

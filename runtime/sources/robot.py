@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from actors.tracker.eyes import Eyes
+from drivers.operators.waypoints import read_waypoints
 from drivers.recordings.run_file import Header
 from maps.route import Route
 from runtime import topics
@@ -16,6 +17,7 @@ from runtime.console.door import Door
 from runtime.console.view import View
 from runtime.control_server import serve_control
 from runtime.helm import Helm
+from runtime.logbook.scoring import true_end_of
 from runtime.operations import Operations
 from runtime.planners.host import hosting
 from runtime.platforms import Simulated, clock_for, platform_for
@@ -36,6 +38,8 @@ class DrivenRobot:
     def __init__(self, config: Config, sensor: Sensor, route: Route | None, entrances: Entrances) -> None:
         """Repeats `route`, or is taught if there is none."""
         self.clock = clock_for(config)
+        waypoints = config.teach.waypoints if route is None else ""
+        self._waypoints = read_waypoints(Path(waypoints).expanduser()) if waypoints else None
         self._helm = Helm(config, route is None, self.clock)
         self._platform = platform_for(config, sensor, "repeat" if route else "teach", self.clock, self._helm.devices)
         self._helm.check_terminal()  # after the devices, whose absence is the greater news
@@ -49,9 +53,17 @@ class DrivenRobot:
         config, bus, route, door = stage.config, stage.bus, self._route, self._entrances.console
         if isinstance(self._platform, Simulated):
             self._platform.simulation.witness = stage.folder.note_truth
+            if route and config.drive.reverse:
+                self._platform.simulation.begin_at_the_end(true_end_of(stage.map_use.info))
         trial = stage.wiring.rehearsal(self.mount)
         length_m = round(route.length_m, 2) if route else None
-        about_run = {"command": stage.command, "map": stage.map_use.name, "length_m": length_m, "pid": os.getpid()}
+        about_run = {
+            "command": stage.command,
+            "map": stage.map_use.name,
+            "method": config.run.method,
+            "length_m": length_m,
+            "pid": os.getpid(),
+        }
 
         async with AsyncExitStack() as opened:
             planner = await opened.enter_async_context(
@@ -72,7 +84,7 @@ class DrivenRobot:
             opened.enter_context(show_progress(stage.command, bus, length_m=length_m))
             yield {
                 **stage.wiring.senses(robot),
-                **stage.wiring.mind(robot.head, robot.base, planner, route),
+                **stage.wiring.mind(robot.head, robot.base, planner, route, self._waypoints),
                 "planner host": planner.keep_alive,
                 "control socket": partial(serve_control, operations, self._entrances.control_socket, self.clock),
             }

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from actors.messages import NO_IDS
 from actors.view_planner.interface import Situation
 from vision.arrays import Floats, Floats2, Ints
 from vision.panorama import AREAS, RAYS, chances_from, shares_in_view
 
 _VOXEL_M, _VOXELS = 0.4, (48, 48, 12)  # the lattice repeats, at a distance where it no longer matters
-_DOUBT_MEMORY_S, _SEEN_MEMORY_S = 8.0, 60.0
+_DOUBT_MEMORY_S, _SEEN_MEMORY_S = 20.0, 60.0
 _BENEFIT_OF_DOUBT = 8.0  # matches that a voxel is credited with before any evidence
 _WALL_M, _CEILING_M = 3.0, 2.6  # where nothing says otherwise
 _SHARP_M = 3.0  # beyond this, a look tells less about a surface
@@ -19,7 +20,11 @@ class _Fading:
     """Layers of values in voxels."""
 
     def __init__(self, layers: int, memory_s: float) -> None:
-        self.values, self._memory_s, self._stamp = np.zeros((layers, math.prod(_VOXELS)), np.float32), memory_s, -math.inf
+        self.values, self._memory_s, self._stamp = (
+            np.zeros((layers, math.prod(_VOXELS)), np.float32),
+            memory_s,
+            -math.inf,
+        )
 
     def fade_to(self, stamp: float) -> None:
         self.values *= math.exp(-abs(stamp - self._stamp) / self._memory_s)
@@ -32,17 +37,17 @@ def _voxels_of(points: Floats2) -> Ints:
 
 
 class Trust:
-    """Landmarks that are in view and yet not found may be hidden or gone. One alone proves little, so they are pooled."""
+    """Landmarks in view that are not found may be hidden or gone. One alone proves little, so they are pooled."""
 
     def __init__(self) -> None:
         self._tallies = _Fading(2, _DOUBT_MEMORY_S)
 
-    def weigh(self, situation: Situation, weights: Floats) -> Floats:
+    def weigh(self, situation: Situation, weights: Floats, tolerance: float) -> Floats:
         """Lower the landmarks' `weights` by what this image and the last ones have shown."""
         landmarks = situation.landmarks
-        bearings, chances = chances_from(landmarks, situation.map_from_camera[:3, 3])
+        bearings, chances = chances_from(landmarks, situation.map_from_camera[:3, 3], tolerance)
         in_view = shares_in_view(situation.lens, situation.angles, bearings @ situation.map_from_base[:3, :3])
-        found = np.isin(landmarks.ids, () if situation.inlier_ids is None else situation.inlier_ids)
+        found = np.isin(landmarks.ids, NO_IDS if situation.inlier_ids is None else situation.inlier_ids, kind="table")
         voxels = _voxels_of(landmarks.positions)
         self._tallies.fade_to(situation.stamp)
         expected, matched = self._tallies.values

@@ -1,0 +1,115 @@
+"""On a repeat: keyframe tracking, and a Kalman filter over the flow window and the robot's own commands.
+
+Flow alone cannot tell a turned robot from a shifted one. Driving on can, as only a turn makes the flow grow.
+"""
+
+import math
+
+import numpy as np
+
+from actors.flow_tracker.finding import Search
+from actors.flow_tracker.verdict import Judgement
+from actors.messages import Tracking
+from actors.reckoning import Planar
+from drivers.devices import Frame
+from maps.chain import Chain
+from maps.route import TURN_LEVER_M
+from vision.arrays import Floats, Floats2
+from vision.flow import Flow, Points
+from vision.poses import wrap
+
+_MIN_TRACKED, _MIN_RECOGNISED = 20, 40  # matches
+_LOCAL_SEARCH, _GLANCES_A_FRAME = 4, 100  # keyframes
+_FIRST_SIGMAS = np.array([0.3, 0.15, 0.3])  # ahead, left and heading
+_ROOT_METRE_SIGMAS, _ROOT_RADIAN_SIGMAS = np.array([0.05, 0.015, 0.025]), np.array([0.01, 0.01, 0.06])
+
+
+class ChainFollower:
+    def __init__(self, chain: Chain, confirm_frames: int, backward: bool) -> None:
+        self._chain, self._poses, self._nearness = chain, chain.poses(), chain.nearness()
+        self._confirm_frames, self._direction = confirm_frames, -1 if backward else 1
+        self._keyframe = len(chain.links) - 1 if backward else 0
+        self._offset, self._covariance = np.zeros(3), np.eye(3)  # of the base, in that keyframe's frame
+        self._reckoned: Planar | None = None
+        self._confirmed = self._searches = 0
+
+    def step(self, frame: Frame, points: Points, reckoned: Planar | None) -> Judgement:
+        search = Search(self._chain, points)
+        self._predict(reckoned)
+        if self._confirmed:
+            self._move_on()
+            self._confirmed = self._confirmed + 1 if self._track(search) else 0
+        if not self._confirmed:
+            self._confirmed = int(self._recognise(search))
+        x, y, heading = _composed(self._poses[self._keyframe], self._offset).tolist()
+        if not self._confirmed:
+            return Judgement(Tracking.SEARCHING, (x, y, heading))
+        state = Tracking.TRACKING if self._confirmed >= self._confirm_frames else Tracking.CONFIRMING
+        window = search.window(self._keyframe, self._direction)
+        return Judgement(state, (x, y, heading), window[0].rows, None, self._keyframe, window)
+
+    def _predict(self, reckoned: Planar | None) -> None:
+        before, self._reckoned = self._reckoned, reckoned
+        if before and reckoned:
+            step = _relative(np.array(before), np.array(reckoned))
+            moved = _composed(self._offset, step)
+            carry = np.array([[1, 0, self._offset[1] - moved[1]], [0, 1, moved[0] - self._offset[0]], [0, 0, 1]])
+            noise = _ROOT_METRE_SIGMAS**2 * math.hypot(*step[:2]) + _ROOT_RADIAN_SIGMAS**2 * abs(step[2]) + 1e-7
+            self._offset, self._covariance = moved, carry @ self._covariance @ carry.T + np.diag(noise)
+
+    def _move_on(self) -> None:
+        """To the nearest keyframe of the next few, which may lie behind if the route doubles back."""
+        here, count = _composed(self._poses[self._keyframe], self._offset), len(self._poses)
+        nearby = [each for step in range(-1, 5) if 0 <= (each := self._keyframe + step * self._direction) < count]
+        offsets = {each: _relative(self._poses[each], here) for each in nearby}
+        self._keyframe = min(offsets, key=lambda each: math.hypot(*offsets[each] * (1, 1, 4 * TURN_LEVER_M)))
+        self._offset = offsets[self._keyframe]
+
+    def _track(self, search: Search) -> bool:
+        following = min(max(self._keyframe + self._direction, 0), len(self._poses) - 1)
+        window = {self._keyframe, following}
+        if all(search.flow(each).matches < _MIN_TRACKED for each in window):
+            window = {search.best_of(range(self._keyframe - _LOCAL_SEARCH, self._keyframe + _LOCAL_SEARCH + 1))}
+        matching = [each for each in sorted(window) if search.flow(each).matches >= _MIN_TRACKED]
+        for keyframe in matching:
+            self._correct(keyframe, search.flow(keyframe))
+        return bool(matching)
+
+    def _recognise(self, search: Search) -> bool:
+        """Near the last place first. The rest of a long chain is gone through over several frames."""
+        near = search.best_of(range(self._keyframe - _LOCAL_SEARCH, self._keyframe + _LOCAL_SEARCH + 1))
+        count, self._searches = len(self._poses), self._searches + 1
+        batches = math.ceil(count / _GLANCES_A_FRAME)
+        far = search.best_anywhere(range(self._searches % batches, count, batches))
+        best = far if search.worth(far) > 2 * search.worth(near) else near
+        if search.worth(best) < _MIN_RECOGNISED:
+            return False
+        self._keyframe, self._offset, self._covariance = best, np.zeros(3), np.diag(_FIRST_SIGMAS**2)
+        self._correct(best, search.flow(best))
+        return True
+
+    def _correct(self, keyframe: int, flow: Flow) -> None:
+        """Zoom measures how far the keyframe lies ahead; turn, the heading and the sideways offset together."""
+        between = _relative(self._poses[keyframe], self._poses[self._keyframe])
+        ahead, left, heading = _composed(between, self._offset)
+        nearness, cos, sin = self._nearness[keyframe], math.cos(between[2]), math.sin(between[2])
+        rates = -np.array([[nearness, 0, 0], [0, nearness, 1]])
+        surprise = np.array([flow.zoom, flow.turn]) - rates @ (ahead, left, wrap(heading))
+        jacobian = rates @ np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+        # The scene is not all at one depth, and frames share their errors.
+        parallax = nearness * (0.3 * abs(ahead) + 1.5 * abs(left))
+        sigmas = np.array([0.015 + 0.15 * abs(heading), 0.015 + 0.05 * abs(heading)]) + parallax
+        spread: Floats2 = jacobian @ self._covariance @ jacobian.T + np.diag(sigmas**2)
+        gain = self._covariance @ jacobian.T @ np.linalg.inv(spread)
+        self._offset = self._offset + gain @ surprise
+        self._covariance = self._covariance - gain @ spread @ gain.T
+
+
+def _composed(pose: Floats, offset: Floats) -> Floats:
+    cos, sin = math.cos(pose[2]), math.sin(pose[2])
+    return np.asarray(pose + np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]) @ offset)
+
+
+def _relative(pose: Floats, other: Floats) -> Floats:
+    cos, sin = math.cos(pose[2]), math.sin(pose[2])
+    return np.asarray(np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]) @ (other - pose))

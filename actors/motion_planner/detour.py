@@ -1,0 +1,56 @@
+"""The cheapest way past obstacles within a corridor, as an offset from each spot of a lead."""
+
+import math
+
+import numpy as np
+
+from actors.motion_planner.floor import Floor
+from actors.motion_planner.guide import Lead
+from vision.arrays import Floats, Floats2, Ints
+from vision.jit import kernel
+
+_LANE_M = 0.05
+_SPARE_M, _COMFORT_M = 0.04, 0.2  # beyond the keep-out: needed, and liked
+_CRAMPED_COST, _SLOPE_COST, _FICKLE_COST = 100.0, 1.3, 0.4
+_MAX_SLOPE = 2.0
+
+
+def find_detour(lead: Lead, floor: Floor, corridor_m: float, keep_out_m: float, side: float) -> Floats | None:
+    """None if there is no way through. `side`, left positive, is where the last one went, and breaks near ties."""
+    half = math.floor(corridor_m / _LANE_M + 1e-9)
+    offsets = _LANE_M * np.arange(-half, half + 1)
+    clearances = floor.clearances(lead.spots[:, None] + lead.lefts[:, None] * offsets)
+    cramped = np.square(np.maximum(keep_out_m + _COMFORT_M - clearances, 0)) * (offsets != 0)
+    costs = np.abs(offsets) * (1 + _FICKLE_COST * (offsets * side < 0)) + _CRAMPED_COST * cramped
+    needed = np.minimum(keep_out_m + _SPARE_M * (offsets != 0), floor.own_clearance - 0.01 + _growth(lead))
+    costs[1:][clearances[1:] < needed[1:]] = np.inf
+    if lead.ends:
+        costs[-1, offsets != 0] = np.inf
+    start = int(np.abs(offsets + (lead.spots[0] / lead.lefts[0]).real).argmin())
+    slope = _LANE_M / lead.spacing_m  # of changing by one lane from spot to spot
+    lanes = _cheapest_lanes(costs, start, math.ceil(_MAX_SLOPE / slope), _SLOPE_COST * slope**2)
+    return offsets[lanes] if len(lanes) else None
+
+
+def _growth(lead: Lead) -> Floats2:
+    """A robot that stands too near to something must get away from it little by little."""
+    return 0.1 * np.maximum(lead.spacing_m * np.arange(len(lead.spots)) - 0.2, 0)[:, None]
+
+
+@kernel
+def _cheapest_lanes(costs: Floats2, start: int, widest_change: int, change_cost: float) -> Ints:
+    """A lane for each row, or none at all if every path has an infinite cost."""
+    rows, lanes = costs.shape
+    to_go, choices = costs.copy(), np.zeros((rows, lanes), np.int64)
+    for row in range(rows - 2, -1, -1):
+        for lane in range(lanes):
+            least = np.inf
+            for other in range(max(lane - widest_change, 0), min(lane + widest_change + 1, lanes)):
+                cost = to_go[row + 1, other] + change_cost * (other - lane) ** 2
+                if cost < least:
+                    least, choices[row, lane] = cost, other
+            to_go[row, lane] += least
+    path = np.full(rows if to_go[0, start] < np.inf else 0, start)
+    for row in range(1, len(path)):
+        path[row] = choices[row - 1, path[row - 1]]
+    return path

@@ -1,0 +1,102 @@
+"""A guide from waypoint to waypoint that keeps over texture (Rodrigues, Basiri, Aguiar and Miraldo).
+
+The paper's camera looks straight down, so its image is the floor. Here the inliers are seen from above instead.
+"""
+
+import cmath
+import math
+from typing import Annotated
+
+import numpy as np
+
+from actors.messages import Phase, Pose, Tracking
+from actors.motion_planner.guide import Lead, straight_lead
+from actors.motion_planner.settings import DriveSettings
+from drivers.devices import Velocity
+from drivers.documents import Section, about
+from maps.keyframes import LocalMap
+from vision.arrays import Floats2, Spots
+from vision.poses import to_planar
+
+_NEUTRAL_BEYOND = math.radians(150)  # from the goal's direction; the paper's segment of 60 degrees
+_DEAD_ZONE_M, _SPREAD_M = 0.12, 0.36  # its 50 and 150 pixels, for a view 1.5 m wide
+_MAX_CENTRE_M = 1.5
+_PASSED_M, _ARRIVED_M, _HOMING_M = 0.4, 0.08, 1.5
+_STALL_M, _GIVE_UP_M = 3.0, 12.0  # driven without coming any nearer
+_SMOOTHING = 0.25  # from frame to frame
+_Weight = Annotated[float, about("", 0, 1)]
+_Count = Annotated[int, about("", 0, 10000)]
+
+
+class FieldSettings(Section, frozen=True):
+    """The feature potential field, which steers a teach between waypoints."""
+
+    goal_weights: Annotated[
+        tuple[_Weight, _Weight], about("Lambda, the goal's share of the direction, with few inliers and with many.")
+    ] = (0.1, 0.45)
+    inliers: Annotated[tuple[_Count, _Count], about("What counts as few and as many.")] = (250, 650)
+
+    def __post_init__(self) -> None:
+        if self.inliers[0] >= self.inliers[1]:
+            raise ValueError("inliers must run from a low count to a higher one")
+
+
+def feature_force(features: Spots, goal: complex) -> complex:
+    """Equations 1 to 7. Both are relative to the middle of the view."""
+    charges = np.maximum(1 - np.abs(np.angle(features / goal)) / _NEUTRAL_BEYOND, 0)
+    strengths = np.clip((np.abs(features) - _DEAD_ZONE_M) / _SPREAD_M, 0, 1)
+    force = complex((charges * strengths * np.exp(1j * np.angle(features))).sum())
+    return force / abs(force) if force else 0j
+
+
+class FieldGuide:
+    distance_m: float | None = None
+
+    def __init__(self, waypoints: Floats2, settings: FieldSettings, drive: DriveSettings) -> None:
+        """`waypoints` are in the map, whose origin is where the base starts."""
+        self._waypoints, self._settings, self._drive = [complex(*point) for point in waypoints], settings, drive
+        self._place, self._direction = 0j, 0j
+        self._nearest_m, self._stalled_m = math.inf, 0.0
+
+    def lead(self, pose: Pose, local_map: LocalMap | None, moving: Velocity) -> Lead | Phase:
+        if pose.tracking is Tracking.STARTING:
+            return straight_lead(0.0, self._drive.lookahead_m, self._drive.speed_mps)
+        if not pose.tracking.is_trusted or local_map is None:
+            return Phase.WAITING
+        x, y, heading = to_planar(pose.map_from_base)
+        self._note_progress(complex(x, y), any(moving))
+        if not self._waypoints:
+            return Phase.DRIVING if any(moving) else Phase.FINISHED
+        if self._stalled_m > _GIVE_UP_M:
+            return Phase.OBSTRUCTED
+        goal = self._waypoints[0] - self._place
+        weight = self._goal_weight(pose.inliers, abs(goal))
+        wanted = weight * goal / abs(goal) + (1 - weight) * feature_force(_seen_from_above(pose, local_map), goal)
+        self._direction += _SMOOTHING * (wanted - self._direction)
+        to_go = abs(goal) if len(self._waypoints) == 1 else math.inf
+        speed = min(self._drive.speed_mps, math.sqrt(self._drive.acceleration_mps2 * to_go))
+        bearing = cmath.phase(self._direction * cmath.rect(1, -heading))
+        return straight_lead(bearing, min(self._drive.lookahead_m, abs(goal)), speed)
+
+    def outlook(self) -> None:
+        return None
+
+    def _note_progress(self, place: complex, is_driving: bool) -> None:
+        self._stalled_m, self._place = self._stalled_m + is_driving * abs(place - self._place), place
+        while self._waypoints and abs(self._waypoints[0] - place) < (_PASSED_M if self._waypoints[1:] else _ARRIVED_M):
+            self._waypoints, self._nearest_m = self._waypoints[1:], math.inf
+        if self._waypoints and (distance := abs(self._waypoints[0] - place)) < self._nearest_m - 0.1:
+            self._nearest_m, self._stalled_m = distance, 0.0
+
+    def _goal_weight(self, inliers: int, distance_m: float) -> float:
+        """Equation 9. The goal wins when it is near, and in a local minimum, where the features only lead round."""
+        weight = float(np.interp(inliers, self._settings.inliers, self._settings.goal_weights))
+        return min(max(weight, self._stalled_m / _STALL_M - 1, 2 - 2 * distance_m / _HOMING_M), 1.0)
+
+
+def _seen_from_above(pose: Pose, local_map: LocalMap) -> Spots:
+    """The inliers, from where the optical axis meets the floor."""
+    (x, y, height), (ahead_x, ahead_y, up) = pose.map_from_camera[:3, 3], pose.map_from_camera[:3, 2]
+    centre = complex(x, y) + complex(ahead_x, ahead_y) * min(height / max(-up, 1e-6), _MAX_CENTRE_M)
+    found = local_map.landmarks.positions[np.isin(local_map.landmarks.ids, pose.inlier_ids)]
+    return np.asarray(found[:, 0] + 1j * found[:, 1] - centre)

@@ -1,0 +1,48 @@
+"""The flow method's steering as published: left, straight or right, whichever the flow window makes most likely."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from actors.messages import Phase, Placement, Pose
+from actors.motion_planner.follower import Follower
+from actors.motion_planner.guide import Lead, straight_lead
+from actors.motion_planner.settings import DriveSettings
+from actors.ports import Latest
+from drivers.devices import Velocity
+from maps.keyframes import LocalMap
+from maps.route import Route
+from vision.arrays import Floats
+
+_SIGMA, _WINDOW_SIGMA = 20 / 716, 1.0  # the paper's 20 pixels, at its focal length
+_GOALS = (0.0, math.pi / 4, -math.pi / 4)  # its [1, 0], [1, 1] and [1, -1]
+
+
+def movement_probabilities(turns: Sequence[float]) -> Floats:
+    """Equations 9 and 10: straight, left and right."""
+    flows = np.array(turns)
+    weights, straight = (
+        np.exp(-0.5 * (np.arange(len(flows)) / _WINDOW_SIGMA) ** 2),
+        np.exp(-0.5 * (flows / _SIGMA) ** 2),
+    )
+    return np.asarray(
+        np.array([straight, (flows > 0) * (1 - straight), (flows < 0) * (1 - straight)]) @ weights / weights.sum()
+    )
+
+
+class ThreeWay(Follower):
+    """The route gives only the speed, and the end."""
+
+    def __init__(self, route: Route, settings: DriveSettings, placements: Latest[Placement]) -> None:
+        super().__init__(route, settings)
+        self._placements = placements
+
+    def lead(self, pose: Pose, local_map: LocalMap | None, moving: Velocity) -> Lead | Phase:
+        along, placement = super().lead(pose, local_map, moving), self._placements.value
+        if isinstance(along, Phase) or along.backward or abs(along.spots[-1]) < 0.3:
+            return along  # the three movements all lead forward
+        if placement is None:
+            return Phase.WAITING
+        goal = _GOALS[movement_probabilities(placement.turns).argmax()]
+        return straight_lead(goal, min(abs(along.spots[-1]), 2 * along.speed_mps + 0.5), along.speed_mps)

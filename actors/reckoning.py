@@ -1,0 +1,49 @@
+"""Where the base would be if it had done just as it was told. Good for a few seconds, and needs no odometry."""
+
+import cmath
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from actors.messages import Verdict
+from drivers.devices import Velocity
+
+Planar = tuple[float, float, float]
+
+_LAG_S = 0.09  # from a command to the wheels' answer
+_SETTLING_S = 0.25
+
+
+class Reckoner:
+    def __init__(self, braking_mps2: float) -> None:
+        self.pose: Planar = (0.0, 0.0, 0.0)
+        self._braking_mps2, self._velocity = braking_mps2, Velocity()
+        self._stamp, self._still_from = math.inf, -math.inf
+
+    @property
+    def is_standing(self) -> bool:
+        return not any(self._velocity) and self._stamp >= self._still_from
+
+    def note(self, stamp: float, velocity: Velocity) -> None:
+        """The base is told a new velocity."""
+        distance, angle = self._velocity.scaled(max(stamp - self._stamp, 0.0))
+        x, y, heading = self.pose
+        step = cmath.rect(distance, heading + angle / 2)
+        self.pose = x + step.real, y + step.imag, heading + angle
+        if any(self._velocity):
+            stopped_at = stamp + _SETTLING_S + abs(self._velocity.forward) / self._braking_mps2
+            self._still_from = max(self._still_from, stopped_at)
+        self._stamp, self._velocity = stamp, velocity
+
+
+def reckoned_at(verdicts: Sequence[Verdict], stamp: float) -> Planar:
+    if not verdicts:
+        return 0.0, 0.0, 0.0
+    stamps, *columns = np.array([(verdict.stamp, *verdict.reckoned) for verdict in verdicts]).T
+    x, y, heading = (float(np.interp(stamp - _LAG_S, stamps, column)) for column in columns)
+    return x, y, heading
+
+
+def was_standing(verdicts: Sequence[Verdict], stamp: float) -> bool:
+    return next((verdict.standing for verdict in reversed(verdicts) if verdict.stamp <= stamp), False)

@@ -1,0 +1,107 @@
+"""Feature flow: how an image is shifted and zoomed against another, from matches alone."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vision.arrays import Floats, Floats2, Ints, Ints2, Singles2, Table
+from vision.jit import kernel
+from vision.matching import match_mutual
+
+_ZOOMS = np.exp(np.linspace(-0.42, 0.42, 13))
+_BIN = math.radians(1.5)
+_BINS = (96, 32)  # of flow, and of pitch
+_AGREEMENT = math.radians(1.6)
+_MIN_SIMILARITY = 0.6 * 127**2  # of two learnt descriptors
+
+
+class Points(Table, frozen=True):
+    """Features on a cylinder, where a turn of the camera is a plain shift."""
+
+    angles: Singles2  # the azimuth to the right, and the height down a cylinder of radius 1
+    descriptors: NDArray[Any]  # bits in uint64, or a unit vector times 127 in int8
+
+    @classmethod
+    def of(cls, rays: Floats2, descriptors: NDArray[Any]) -> "Points":
+        angles = np.column_stack([np.arctan(rays[:, 0]), rays[:, 1] / np.hypot(rays[:, 0], 1)])
+        return cls(angles.astype(np.float32), descriptors)
+
+
+class Flow(NamedTuple):
+    """A keyframe against a live image."""
+
+    turn: float = 0.0  # at the image's centre; positive if the camera should turn left
+    zoom: float = 0.0  # the logarithm of how much larger the keyframe shows things; positive if it lies ahead
+    matches: int = 0  # that agree on this
+    shift: float = 0.0  # their median keyframe x minus live x, in focal lengths
+    travel: float = 0.0  # the mean length of their displacements
+    rows: Ints | None = None  # of the live points among them
+
+
+def measure_flow(keyframe: Points, live: Points) -> Flow:
+    """The densest cluster of displacements decides. Their plain mean is ruled by false matches."""
+    ours, theirs = _match(keyframe, live)
+    then, now = keyframe.angles[ours].astype(float), live.angles[theirs].astype(float)
+    if len(then) < 4:
+        return Flow()
+    zoom, offset = _vote(then, now)
+    for tolerance in 1.3 * _AGREEMENT, _AGREEMENT, _AGREEMENT:
+        agree = np.square(then - zoom * now - offset).sum(axis=1) < tolerance**2
+        if agree.sum() < 4:
+            return Flow()
+        centre_then, centre_now = then[agree].mean(axis=0), now[agree].mean(axis=0)
+        spread = now[agree] - centre_now
+        # A small cluster says little about zoom, so it is drawn toward none.
+        zoom = max((((then[agree] - centre_then) * spread).sum() + 0.01) / (np.square(spread).sum() + 0.01), 0.1)
+        offset = centre_then - zoom * centre_now
+    shift = np.median(np.tan(then[agree, 0]) - np.tan(now[agree, 0]))
+    travel = np.linalg.norm(then[agree] - now[agree], axis=1).mean()
+    return Flow(float(offset[0]), math.log(zoom), int(agree.sum()), float(shift), float(travel), theirs[agree])
+
+
+def _vote(then: Floats2, now: Floats2) -> tuple[float, Floats]:
+    offsets = then - _ZOOMS[:, None, None] * now
+    cells = np.floor(offsets / _BIN + np.divide(_BINS, 2)).astype(np.int64)
+    zoom, across, down = _densest(cells[..., 0], cells[..., 1], *_BINS)
+    return float(_ZOOMS[zoom]), (np.array([across, down]) + 1 - np.divide(_BINS, 2)) * _BIN
+
+
+@kernel
+def _densest(columns: Ints2, rows: Ints2, width: int, height: int) -> tuple[int, int, int]:
+    """The layer, and the first cell of the two by two in it, that most points fall into."""
+    counts, most, best = np.empty((width, height), np.int32), 0, (0, 0, 0)
+    for layer in range(len(columns)):
+        counts[:] = 0
+        for point in range(columns.shape[1]):
+            for column in range(max(columns[layer, point] - 1, 0), min(columns[layer, point] + 1, width)):
+                for row in range(max(rows[layer, point] - 1, 0), min(rows[layer, point] + 1, height)):
+                    counts[column, row] += 1
+                    if counts[column, row] > most:
+                        most, best = counts[column, row], (layer, column, row)
+    return best
+
+
+def _match(one: Points, other: Points) -> tuple[Ints, Ints]:
+    if one.descriptors.dtype == np.uint64:
+        return match_mutual(one.descriptors, other.descriptors)
+    partners = _mutual_best(one.descriptors.astype(np.float32) @ other.descriptors.T.astype(np.float32))
+    return np.flatnonzero(partners >= 0), partners[partners >= 0]
+
+
+@kernel
+def _mutual_best(similarities: Singles2) -> Ints:
+    """For each row, the column that is its best and whose best it is, or -1."""
+    rows, columns = similarities.shape
+    tops, partners = np.full(columns, np.float32(_MIN_SIMILARITY)), np.full(rows, -1)
+    for row in range(rows):
+        for column in range(columns):
+            tops[column] = max(tops[column], similarities[row, column])
+    for row in range(rows):
+        best, choice = np.float32(0), -1
+        for column in range(columns):
+            if similarities[row, column] > best:
+                best, choice = similarities[row, column], column
+        partners[row] = choice if choice >= 0 and best >= tops[choice] else -1
+    return partners
