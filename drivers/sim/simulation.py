@@ -38,8 +38,9 @@ class Simulation:
         repeating, (world, folder) = phase == "repeat", open_world(settings.world)
         random = np.random.default_rng([settings.seed, repeating])
         placing, rolling, imaging, self.scanning, feeling, changing = random.spawn(6)
+        self.world = changed(world, settings, changing) if repeating else world
         try:
-            self.scene = Scene(changed(world, settings, changing) if repeating else world, folder, phase)
+            self.scene = Scene(self.world, folder, phase)
         except InputError as error:
             raise InputError(f"{settings.world}: {error}") from error
         self.script = Script(world.route, settings.teach_speed_mps)

@@ -1,0 +1,54 @@
+"""Repeats with boxes on the route and people walking across it, placed by each seed."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.trials import Summary, Trials, parser_for
+from drivers.sim.catalogue import open_world
+from drivers.sim.simulation import Simulation
+from runtime.config import load_config
+from vision.paths import distances_along, distances_from
+
+_AFTER_M = 2.0
+
+
+def trial(trials: Trials, worlds: list[str], seed: int) -> Summary:
+    world = worlds[seed % len(worlds)]
+    trials.teach(taught := f"{Path(world).stem}-teach", "--world", world)
+    return trials.repeat(f"repeat-{seed}", taught, "--seed", seed, "--set", "sim.boxes=2", "--set", "sim.people=2")
+
+
+def offsets_after_boxes(run: Path) -> list[float]:
+    """The true distance from the taught path, 2 m along it from the middle of each box."""
+    config = load_config(run / "config.toml")
+    world = Simulation(config.sim, "repeat", "mono", config.ptu.mount, config.safety.radius_m).world
+    taught, driven = (np.loadtxt(run / name)[:, 1:3] for name in ("taught_truth.tum", "truth.tum"))
+    along, offsets = distances_along(taught), []
+    for box in world.boxes[len(open_world(config.sim.world)[0].boxes) :]:
+        passed_m = along[np.linalg.norm(taught - box.at, axis=1).argmin()]
+        spot = taught[np.searchsorted(along, passed_m + _AFTER_M).clip(max=len(along) - 1)]
+        offsets.append(float(distances_from(driven, spot[None])[0]))
+    return offsets
+
+
+def main() -> None:
+    parser = parser_for(__doc__, "obstacles")
+    parser.add_argument("--worlds", nargs="+", default=["lab", "office"], help="taken in turn")
+    parser.add_argument("--first", type=int, default=100, help="the first seed; 0 to 99 are for development")
+    parser.add_argument("--runs", type=int, default=50)
+    args = parser.parse_args()
+    with Trials(args.keep) as trials:
+        runs = trials.each(partial(trial, trials, args.worlds), range(args.first, args.first + args.runs))
+    arrived = [run for run in runs if run["outcome"] == "arrived"]
+    offsets = 100 * np.concatenate([offsets_after_boxes(Path(run["run_folder"])) for run in arrived])
+    print(f"{len(arrived)} of {len(runs)} arrive, with {sum(run['collisions'] for run in runs)} collisions")
+    print(
+        f"{_AFTER_M:g} m after each of {len(offsets)} boxes: {np.median(offsets):.1f} cm from the route in the median, "
+        f"{offsets.max():.1f} at worst, {(offsets > 5).sum()} over 5 cm"
+    )
+
+
+if __name__ == "__main__":
+    main()
