@@ -192,6 +192,7 @@ class Verdict(Record, frozen=True):
 
 class Order(enum.Enum):
     PAUSE = "pause"
+    ESTOP = "estop"
     RESUME = "resume"
     STOP = "stop"
     FINISH = "finish"  # a teach, saving it
@@ -229,14 +230,17 @@ class Status(Record, frozen=True):
     activity: str  # in words, including why the robot stands
     distance_m: float
     fault: str = ""  # while a device is away
+    frozen: bool = False  # by an emergency stop, which holds the head too
 
 
 class Fault(Record, frozen=True):
-    """A device has failed; or, with no trouble, it is back."""
+    """A device or an actor has failed; or, with no trouble, it is back."""
 
     stamp: float
     device: str
     trouble: str
+    witness: str = "driver"  # each withdraws only what it has reported itself
+    passing: bool = False  # nothing will say that it is back, so a person decides
 
 
 class Event(Record, frozen=True):

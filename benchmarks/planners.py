@@ -90,7 +90,9 @@ def summarise(cell: Cell, done: Sequence[Trial], teaches: int) -> list[object]:
 
 def main() -> None:
     parser = parser_for(__doc__, "planners")
-    parser.add_argument("--planners", nargs="+", default=list(BUILT_IN), help="built-in names, FILE.py or module:object")
+    parser.add_argument(
+        "--planners", nargs="+", default=list(BUILT_IN), help="built-in names, FILE.py or module:object"
+    )
     parser.add_argument("--mono", nargs="*", help=f"those to run in monocular too (default: {', '.join(_MONOCULAR)})")
     parser.add_argument("--worlds", nargs="+", default=_WORLDS)
     parser.add_argument("--seeds", type=int, default=5)

@@ -21,7 +21,9 @@ def trial(trials: Trials, teachers: list[str], seed: int) -> Runs:
         for planner in _RIVALS:
             for state, changes in _CHANGES.items():
                 name = f"{seed}/{planner}-{state.split()[-1]}"
-                runs[planner, state] = trials.repeat(name, f"{seed}/horizon-teach", *flags, "--planner", planner, *changes)
+                runs[planner, state] = trials.repeat(
+                    name, f"{seed}/horizon-teach", *flags, "--planner", planner, *changes
+                )
     return runs
 
 
@@ -39,12 +41,17 @@ def main() -> None:
         runs = [world[key] for world in worlds if key in world]
         done = sum(run["outcome"] in ("saved", "arrived") for run in runs)
         medians = (median(run[name] or 0 for run in runs) for name in ("inliers_p5", "plan_ms", "duration_s"))
-        rows.append([*key, f"{done} of {len(worlds)}", sum(run["collisions"] for run in runs), *(f"{m:.1f}" for m in medians)])
+        rows.append(
+            [*key, f"{done} of {len(worlds)}", sum(run["collisions"] for run in runs), *(f"{m:.1f}" for m in medians)]
+        )
     print_table(["Planner", "Run", "Done", "Collisions", "Inliers, 5th percentile", "Plan (ms)", "Time (s)"], rows)
     for state in _CHANGES:
-        pairs = [[world[name, state]["inliers_p5"] or 1 for name in _RIVALS] for world in worlds if ("flaf", state) in world]
+        pairs = [
+            [world[name, state]["inliers_p5"] or 1 for name in _RIVALS] for world in worlds if ("flaf", state) in world
+        ]
         ratios = sorted(ours / theirs for ours, theirs in pairs)
-        print(f"{state}: horizon has {median(ratios):.2f} times FLAF's 5th percentile ({ratios[0]:.2f} to {ratios[-1]:.2f})")
+        spread = f"{ratios[0]:.2f} to {ratios[-1]:.2f}"
+        print(f"{state}: horizon has {median(ratios):.2f} times FLAF's 5th percentile ({spread})")
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from vision.paths import distances_along, distances_from
 
 _FLOW = "--method", "flow"
 _FAST = settings("drive.speed_mps=2", "drive.acceleration_mps2=0.8", "drive.settle_m=5", "safety.max_speed_mps=2.2")
-_LOOKING_DOWN = "--planner", "passive", *settings("planner.rest_deg=[0,-45]"), *NO_ODOMETRY
+_LOOKING_DOWN = "--planner", "passive", *settings("planner.rest_deg=[0,-60]"), *NO_ODOMETRY
 _LAPS = 10
 
 

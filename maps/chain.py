@@ -38,6 +38,13 @@ class Chain:
     def __init__(self, links: list[Link]) -> None:
         self.links = links
 
+    def points_of(self, keyframe: int) -> Points:
+        return self.links[keyframe].points
+
+    def points(self, stride: int = 1) -> Floats2:
+        """It has no landmarks."""
+        return np.empty((0, 3))
+
     @property
     def gaps(self) -> list[int]:
         """The keyframes that do not overlap the one before."""
@@ -64,14 +71,14 @@ def stepped(pose: tuple[float, float, float], length: float, turn: float) -> tup
 
 
 def pack(link: Link) -> list[bytes]:
-    """The four columns of a keyframe's row. Changing these changes the map format."""
+    """The five columns of a keyframe's row. Changing these changes the map format."""
     head = np.array([(link.stamp, link.frame, *link.edge[:3], link.driven_m)], _LINK)
-    return [head.tobytes(), link.points.angles.astype("<f4").tobytes(), link.points.descriptors.tobytes(), b""]
+    return [link.points.descriptors.tobytes(), head.tobytes(), link.points.angles.astype("<f4").tobytes(), b"", b""]
 
 
 def unpack(blobs: list[bytes], features: FeatureKind) -> Link:
-    ((stamp, frame, turn, zoom, matches, driven_m),) = np.frombuffer(blobs[0], _LINK).tolist()
-    points = Points(np.frombuffer(blobs[1], ("<f4", 2)), np.frombuffer(blobs[2], _DESCRIPTORS[features]))
+    ((stamp, frame, turn, zoom, matches, driven_m),) = np.frombuffer(blobs[1], _LINK).tolist()
+    points = Points(np.frombuffer(blobs[2], ("<f4", 2)), np.frombuffer(blobs[0], _DESCRIPTORS[features]))
     if len(points.angles) != len(points.descriptors) or not np.isfinite(points.angles.sum() + turn + zoom):
         raise ValueError("a keyframe is malformed")
     return Link(stamp, frame, points, Flow(turn, zoom, matches), driven_m)

@@ -1,16 +1,17 @@
 """The map file: one SQLite database, laid out in docs/maps.md."""
 
 import sqlite3
+import weakref
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
 import msgspec
 
-from maps import chain, rows
-from maps.chain import Chain, FeatureKind
+from maps import rows
+from maps.chain import FeatureKind
 from maps.errors import MapError
 from maps.graph import MapGraph
 from vision.calibration import Sensor
@@ -18,6 +19,7 @@ from vision.lens import Lens
 from vision.mount import Mount
 
 FORMAT_VERSION = 1
+MAX_KEYFRAMES, MAX_BYTES = 100_000, 16_000_000_000
 _APPLICATION_ID = int.from_bytes(b"GZWY")
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
@@ -28,11 +30,12 @@ CREATE TABLE passes (
 );
 CREATE TABLE keyframes (
     id INTEGER PRIMARY KEY, pass INTEGER NOT NULL REFERENCES passes,
-    view BLOB NOT NULL, observations BLOB NOT NULL, landmarks BLOB NOT NULL, trail BLOB NOT NULL,
-    crc INTEGER NOT NULL
+    descriptors BLOB NOT NULL, view BLOB NOT NULL, observations BLOB NOT NULL, landmarks BLOB NOT NULL,
+    trail BLOB NOT NULL, crc INTEGER NOT NULL
 );
 INSERT INTO routes VALUES (0, 'main');
 """
+_SELECT = "SELECT id, descriptors, view, observations, landmarks, trail, crc FROM keyframes"
 
 
 class MapInfo(msgspec.Struct, frozen=True):
@@ -64,8 +67,9 @@ class MapWriter:
         self._path = path
         with _explained(path, "cannot be written"):
             self._database = sqlite3.connect(path, check_same_thread=False)  # one step at a time, on any thread
+            weakref.finalize(self, self._database.close)
             self._database.executescript(f"BEGIN; {_SCHEMA} COMMIT;")
-        self.save(MapGraph(), [])
+        self.store([])
 
     def save(self, graph: MapGraph, changed: Iterable[int], **news: Any) -> None:
         """Store the changed keyframes, and `news` in the map's info."""
@@ -74,40 +78,78 @@ class MapWriter:
         self.store(((keyframe, rows.pack(graph, keyframe)) for keyframe in sorted(changed)), **totals, **news)
 
     def store(self, packed: Iterable[tuple[int, list[bytes]]], **news: Any) -> None:
-        self.info = msgspec.structs.replace(self.info, **news)
-        info = msgspec.json.encode(self.info)
+        _check_length(self._path, updated := msgspec.structs.replace(self.info, **news))
+        info = msgspec.json.encode(updated)
         with _explained(self._path, "cannot be written"), self._database:
             self._database.execute("REPLACE INTO passes VALUES (0, 0, ?, ?)", (info, _checksum(0, [info])))
             for keyframe, blobs in packed:
                 row = (keyframe, *blobs, _checksum(keyframe, blobs))
-                self._database.execute("REPLACE INTO keyframes VALUES (?, 0, ?, ?, ?, ?, ?)", row)
+                self._database.execute("REPLACE INTO keyframes VALUES (?, 0, ?, ?, ?, ?, ?, ?)", row)
+        self.info = updated
 
     def close(self) -> None:
-        with closing(self._database), _explained(self._path, "cannot be written"):
+        with closing(self._database), suppress(sqlite3.Error):  # on a full disk the map is only a little larger
             self._database.execute("VACUUM")
 
 
-def read_info(path: Path) -> MapInfo:
-    with _opened(path) as database:
-        return _info(database)
+class MapReader:
+    """One snapshot of a map, even while a teach is writing it. It keeps the file open for as long as it lives."""
 
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        # A teach killed in mid-write leaves a journal, which only a writer can roll back.
+        mode = "rw" if path.with_name(f"{path.name}-journal").exists() else "ro"
+        with self.explained():
+            if (size := path.stat().st_size) > MAX_BYTES:
+                raise MapError(f"map {path} has {size / 1e9:.1f} GB, and a map may have {MAX_BYTES / 1e9:g}")
+            self._database = sqlite3.connect(
+                f"{path.resolve().as_uri()}?mode={mode}", uri=True, check_same_thread=False
+            )
+            weakref.finalize(self, self._database.close)
+            self._database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, 5 * rows.MAX_BLOB_BYTES)
+            self._database.execute("BEGIN")
+            self._check_header()
+            (stored,) = self._database.execute("SELECT id, info, crc FROM passes WHERE id = 0").fetchall()
+            self.info = msgspec.json.decode(_verified(*stored)[0], type=MapInfo)
+        _check_length(path, self.info)
 
-def read_map(path: Path) -> tuple[MapInfo, MapGraph | Chain]:
-    """Load a map, checking every row."""
-    with _opened(path) as database:
-        info = _info(database)
-        query = "SELECT id, view, observations, landmarks, trail, crc FROM keyframes ORDER BY id"
-        stored = [_verified(*row) for row in database.execute(query)]
-        if len(stored) != info.keyframes:
+    def explained(self) -> AbstractContextManager[None]:
+        """Turns whatever reading raises into one line about this map."""
+        return _explained(self._path, "is truncated or damaged")
+
+    def rows(self) -> Iterator[list[bytes]]:
+        count = 0
+        for count, stored in enumerate(self._database.execute(f"{_SELECT} ORDER BY id"), 1):
+            if stored[0] != count - 1:
+                raise ValueError("keyframes are missing")
+            yield _verified(*stored)
+        if count != self.info.keyframes:
             raise ValueError("keyframes are missing")
-        if info.method == "flow":
-            return info, Chain([chain.unpack(blobs, info.features) for blobs in stored])
-        return info, rows.unpack(stored)
+
+    def row(self, keyframe: int) -> list[bytes]:
+        (stored,) = self._database.execute(f"{_SELECT} WHERE id = ?", (keyframe,)).fetchall()
+        return _verified(*stored)
+
+    def descriptors(self) -> Iterator[bytes]:
+        """Of every keyframe. They are not checked again, so they may only suggest which rows to read."""
+        return (blob for (blob,) in self._database.execute("SELECT descriptors FROM keyframes"))
+
+    def _check_header(self) -> None:
+        application, version, pages, page_size = (
+            self._database.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("application_id", "user_version", "page_count", "page_size")
+        )
+        if application != _APPLICATION_ID or version < 1:
+            raise ValueError("it is not a Gazeway map")
+        if version > FORMAT_VERSION:
+            raise MapError(f"map {self._path} has format version {version}, newer than this Gazeway reads; upgrade it")
+        if self._path.stat().st_size < pages * page_size:
+            raise ValueError("its end is missing")
 
 
-def _info(database: sqlite3.Connection) -> MapInfo:
-    ((identity, info, crc),) = database.execute("SELECT id, info, crc FROM passes WHERE id = 0").fetchall()
-    return msgspec.json.decode(_verified(identity, info, crc)[0], type=MapInfo)
+def _check_length(path: Path, info: MapInfo) -> None:
+    if info.keyframes > MAX_KEYFRAMES:
+        raise MapError(f"map {path} has more than the {MAX_KEYFRAMES} keyframes that a map may have")
 
 
 def _checksum(identity: int, blobs: Iterable[bytes]) -> int:
@@ -122,30 +164,8 @@ def _verified(identity: int, *columns: Any) -> list[bytes]:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[sqlite3.Connection]:
-    # A teach killed in mid-write leaves a journal, which only a writer can roll back.
-    mode = "rw" if path.with_name(f"{path.name}-journal").exists() else "ro"
-    with (
-        _explained(path, "is truncated or damaged"),
-        closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", uri=True)) as database,
-    ):
-        database.execute("BEGIN")  # one snapshot, even while a teach is writing
-        application, version, pages, page_size = (
-            database.execute(f"PRAGMA {name}").fetchone()[0]
-            for name in ("application_id", "user_version", "page_count", "page_size")
-        )
-        if application != _APPLICATION_ID:
-            raise ValueError("it is not a Gazeway map")
-        if version > FORMAT_VERSION:
-            raise MapError(f"map {path} has format version {version}, newer than this Gazeway reads; upgrade Gazeway")
-        if path.stat().st_size < pages * page_size:
-            raise ValueError("its end is missing")
-        yield database
-
-
-@contextmanager
 def _explained(path: Path, problem: str) -> Iterator[None]:
     try:
         yield
     except (sqlite3.Error, ValueError, OSError) as error:
-        raise MapError(f"map {path} {problem}: {error}") from error
+        raise MapError(f"map {path} {problem}: {error!s:.200}") from error

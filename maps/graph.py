@@ -1,31 +1,31 @@
-"""A map in memory: keyframes joined by the landmarks that they share."""
+"""A map in memory, as a teach builds it: keyframes joined by the landmarks that they share."""
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
 
-from maps.keyframes import Keyframe, LocalMap
+from maps.atlas import Atlas
+from maps.keyframes import Keyframe, Waypoints
 from maps.landmark_store import LandmarkStore
-from vision.arrays import Floats3, Ints
+from vision.arrays import Descriptors, Floats2, Floats3, Ints, Ints2
+from vision.hashing import HASH_SIZE, HASH_TABLES, hash_descriptors, look_up_descriptors
+from vision.landmarks import Landmarks
 from vision.pose_graph import split
 from vision.poses import apply, invert, orthonormalised
 
-_MIN_SHARED = 10
-_COVISIBLE_IN_LOCAL_MAP = 10
-_WITNESSES = 2
-_ROUTE_REACH_M = 2.0
-_ROUTE_REACH_KEYFRAMES = 12
 
+class MapGraph(Atlas):
+    keyframes: list[Keyframe]
 
-class MapGraph:
     def __init__(self) -> None:
-        self.keyframes: list[Keyframe] = []
-        self.landmarks = LandmarkStore()
-        self.is_ring = False  # the route is closed, so its first keyframe follows its last
+        self.keyframes, self.landmarks = [], LandmarkStore()
+        self._newest, self._older = np.full((HASH_TABLES, HASH_SIZE), -1), np.empty((0, HASH_TABLES), np.int64)
+        self._hashed = 0
+
+    def observed(self, keyframe: int) -> Ints:
+        return self.keyframes[keyframe].observed
 
     def observers(self, landmark_ids: Ints, min_shared: int = 1) -> list[int]:
-        """The keyframes that see these landmarks; those that see most come first."""
         wanted = self.landmarks.membership(landmark_ids)
         shared = {
             keyframe: np.count_nonzero(wanted[self.keyframes[keyframe].landmark_ids])
@@ -33,30 +33,32 @@ class MapGraph:
         }
         return sorted((keyframe for keyframe in shared if shared[keyframe] >= min_shared), key=lambda k: -shared[k])
 
-    def covisible(self, keyframe: int) -> list[int]:
-        """The other keyframes that share landmarks with this one; those that share most come first."""
-        return [other for other in self.observers(self.keyframes[keyframe].observed, _MIN_SHARED) if other != keyframe]
-
     def seen_by(self, keyframes: Iterable[int]) -> Ints:
         """The sorted ids of the landmarks that any of these keyframes sees."""
-        return np.flatnonzero(
-            self.landmarks.membership(np.concatenate([self.keyframes[keyframe].observed for keyframe in keyframes]))
-        )
+        return np.flatnonzero(self.landmarks.membership(np.concatenate([self.observed(each) for each in keyframes])))
 
-    def local_map(self, anchor: int, in_view: Ints | None = None) -> LocalMap:
-        """What is tied closely to a keyframe, by shared landmarks or by lying just before or after it.
+    def copy_out(self, landmark_ids: Ints) -> Landmarks:
+        return self.landmarks.copy_out(landmark_ids)
 
-        Mere nearness in the map does not count: after a long way round it is only as good as the drift.
-        Landmarks `in_view` bring their best observers along, so that moving on to a new anchor never takes them away.
-        """
-        witnesses = [] if in_view is None else self.observers(in_view)[:_WITNESSES]
-        ids = sorted(
-            {anchor, *witnesses, *self.covisible(anchor)[:_COVISIBLE_IN_LOCAL_MAP], *self._along_route(anchor)}
-        )
-        chosen = [self.keyframes[keyframe] for keyframe in ids]
-        poses, angles = np.array([each.map_from_camera for each in chosen]), np.array([each.angles for each in chosen])
-        seen, sightings = np.unique(np.concatenate([each.observed for each in chosen]), return_counts=True)
-        return LocalMap(np.array(ids), poses, self.landmarks.copy_out(seen), len(self.keyframes), angles, sightings)
+    def look_up(self, descriptors: Descriptors) -> Ints2:
+        store = self.landmarks
+        if store.count > len(self._older):
+            self._older = np.concatenate([self._older, np.empty((store.count, HASH_TABLES), np.int64)])
+        new, self._hashed = np.arange(self._hashed, store.count), store.count
+        hash_descriptors(store.descriptors, new[store.alive[new]], self._newest, self._older)
+        return look_up_descriptors(descriptors, store.descriptors, store.alive, self._newest, self._older)
+
+    def waypoints(self) -> Waypoints:
+        rows = [(*point, index) for index, keyframe in enumerate(self.keyframes) for point in keyframe.trail]
+        stamps, poses, angles, inliers, owners = zip(*rows, strict=True) if rows else [()] * 5
+        counts = np.array(inliers, np.int64), np.array(owners, np.int64)
+        return Waypoints(np.array(stamps), np.reshape(poses, (-1, 4, 4)), np.reshape(angles, (-1, 2)), *counts)
+
+    def points(self, stride: int = 1) -> Floats2:
+        return self.landmarks.positions[self.landmarks.alive][::stride]
+
+    def rescale(self, factor: float) -> None:
+        self.move(np.diag([*[factor] * 3, 1]) @ np.array([keyframe.map_from_camera for keyframe in self.keyframes]))
 
     def move(self, map_from_keyframes: Floats3) -> None:
         """Give every keyframe a new pose, which may carry a scale. Its landmarks and its trail go with it."""
@@ -69,20 +71,4 @@ class MapGraph:
             store.covariances[ids] = change[:3, :3] @ store.covariances[ids] @ change[:3, :3].T
             store.view_directions[ids] = store.view_directions[ids] @ change[:3, :3].T / scale
             store.reaches[ids] *= scale
-            if abs(scale - 1) > 1e-6:
-                stretch = np.ones((4, 4))
-                stretch[:3, 3] = scale
-                keyframe.trail = [
-                    point._replace(keyframe_from_camera=point.keyframe_from_camera * stretch)
-                    for point in keyframe.trail
-                ]
-
-    def _along_route(self, anchor: int) -> Iterable[int]:
-        for direction in -1, 1:
-            here, travelled = anchor, 0.0
-            for _ in range(_ROUTE_REACH_KEYFRAMES):
-                there = (here + direction) % len(self.keyframes) if self.is_ring else here + direction
-                if not 0 <= there < len(self.keyframes) or travelled >= _ROUTE_REACH_M:
-                    break
-                travelled += math.dist(*(self.keyframes[end].map_from_camera[:3, 3] for end in (here, there)))
-                yield (here := there)
+            keyframe.stretch(scale)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from vision.arrays import Floats2, Floats3, Ints, Record, Transform
+from vision.arrays import Floats, Floats2, Floats3, Ints, Record, Table, Transform
 from vision.features import Features
 from vision.landmarks import Landmarks, blank_landmarks
 from vision.mount import Angles
@@ -21,18 +21,42 @@ class Waypoint(NamedTuple):
     inliers: int  # 0 where the robot was blind
 
 
+class Waypoints(Table, frozen=True):
+    stamps: Floats
+    keyframe_from_cameras: Floats3
+    angles: Floats2
+    inliers: Ints
+    keyframes: Ints
+
+
 @dataclass
-class Keyframe:
-    """One remembered view. Its id is its position in the map's list, in the order of teaching."""
+class Viewpoint:
+    """Where a keyframe was taken. Its id is its position in the map's list, in the order of teaching."""
 
     stamp: float
     map_from_camera: Transform
     angles: Angles
+
+
+@dataclass
+class Keyframe(Viewpoint):
+    """With all that the mapper needs while it teaches."""
+
     features: Features
     landmark_ids: Ints  # for each feature, or NO_LANDMARK
     trail: list[Waypoint] = field(default_factory=list)  # the route nearby, which moves when the keyframe does
     starts_submap: bool = False  # placed by dead reckoning, not by sight
-    previous_from_camera: Transform | None = None  # by dead reckoning; kept only while teaching
+    previous_from_camera: Transform | None = None  # by dead reckoning
+    scale: float = 1.0  # by which it has been stretched so far
+
+    def stretch(self, factor: float) -> None:
+        """Keep its trail in step with a map that is resized around it."""
+        if abs(factor - 1) > 1e-6:
+            factors, self.scale = np.ones((4, 4)), self.scale * factor
+            factors[:3, 3] = factor
+            self.trail = [
+                each._replace(keyframe_from_camera=each.keyframe_from_camera * factors) for each in self.trail
+            ]
 
     @property
     def observed(self) -> Ints:

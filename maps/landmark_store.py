@@ -57,3 +57,9 @@ class LandmarkStore:
             self.view_directions[ids],
             self.reaches[ids],
         )
+
+    def copy_in(self, landmarks: Landmarks) -> None:
+        ids = landmarks.ids
+        self.positions[ids], self.covariances[ids] = landmarks.positions, landmarks.covariances
+        self.descriptors[ids], self.view_directions[ids] = landmarks.descriptors, landmarks.view_directions
+        self.reaches[ids], self.alive[ids] = landmarks.reaches, True

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maps.graph import MapGraph
+from maps.atlas import Atlas
 from maps.keyframes import NO_LANDMARK, LocalMap
 from vision.arrays import Ints, Ints2, Transform
 from vision.features import Features
 from vision.lens import Lens
 from vision.locating import FINE_RADIUS_PX, Fix, guess, locate_anywhere, locate_near
-from vision.matching import HASH_SIZE, HASH_TABLES, hash_descriptors, look_up_descriptors
 from vision.poses import separation
 
 MIN_RECOGNISED_INLIERS = 50
@@ -40,14 +39,8 @@ def is_convincing(fix: Fix, min_inliers: int = MIN_RECOGNISED_INLIERS) -> bool:
 
 
 class PlaceIndex:
-    """Follows a map as it grows."""
-
-    def __init__(self, graph: MapGraph) -> None:
+    def __init__(self, graph: Atlas) -> None:
         self._graph = graph
-        self._newest = np.full((HASH_TABLES, HASH_SIZE), -1)
-        self._older = np.empty((0, HASH_TABLES), np.int64)
-        self._indexed = 0
-        self._catch_up()
 
     def recognise(
         self, features: Features, lens: Lens, last_anchor: int, reckoned: Transform | None = None
@@ -73,7 +66,7 @@ class PlaceIndex:
     def candidates(self, features: Features, lens: Lens) -> Iterator[Candidate]:
         """Places that geometry supports. Each explains other landmarks, so a twin next to the first is found too."""
         explained = tried = np.empty(0, np.int64)
-        resembled = self.look_up(features)
+        resembled = self._graph.look_up(features.descriptors)
         for attempt in range(_PLACES_TRIED):
             if attempt == _PLACES_TRIED // 2 and not len(
                 explained
@@ -91,23 +84,9 @@ class PlaceIndex:
             else:
                 tried = np.concatenate([tried, local.landmarks.ids])
 
-    def look_up(self, features: Features) -> Ints2:
-        """For each feature, the landmarks most like it."""
-        self._catch_up()
-        store = self._graph.landmarks
-        return look_up_descriptors(features.descriptors, store.descriptors, store.alive, self._newest, self._older)
-
-    def _catch_up(self) -> None:
-        store = self._graph.landmarks
-        if store.count > len(self._older):
-            self._older = np.concatenate([self._older, np.empty((store.count, HASH_TABLES), np.int64)])
-        new = np.arange(self._indexed, store.count)
-        hash_descriptors(store.descriptors, new[store.alive[new]], self._newest, self._older)
-        self._indexed = store.count
-
     def best_voted(self, resembled: Ints2, ignored: Ints) -> int | None:
         """Each feature votes for the keyframes that see the landmark most like it, of those not ignored."""
-        eligible = ~self._graph.landmarks.membership(ignored)[resembled]
+        eligible = ~np.isin(resembled, ignored, kind="table")
         hits = resembled[np.arange(len(resembled)), eligible.argmax(axis=1)][eligible.any(axis=1)]
         return next(iter(self._graph.observers(hits[hits != NO_LANDMARK], _MIN_VOTES)), None)
 

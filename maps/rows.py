@@ -1,81 +1,101 @@
-"""A keyframe as four arrays of little-endian records, and back. Changing these changes the map format."""
+"""A keyframe as five arrays of little-endian records, and back. Changing these changes the map format."""
+
+import zlib
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from maps.graph import MapGraph
-from maps.keyframes import NO_LANDMARK, Keyframe, Waypoint
-from vision.features import Features
+from maps.keyframes import Viewpoint
+from vision.arrays import Ints
+from vision.landmarks import Landmarks
 from vision.mount import Angles
 from vision.poses import from_vector, to_vector
 
+Records = NDArray[Any]
+
+DESCRIPTOR = np.dtype([("landmark", "<u4"), ("bits", "<u8", 4)])
 VIEW = np.dtype([("stamp", "<f8"), ("pose", "<f8", 6), ("angles", "<f4", 2), ("starts_submap", "u1")])
-OBSERVATION = np.dtype([("landmark", "<u4"), ("pixel", "<f4", 2), ("inverse_depth", "<f2"), ("level", "u1")])
-LANDMARK = np.dtype(
-    [
-        ("id", "<u4"),
-        ("position", "<f4", 3),
-        ("spread", "<f2", 6),
-        ("descriptor", "<u8", 4),
-        ("view_direction", "<f2", 3),
-        ("reach", "<f2"),
-    ]
-)
+OBSERVATION = np.dtype("<u4")  # a landmark's id, less the one before
+LANDMARK = np.dtype([("position", "<f4", 3), ("spread", "<f2", 6), ("view_direction", "i1", 3), ("reach", "<f2")])
 TRAIL = np.dtype([("stamp", "<f8"), ("pose", "<f4", 6), ("angles", "<f4", 2), ("inliers", "<u2")])
+MAX_BLOB_BYTES = 16 << 20
 _LOWER = (slice(None), *np.tril_indices(3))
+_UNIT = 127
+
+
+class Row(NamedTuple):
+    viewpoint: Viewpoint
+    observed: Ints  # sorted
+    descriptors: Records  # of the landmarks that it made
+    landmarks: Records
+    trail: Records
 
 
 def pack(graph: MapGraph, index: int) -> list[bytes]:
-    """A keyframe's view, its observations, the landmarks that it made, and its stretch of the route."""
-    keyframe, store = graph.keyframes[index], graph.landmarks
+    keyframe, made = graph.keyframes[index], graph.copy_out(graph.landmarks.created_by(index))
     view = np.array(
         [(keyframe.stamp, to_vector(keyframe.map_from_camera), keyframe.angles, keyframe.starts_submap)], VIEW
     )
-
-    seen = keyframe.features.take(keyframe.landmark_ids != NO_LANDMARK)
-    observations = np.rec.fromarrays([keyframe.observed, seen.pixels, seen.inverse_depths, seen.levels], OBSERVATION)
-
-    made = store.copy_out(store.created_by(index))
     # A Cholesky factor survives rounding to 16 bits; a covariance would not stay positive.
     spreads = np.linalg.cholesky(
         made.covariances + 1e-9 * (1 + np.trace(made.covariances, axis1=1, axis2=2))[:, None, None] * np.eye(3)
     )[_LOWER]
-    columns = [made.ids, made.positions, spreads, made.descriptors, made.view_directions, made.reaches.clip(max=6e4)]
-    landmarks = np.rec.fromarrays(columns, LANDMARK)
+    columns = [
+        made.positions,
+        spreads.clip(-6e4, 6e4),
+        np.rint(_UNIT * made.view_directions),
+        made.reaches.clip(max=6e4),
+    ]
+    return [
+        np.rec.fromarrays([made.ids, made.descriptors], DESCRIPTOR).tobytes(),
+        view.tobytes(),
+        _deflated(np.diff(np.sort(keyframe.observed), prepend=0).astype(OBSERVATION)),
+        _deflated(np.rec.fromarrays(columns, LANDMARK)),
+        _deflated(np.array([(stamp, to_vector(pose), *rest) for stamp, pose, *rest in keyframe.trail], TRAIL)),
+    ]
 
-    trail = np.array([(stamp, to_vector(pose), *rest) for stamp, pose, *rest in keyframe.trail], TRAIL)
-    return [records.tobytes() for records in (view, observations, landmarks, trail)]
+
+def unpack(blobs: list[bytes]) -> Row:
+    """Raises ValueError if they are no keyframe."""
+    descriptors, (view,) = np.frombuffer(blobs[0], DESCRIPTOR), np.frombuffer(blobs[1], VIEW)
+    steps, landmarks, trail = map(_inflated, blobs[2:], (OBSERVATION, LANDMARK, TRAIL))
+    is_finite = all(
+        np.isfinite(part[name]).all() for part in (view, landmarks, trail) for name in part.dtype.names or ()
+    )
+    if len(descriptors) != len(landmarks) or not is_finite:
+        raise ValueError("a keyframe is malformed")
+    viewpoint = Viewpoint(
+        float(view["stamp"]), from_vector(view["pose"].astype(float)), Angles(*view["angles"].tolist())
+    )
+    return Row(viewpoint, np.cumsum(steps, dtype=np.int64), descriptors, landmarks, trail)
 
 
-def unpack(stored: list[list[bytes]]) -> MapGraph:
-    """The map that packed keyframes describe. Landmarks are renumbered without the gaps that culling left."""
-    graph = MapGraph()
-    store = graph.landmarks
-    stored_ids = [np.empty(0, np.uint32)]
-    for index, (_, _, blob, _) in enumerate(stored):
-        made = np.frombuffer(blob, LANDMARK)
-        ids = store.allocate(len(made), index)
-        factors = np.zeros((len(made), 3, 3))
-        factors[_LOWER] = made["spread"]
-        store.positions[ids], store.covariances[ids] = made["position"], factors @ factors.transpose(0, 2, 1)
-        store.descriptors[ids], store.view_directions[ids] = made["descriptor"], made["view_direction"]
-        store.reaches[ids] = made["reach"]
-        stored_ids.append(made["id"])
-    known = np.concatenate(stored_ids)
+def landmarks_of(descriptors: Records, records: Records, scale: float) -> Landmarks:
+    factors, directions = np.zeros((len(records), 3, 3)), records["view_direction"].astype(float)
+    factors[_LOWER] = scale * records["spread"].astype(float)
+    return Landmarks(
+        descriptors["landmark"].astype(np.int64),
+        scale * records["position"].astype(float),
+        factors @ factors.transpose(0, 2, 1),
+        descriptors["bits"].astype(np.uint64),
+        directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1),
+        scale * records["reach"].astype(float),
+    )
 
-    for index, (view_blob, observation_blob, _, trail_blob) in enumerate(stored):
-        (view,), seen = np.frombuffer(view_blob, VIEW), np.frombuffer(observation_blob, OBSERVATION)
-        ids = np.searchsorted(known, seen["landmark"])
-        if (ids >= len(known)).any() or (known[ids] != seen["landmark"]).any():
-            raise ValueError("landmarks are missing")
-        store.note_observer(ids, index)
-        pixels, levels = seen["pixel"].astype(float), seen["level"].astype(np.int64)
-        features = Features(pixels, levels, store.descriptors[ids], seen["inverse_depth"].astype(float))
-        trail = [
-            Waypoint(stamp, from_vector(pose.astype(float)), Angles(*angles.tolist()), inliers)
-            for stamp, pose, angles, inliers in np.frombuffer(trail_blob, TRAIL).tolist()
-        ]
-        pose, angles = from_vector(view["pose"].astype(float)), Angles(*view["angles"].tolist())
-        graph.keyframes.append(
-            Keyframe(float(view["stamp"]), pose, angles, features, ids, trail, bool(view["starts_submap"]))
-        )
-    return graph
+
+def _deflated(records: Records) -> bytes:
+    """The first byte of every record, then the second, and so on: like bytes compress better side by side."""
+    return zlib.compress(np.frombuffer(records.tobytes(), np.uint8).reshape(-1, records.itemsize).T.tobytes())
+
+
+def _inflated(blob: bytes, kind: np.dtype[Any]) -> Records:
+    inflater = zlib.decompressobj()
+    try:
+        planes = inflater.decompress(blob, MAX_BLOB_BYTES)
+    except zlib.error as error:
+        raise ValueError("a keyframe is malformed") from error
+    if not inflater.eof:
+        raise ValueError("a keyframe is cut short, or too large")
+    return np.frombuffer(np.frombuffer(planes, np.uint8).reshape(kind.itemsize, -1).T.tobytes(), kind)

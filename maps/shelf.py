@@ -1,8 +1,11 @@
 """The folder of named maps. No map on it is replaced until its successor is whole."""
 
+import fcntl
 import itertools
 import re
+from contextlib import ExitStack
 from pathlib import Path
+from typing import IO
 
 from maps.errors import MapError
 from maps.file import MapInfo, MapWriter
@@ -43,11 +46,27 @@ class Shelf:
         return path
 
     def remove(self, name: str) -> None:
+        self.check_idle(name)
         _delete(self.find(name))
 
     def check_free(self, name: str, overwrite: bool) -> None:
+        self.check_idle(name)
         if self.path(name).exists() and not overwrite:
             raise MapError(f"map {name!r} already exists; pass --overwrite to replace it, or another name with --map")
+
+    def check_idle(self, name: str) -> None:
+        if _lock_of(self.path(name)).exists():
+            self.lock(name, fcntl.LOCK_SH).close()
+
+    def lock(self, name: str, kind: int = fcntl.LOCK_EX) -> IO[bytes]:
+        """Held until it is closed, or the process dies."""
+        lock = _lock_of(self.path(name)).open("ab" if kind == fcntl.LOCK_EX else "rb")
+        try:
+            fcntl.flock(lock, kind | fcntl.LOCK_NB)
+        except BlockingIOError:
+            lock.close()
+            raise MapError(f"map {name!r} is being taught by another run; wait for that to end") from None
+        return lock
 
 
 class Draft:
@@ -57,8 +76,12 @@ class Draft:
         shelf.check_free(name, overwrite)
         shelf.folder.mkdir(parents=True, exist_ok=True)
         self._shelf, self._final_name = shelf, name
+        self._locks = ExitStack()
+        self._hold(name)
         spares = (f"{name}.partial{number if number > 1 else ''}" for number in itertools.count(1))
         self.name = next(choice for choice in itertools.chain([name], spares) if _claim(shelf.path(choice)))
+        if self.name != name:
+            self._hold(self.name)
         self.writer = MapWriter(self.path, info)
 
     @property
@@ -67,14 +90,18 @@ class Draft:
 
     def close(self) -> None:
         """A complete map takes its name, a partial one stays as it is, and an empty one is removed."""
-        self.writer.close()
-        if not self.writer.info.keyframes:
-            _delete(self.path)
-        elif self.writer.info.complete and self.name != self._final_name:
-            final = self._shelf.path(self._final_name)
-            _journal(final).unlink(missing_ok=True)  # it would be played into the new map
-            self.path.replace(final)
-            self.name = self._final_name
+        with self._locks:
+            if not self.writer.info.keyframes:
+                _delete(self.path)
+            elif self.writer.info.complete and self.name != self._final_name:
+                final = self._shelf.path(self._final_name)
+                _journal(final).unlink(missing_ok=True)  # it would be played into the new map
+                self.path.replace(final)
+                self.name = self._final_name
+
+    def _hold(self, name: str) -> None:
+        self._locks.enter_context(self._shelf.lock(name))
+        self._locks.callback(_lock_of(self._shelf.path(name)).unlink, missing_ok=True)
 
 
 def _claim(path: Path) -> bool:
@@ -85,6 +112,11 @@ def _claim(path: Path) -> bool:
     return True
 
 
+def _lock_of(path: Path) -> Path:
+    """Not the map itself: closing any other handle on it would drop SQLite's own locks."""
+    return path.with_name(f".{path.name}.lock")
+
+
 def _journal(path: Path) -> Path:
     return path.with_name(f"{path.name}-journal")
 
@@ -92,3 +124,4 @@ def _journal(path: Path) -> Path:
 def _delete(path: Path) -> None:
     path.unlink()
     _journal(path).unlink(missing_ok=True)
+    _lock_of(path).unlink(missing_ok=True)

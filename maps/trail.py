@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from maps.atlas import Atlas
 from maps.chain import Chain
-from maps.graph import MapGraph
-from vision.arrays import Floats, Floats2, Floats3, Ints
+from vision.arrays import Floats, Floats3, Ints
 from vision.mount import Mount
 from vision.paths import distances_along
-from vision.poses import from_planar, invert
+from vision.poses import from_planar
 
 WEAK_INLIERS = 60
 _MERGE_M = 0.5  # weak stretches closer than this are one
@@ -47,35 +47,25 @@ class Trail(NamedTuple):
         ]
 
 
-def points_of(graph: MapGraph | Chain) -> Floats2:
-    """The landmarks' positions. A chain has none."""
-    return np.empty((0, 3)) if isinstance(graph, Chain) else graph.landmarks.positions[graph.landmarks.alive]
-
-
-def trail_of(graph: MapGraph | Chain, mount: Mount | None) -> Trail:
+def trail_of(graph: Atlas | Chain, mount: Mount | None) -> Trail:
     """With no mount, the camera is its own base."""
     if isinstance(graph, Chain):
         links, poses = graph.links, np.reshape([from_planar(*pose) for pose in graph.poses()], (-1, 4, 4))
-        matches = [link.edge.matches if index else len(link.points) for index, link in enumerate(links)]
+        matches = [link.edge.matches if index else len(graph.points_of(0)) for index, link in enumerate(links)]
         return Trail(
             np.array([link.stamp for link in links]), poses, np.arange(len(links)), np.array(matches, np.int64)
         )
-    points = sorted(
-        ((point, index) for index, keyframe in enumerate(graph.keyframes) for point in keyframe.trail),
-        key=lambda pair: pair[0].stamp,
-    )
-    poses = np.reshape(
-        [graph.keyframes[index].map_from_camera @ point.keyframe_from_camera for point, index in points], (-1, 4, 4)
-    )
-    if mount and points:
-        poses = poses @ np.array([invert(mount.base_from_camera(point.angles)) for point, _ in points])
-    stamps, keyframes, inliers = np.reshape([(point.stamp, index, point.inliers) for point, index in points], (-1, 3)).T
-    return Trail(stamps, poses, keyframes.astype(np.int64), inliers.astype(np.int64))
+    points = graph.waypoints()
+    points = points.take(np.argsort(points.stamps, kind="stable"))
+    anchors = np.reshape([keyframe.map_from_camera for keyframe in graph.keyframes], (-1, 4, 4))
+    poses = anchors[points.keyframes] @ points.keyframe_from_cameras
+    if mount:
+        poses = poses @ np.linalg.inv(mount.base_from_cameras(points.angles))
+    return Trail(points.stamps, poses, points.keyframes, points.inliers)
 
 
-def scale_to_length(graph: MapGraph, mount: Mount | None, length_m: float) -> None:
+def scale_to_length(graph: Atlas, mount: Mount | None, length_m: float) -> None:
     """Resize a monocular map so that its route has this length."""
     for _ in range(2):  # the mount does not grow with the map, so one pass is not exact
         if (present := trail_of(graph, mount).length) > 0:
-            zoom = np.diag([*[length_m / present] * 3, 1])
-            graph.move(zoom @ np.array([keyframe.map_from_camera for keyframe in graph.keyframes]))
+            graph.rescale(length_m / present)

@@ -73,10 +73,12 @@ def build_parser() -> ArgumentParser:
     swap.add_argument("planner", metavar="PLANNER", help="a built-in name, FILE.py or module:object")
     _command(commands, "status", "show what the running robot is doing", "remote:status")
     _command(commands, "pause", "hold the running robot still", "remote:order")
-    _command(commands, "resume", "let a paused robot go on", "remote:order")
+    _command(commands, "estop", "emergency stop: hold the base and the head until resume", "remote:order")
+    _command(commands, "resume", "go on after a pause, an emergency stop or a fault", "remote:order")
     _command(commands, "stop", "end the run", "remote:order")
 
     _command(commands, "finish", "end a teach here, and save its map", "remote:order")
+    _command(commands, "worker", "run a robot's view planner or mapper on this machine", "worker:worker")
 
     maps = commands.add_parser("maps", help="list, inspect, export and remove maps").add_subparsers(
         required=True, metavar="ACTION"

@@ -22,7 +22,8 @@ class Subscription(Inbox[T]):
         self._waiting: deque[T] = deque(maxlen=depth)
         self._news = anyio.Event()
         self._closed = False
-        self.dropped = 0
+        self.dropped = self._taken = 0
+        self.in_hand: int | None = None  # the number of the message that its reader is busy with
 
     def put(self, message: T) -> None:
         if not self._closed:
@@ -39,12 +40,14 @@ class Subscription(Inbox[T]):
         self.close()
 
     async def receive(self) -> T:
+        self.in_hand = None
         await anyio.lowlevel.checkpoint()
         while not self._waiting:
             if self._closed:
                 raise anyio.EndOfStream
             self._news = anyio.Event()
             await self._news.wait()
+        self.in_hand = self._taken = self._taken + 1
         return self._waiting.popleft()
 
     def drain(self) -> list[T]:
@@ -96,6 +99,11 @@ class Channel(Generic[T]):
     def dropped(self) -> int:
         """How many messages its slowest reader has missed."""
         return max((subscription.dropped for subscription in self._subscriptions), default=0)
+
+    @property
+    def in_hand(self) -> int | None:
+        """Stays the same for as long as its first reader is busy with one message; None while that waits."""
+        return self._subscriptions[0].in_hand if self._subscriptions else None
 
     @property
     def recent(self) -> Sequence[T]:

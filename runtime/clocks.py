@@ -34,7 +34,7 @@ class RealClock:
         await anyio.sleep(max(seconds, 0.0))
 
     async def compute(self, work: Callable[[], T], cost_s: float) -> T:
-        return await anyio.to_thread.run_sync(work)
+        return await anyio.to_thread.run_sync(work, abandon_on_cancel=True)  # or a step that hangs would never end
 
     async def wait_for(self, work: Callable[[], Awaitable[T]], cost_s: float) -> T:
         return await work()
@@ -71,7 +71,7 @@ class SimulatedClock:
 
     async def compute(self, work: Callable[[], T], cost_s: float) -> T:
         if self._has_spare_core:
-            return await self.wait_for(partial(anyio.to_thread.run_sync, work), cost_s)
+            return await self.wait_for(partial(anyio.to_thread.run_sync, work, abandon_on_cancel=True), cost_s)
         await anyio.lowlevel.checkpoint()
         try:
             return work()

@@ -29,6 +29,7 @@ from drivers.recordings.settings import RecordingSettings
 from drivers.sim.settings import SimSettings
 from maps.chain import FeatureKind
 from runtime.console.door import ConsoleSettings
+from runtime.remote.settings import RemoteSettings
 from vision.calibration import Sensor
 from vision.lens import Lens
 
@@ -73,6 +74,7 @@ class Config(Section, frozen=True):
     safety: SafetySettings = SafetySettings()
     mission: MissionSettings = MissionSettings()
     console: ConsoleSettings = ConsoleSettings()
+    remote: RemoteSettings = RemoteSettings()
     recording: RecordingSettings = RecordingSettings()
     sim: SimSettings = SimSettings()
 

@@ -10,7 +10,7 @@ import os
 import socket
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -30,25 +30,38 @@ def socket_path(data_dir: Path) -> Path:
 
 
 @contextmanager
-def claim_robot(data_dir: Path) -> Iterator[Path]:
-    """Be the only run on a data directory, and get a free path for its socket. The lock dies with the process."""
+def claim_robot(data_dir: Path, base: str = "") -> Iterator[Path]:
+    """Be the only run on a data directory, and on a real `base`. Gives a free path for the control socket."""
     path, lock_folder = socket_path(data_dir), data_dir / "control"
     for folder in lock_folder, path.parent:
         folder.mkdir(0o700, parents=True, exist_ok=True)
         _check_ours(folder)
         folder.chmod(0o700)
-    with (lock_folder / "lock").open("w") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise RefusedError(
-                f"a robot is already running on {data_dir}; stop it, or use another --data-dir"
-            ) from None
+    with ExitStack() as locks:
+        busy = f"a robot is already running on {data_dir}; stop it, or use another --data-dir"
+        locks.enter_context(_locked(lock_folder / "lock", busy))
+        if base:  # whoever the other user is, and wherever their data
+            shared = Path(f"/tmp/gazeway-{hashlib.sha256(os.fsencode(base)).hexdigest()[:24]}.lock")
+            locks.enter_context(_locked(shared, f"another Gazeway on this computer is already using the base {base}"))
         path.unlink(missing_ok=True)
         try:
             yield path
         finally:
             path.unlink(missing_ok=True)
+
+
+@contextmanager
+def _locked(path: Path, refusal: str) -> Iterator[None]:
+    """The lock dies with the process."""
+    descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | (0 if path.exists() else os.O_CREAT), 0o444)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise RefusedError(refusal) from None
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def ask_robot(data_dir: Path, request: dict[str, str]) -> dict[str, Any]:

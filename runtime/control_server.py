@@ -21,7 +21,7 @@ _POLL_S = 0.05
 
 
 class _Call(msgspec.Struct):
-    command: Literal["status", "swap", "pause", "resume", "stop", "finish"]
+    command: Literal["status", "swap", "pause", "estop", "resume", "stop", "finish"]
     planner: str = ""
     folder: str = "."
 
@@ -49,7 +49,7 @@ async def _converse(operations: Operations, stream: SocketStream) -> None:
 async def _answer(operations: Operations, line: bytes) -> Reply:
     try:
         call = msgspec.json.decode(line, type=_Call)
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         return {"refused": f"not a request: {error}"}
     if call.command == "status":
         return operations.status()

@@ -6,15 +6,20 @@ from typing import Any, Protocol
 from msgspec.structs import replace
 
 from actors.mapper.actor import Keeper
+from actors.mapper.builder import Builder
 from actors.mapper.chain_keeper import ChainKeeper
 from actors.mapper.librarian import Librarian
 from actors.mapper.mapper import Mapper
+from maps.atlas import Atlas
 from maps.chain import Chain
 from maps.file import MapInfo
 from maps.graph import MapGraph
 from maps.shelf import Draft, Shelf
+from maps.stored import StoredMap
 from maps.trail import trail_of
 from runtime.config import Config
+from runtime.remote.link import Link
+from runtime.remote.mapper import remote_builder
 from vision.lens import Lens
 
 
@@ -22,13 +27,13 @@ class MapUse(Protocol):
     name: str
     path: Path
     info: MapInfo
-    graph: MapGraph | Chain
+    graph: Atlas | Chain
     is_new: bool
 
-    def open(self, lens: Lens) -> Keeper: ...
+    def open(self, lens: Lens, link: Link | None) -> Keeper: ...
 
-    def close(self, complete: bool) -> dict[str, Any]:
-        """What the run's summary should say of the map."""
+    def close(self, complete: bool, is_sound: bool) -> dict[str, Any]:
+        """What the run's summary should say of the map. One whose keeper failed is not sound."""
         ...
 
 
@@ -37,17 +42,17 @@ class Reading:
 
     is_new = False
 
-    def __init__(self, name: str, path: Path, info: MapInfo, graph: MapGraph | Chain) -> None:
+    def __init__(self, name: str, path: Path, info: MapInfo, graph: Atlas | Chain) -> None:
         self.name, self.path, self.info, self.graph = name, path, info, graph
 
-    def open(self, lens: Lens) -> Keeper:
+    def open(self, lens: Lens, link: Link | None) -> Keeper:
         if isinstance(self.graph, Chain):
             return ChainKeeper()
         same_camera = replace(self.info.lens, inverse_depth_offset=0.0) == lens
         return Librarian(self.graph, self.info.lens if same_camera else lens)
 
-    def close(self, complete: bool) -> dict[str, Any]:
-        return {}
+    def close(self, complete: bool, is_sound: bool) -> dict[str, Any]:
+        return {"keyframes_held": self.graph.most_held} if isinstance(self.graph, StoredMap) else {}
 
 
 class Writing:
@@ -57,21 +62,24 @@ class Writing:
 
     def __init__(self, shelf: Shelf, name: str, overwrite: bool, info: MapInfo, config: Config) -> None:
         self.name, self.path, self.info = name, shelf.path(name), info
-        self.graph: MapGraph | Chain = MapGraph()
+        self.graph: Atlas | Chain = MapGraph()
         self._shelf, self._overwrite, self._config = shelf, overwrite, config
 
-    def open(self, lens: Lens) -> Keeper:
+    def open(self, lens: Lens, link: Link | None) -> Keeper:
         self._draft = Draft(self._shelf, self.name, self._overwrite, self.info)
-        writer, scale_only = self._draft.writer, not self._config.tracker.odometry
-        self._mapper = ChainKeeper(writer) if self.info.method == "flow" else Mapper(writer, scale_only)
+        writer, plan = self._draft.writer, (self.info, not self._config.tracker.odometry)
+        builder = remote_builder(link, *plan) if link and self._config.remote.mapper else Builder(*plan)
+        self._mapper = ChainKeeper(writer) if self.info.method == "flow" else Mapper(writer, builder)
         self.graph = self._mapper.graph
         return self._mapper
 
-    def close(self, complete: bool) -> dict[str, Any]:
+    def close(self, complete: bool, is_sound: bool) -> dict[str, Any]:
         try:
-            self._mapper.finish(complete, self._config.run.route_length_m)
-            self._draft.close()
+            if is_sound:  # or else the last save stands, as half a step must not reach the file
+                self._mapper.finish(complete, self._config.run.route_length_m)
+                self._draft.writer.close()
         finally:
+            self._draft.close()
             self.name, self.path, self.info = self._draft.name, self._draft.path, self._draft.writer.info
         totals = {key: getattr(self.info, key) for key in ("keyframes", "submaps", "loops", "scale")}
         weak = trail_of(self.graph, self.info.mount).weak_stretches()

@@ -8,14 +8,14 @@ from actors.messages import Order, Request
 from drivers.clock import Clock
 from runtime import topics
 from runtime.channels import Bus
-from runtime.planners.host import PlannerHost
+from runtime.planners.host import Host
 from runtime.planners.process import PlannerError, PlannerSpec
 
 Reply = dict[str, Any]  # holds the key "refused" if the request was
 
 
 class Operations:
-    def __init__(self, about_run: dict[str, Any], planner: PlannerHost, bus: Bus, clock: Clock) -> None:
+    def __init__(self, about_run: dict[str, Any], planner: Host, bus: Bus, clock: Clock) -> None:
         self._about_run, self._planner, self._bus, self._clock = about_run, planner, bus, clock
 
     @property
@@ -57,4 +57,5 @@ class Operations:
             "tilt_deg": round(math.degrees(pose.angles.tilt), 1),
             "planner": self._planner.spec.name,
             "planner_pid": self._planner.pid,
+            "planner_on": self._planner.place,
         }

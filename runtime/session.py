@@ -2,6 +2,7 @@
 
 import gc
 import time
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from runtime.logbook.overview import write_overview
 from runtime.logbook.scoring import score_against_teach
 from runtime.map_use import MapUse
 from runtime.progress import say
+from runtime.remote.link import linked
 from runtime.report.page import write_report
 from runtime.sources.stage import Source, Stage
 from runtime.supervision import Supervisor
@@ -33,20 +35,23 @@ def warm_up() -> None:
 def run_session(command: str, source: Source, map_use: MapUse, config: Config, out: Path) -> Summary:
     """Raises what an actor raised, or Ctrl-C, but only after the map and the run's files are safe."""
     warm_up()
-    bus, supervisor, started, cpu_before = Bus(source.clock), Supervisor(), time.monotonic(), time.process_time()
-    wiring = Wiring(config, source.eyes, map_use, bus, source.clock)
+    bus, started, cpu_before = Bus(source.clock), time.monotonic(), time.process_time()
+    supervisor, wiring = Supervisor(bus, source.clock), Wiring(config, source.eyes, map_use, bus, source.clock)
+    has_worker = config.remote.planner or (config.remote.mapper and map_use.is_new)
 
-    with RunFolder(out, config, bus) as folder:
+    with linked(config.remote) if has_worker else nullcontext() as link, RunFolder(out, config, bus) as folder:
+        stage = Stage(command, map_use, config, bus, wiring, folder, supervisor.accuse, link)
 
         async def main() -> Ending:
-            async with source.actors(Stage(command, map_use, config, bus, wiring, folder)) as actors:
-                ending = await supervisor.run(actors, wiring.map_keeper(map_use.open(source.eyes.lens)), bus)
+            async with source.actors(stage) as actors:
+                ending = await supervisor.run(actors, wiring.map_keeper(map_use.open(source.eyes.lens, link)))
                 bus[topics.ENDINGS].publish(ending)
                 return ending
 
         ending = source.clock.run(main)
+        folder.note_errors(supervisor.tracebacks)
         try:
-            about_map = map_use.close(complete=ending.outcome is Outcome.SAVED)
+            about_map = map_use.close(ending.outcome is Outcome.SAVED, is_sound="mapper" not in supervisor.failed)
         except MapError as error:
             ending, about_map = Ending(Outcome.FAULT, str(error)), {}
 
@@ -69,9 +74,9 @@ def run_session(command: str, source: Source, map_use: MapUse, config: Config, o
     try:
         summary |= {} if map_use.is_new else score_against_teach(out, map_use.info, config.drive.reverse)
         write_summary(out, summary)
-        write_overview(out, map_use.graph, map_use.info.mount)
+        write_overview(out, map_use.graph, map_use.info)
         write_report([out], out / "report.html")
-    except (OSError, InputError) as error:  # a full disk does not undo what the robot did
+    except (OSError, InputError, MapError) as error:  # a full disk does not undo what the robot did
         say(f"The run folder is incomplete: {error}")
     if supervisor.error:
         if map_use.is_new and summary["map_bytes"]:

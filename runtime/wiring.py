@@ -3,6 +3,7 @@
 import math
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -35,6 +36,7 @@ from actors.tracker.readings import ReadingsAt, robot_readings
 from actors.tracker.tracker import Tracker
 from actors.view_planner.actor import PlannerService, Surroundings, plan_views
 from actors.view_planner.interface import Situation
+from actors.watchdog import Evidence, Watchdog, watch_devices
 from drivers.clock import Clock
 from drivers.devices import Base, PanTilt, Robot
 from drivers.xfeat_model import XFeatModel
@@ -42,10 +44,12 @@ from maps.chain import Chain
 from maps.route import Route
 from runtime import topics as t
 from runtime.channels import Bus
+from runtime.clocks import RealClock
 from runtime.config import Config
+from runtime.health import Accuse, watch_loop, watch_topics
 from runtime.map_use import MapUse
 from runtime.planners.rehearsal import rehearsal
-from runtime.supervision import Actor, watch_health
+from runtime.supervision import Actor, Restartable
 from vision.arrays import Floats2
 from vision.mount import Angles, Mount
 
@@ -72,13 +76,26 @@ class Wiring:
             "base": partial(grab, robot.base.read, bus[t.ODOMETRY]),
             "lidar": partial(grab, robot.lidar.read, bus[t.SCANS]),
             "camera": partial(grab, robot.camera.read, bus[t.FRAMES]),
-            "health check": partial(watch_health, bus, self._clock),
         }
         if robot.read_imu:
             actors["IMU"] = partial(grab, robot.read_imu, bus[t.IMU])
         if self._teaching and robot.operator:
             actors["operator"] = partial(relay_operator, robot.operator, bus[t.COMMANDS], self._clock)
-        return actors
+        return _restartable(actors)
+
+    def watchers(self, accuse: Accuse) -> Actors:
+        bus, config, clock = self._bus, self._config, self._clock
+        sensed: list[t.Topic[Any]] = [t.FRAMES, t.ENCODERS, t.ODOMETRY, t.SCANS, *[t.IMU] * bool(self._eyes.imu)]
+        in_metres = config.run.method == "metric" and not (self._teaching and self._map.info.scale == "unknown")
+        evidence = Evidence(
+            {topic.speaker: bus[topic] for topic in sensed},
+            *(bus[t.FRAMES], bus[t.ENCODERS], bus[t.AIMS], bus[t.POSES] if in_metres else None, bus[t.VERDICTS]),
+        )
+        return {
+            "watchdog": Restartable(partial(watch_devices, Watchdog(), evidence, bus[t.FAULTS], clock)),
+            "health check": partial(watch_topics, bus, accuse, config.planner.answer_timeout_s, clock),
+            **({"loop check": watch_loop} if isinstance(clock, RealClock) else {}),
+        }
 
     def mind(
         self, head: PanTilt, base: Base, planner: PlannerService, route: Route | None, waypoints: Floats2 | None = None
@@ -86,8 +103,7 @@ class Wiring:
         """Everything between the senses and the motors."""
         return (
             self._robot_tracker(head.mount)
-            | self._gaze(head, planner)
-            | self._driving(route, waypoints)
+            | _restartable(self._gaze(head, planner) | self._driving(route, waypoints))
             | self._guards(base)
         )
 
@@ -143,7 +159,7 @@ class Wiring:
             "view planner": partial(
                 plan_views, planner, surroundings, bus[t.GAZES], self.rehearsal(head.mount), self._clock
             ),
-            "PTU commander": partial(command_ptu, head, *pace, bus[t.GAZES], bus[t.AIMS], step_rad),
+            "PTU commander": partial(command_ptu, head, *pace, bus[t.GAZES], bus[t.STATUSES], bus[t.AIMS], step_rad),
         }
 
     def _driving(self, route: Route | None, waypoints: Floats2 | None) -> Actors:
@@ -186,3 +202,7 @@ class Wiring:
             ),
             "mission": partial(run_mission, mission, *watched, bus[t.STATUSES], bus[t.EVENTS], clock),
         }
+
+
+def _restartable(actors: Actors) -> Actors:
+    return {name: Restartable(actor) for name, actor in actors.items()}

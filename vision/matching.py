@@ -1,13 +1,13 @@
-"""Pair landmarks with features: near their projections, by descriptor alone, or through hash tables."""
+"""Pair landmarks with features: near their projections, by descriptor alone, or along epipolar lines."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
-from vision.arrays import Bools, Descriptors, Floats, Floats2, Ints, Ints2, Out, Transform
+from vision.arrays import Bools, Descriptors, Floats, Floats2, Ints, Transform
 from vision.features import LEVEL_RATIO, LEVELS, Features
+from vision.hamming import hamming, popcount
 from vision.jit import helper, kernel
 from vision.landmarks import Landmarks
 from vision.lens import Lens
@@ -16,9 +16,6 @@ from vision.poses import cross_matrix, invert
 MAX_DISTANCE_GUIDED = 70  # differing bits, where geometry vouches for a match as well
 MAX_DISTANCE_BLIND = 55
 RATIO = 0.85  # the best must beat the second best by this much
-HASH_TABLES, HASH_SIZE = 16, 1 << 16  # each table is keyed by its own 16 bits of the descriptor
-_NEIGHBOURS = 6
-_BUCKET_DEPTH = 128  # a bucket fuller than this holds a commonplace pattern, not a place
 _CELL = 16
 _EPIPOLAR_PX = 1.8
 
@@ -90,18 +87,6 @@ def match_mutual(one: Descriptors, other: Descriptors) -> Matches:
     return Matches(np.flatnonzero(partners >= 0), partners[partners >= 0])
 
 
-@numba.extending.intrinsic  # type: ignore[untyped-decorator]
-def _popcount(_: Any, word: Any) -> Any:
-    return numba.int64(word), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
-
-
-@helper
-def _hamming(these: Descriptors, this: int, those: Descriptors, that: int) -> int:
-    distance: int = _popcount(these[this, 0] ^ those[that, 0]) + _popcount(these[this, 1] ^ those[that, 1])
-    distance += _popcount(these[this, 2] ^ those[that, 2]) + _popcount(these[this, 3] ^ those[that, 3])
-    return distance
-
-
 @kernel
 def _windows(
     positions: Floats2, scales: Floats, identifiable: Floats, camera_from_map: Transform, lens: Floats, radius: float
@@ -151,7 +136,7 @@ def _match_in_windows(
                 while feature >= 0:
                     near = abs(pixels[feature, 0] - u) <= radius and abs(pixels[feature, 1] - v) <= radius
                     if near and abs(levels[feature] - level) < 1.6:
-                        distance = _hamming(sought, window, descriptors, feature)
+                        distance = hamming(sought, window, descriptors, feature)
                         if distance < best:
                             second, rival, best, choice = best, choice, distance, feature
                         elif distance < second:
@@ -173,8 +158,8 @@ def _match_all(words: Descriptors, positions: Floats2, descriptors: Descriptors)
         # With the distance above the row number in one integer, a plain minimum finds both, and vectorises.
         first = runner_up = np.int32(256 << 22)
         for row in range(count):
-            distance = _popcount(words[0, row] ^ a) + _popcount(words[1, row] ^ b)
-            distance += _popcount(words[2, row] ^ c) + _popcount(words[3, row] ^ d)
+            distance = popcount(words[0, row] ^ a) + popcount(words[1, row] ^ b)
+            distance += popcount(words[2, row] ^ c) + popcount(words[3, row] ^ d)
             keys[row] = distance << 22 | row
             first = min(first, keys[row])
         best, choice = first >> 22, first & (1 << 22) - 1
@@ -202,8 +187,8 @@ def _match_mutual(descriptors: Descriptors, words: Descriptors) -> Ints:
         a, b, c, d = descriptors[row]
         first = none
         for column in range(words.shape[1]):
-            distance = _popcount(words[0, column] ^ a) + _popcount(words[1, column] ^ b)
-            distance += _popcount(words[2, column] ^ c) + _popcount(words[3, column] ^ d)
+            distance = popcount(words[0, column] ^ a) + popcount(words[1, column] ^ b)
+            distance += popcount(words[2, column] ^ c) + popcount(words[3, column] ^ d)
             first = min(first, np.int32(distance << 22 | column))
             nearest[column] = min(nearest[column], np.int32(distance << 22 | row))
         partners[row] = first & (1 << 22) - 1 if first < none else -1
@@ -225,7 +210,7 @@ def _match_on_lines(
         choice = rival = 0
         for feature in range(len(xs)):
             if abs(a * xs[feature] + b * ys[feature] + c) < margins[feature]:
-                distance = _hamming(sought, line, descriptors, feature)
+                distance = hamming(sought, line, descriptors, feature)
                 if distance < best:
                     second, rival, best, choice = best, choice, distance, feature
                 elif distance < second:
@@ -235,43 +220,3 @@ def _match_on_lines(
             if best < 0.8 * second or same_corner:
                 owners[choice], claims[choice] = line, best
     return owners
-
-
-@helper
-def _hash(descriptors: Descriptors, row: int, table: int) -> int:
-    return int(np.int64(descriptors[row, table // 4] >> np.uint64(table % 4 * 16)) & (HASH_SIZE - 1))
-
-
-@kernel
-def hash_descriptors(known: Descriptors, rows: Ints, newest: Out[Ints2], older: Out[Ints2]) -> None:
-    """Push rows onto the buckets, which are linked lists: `newest[table, key]`, then `older[row, table]`."""
-    for row in rows:
-        for table in range(HASH_TABLES):
-            key = _hash(known, row, table)
-            older[row, table], newest[table, key] = newest[table, key], row
-
-
-@kernel
-def look_up_descriptors(
-    descriptors: Descriptors, known: Descriptors, alive: Bools, newest: Ints2, older: Ints2
-) -> Ints2:
-    """For each descriptor, the few closest rows that share a bucket with it, closest first and padded with -1."""
-    closest, distances = np.full((len(descriptors), _NEIGHBOURS), -1), np.empty(_NEIGHBOURS, np.int64)
-    for query in range(len(descriptors)):
-        distances[:] = MAX_DISTANCE_BLIND
-        for table in range(HASH_TABLES):
-            row = newest[table, _hash(descriptors, query, table)]
-            for _ in range(_BUCKET_DEPTH):
-                if row < 0:
-                    break
-                distance = _hamming(descriptors, query, known, row)
-                is_new = distance < distances[-1] and alive[row]
-                for place in range(_NEIGHBOURS if is_new else 0):
-                    is_new &= closest[query, place] != row
-                carried = row
-                for place in range(_NEIGHBOURS if is_new else 0):
-                    if distance < distances[place]:
-                        distance, distances[place] = distances[place], distance
-                        carried, closest[query, place] = closest[query, place], carried
-                row = older[row, table]
-    return closest

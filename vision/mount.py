@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vision.arrays import Floats2, Record, Transform
-from vision.poses import from_vector
+from vision.arrays import Floats2, Floats3, Record, Transform
+from vision.poses import from_vector, from_vectors
 
 
 class Angles(NamedTuple):
@@ -50,6 +50,16 @@ class Mount(Record, frozen=True):
         pose[:3, :3] = tilted @ rotation(self.camera_turn) @ _HEAD_FROM_CAMERA
         pose[:3, 3] = self.pan_axis + panned @ self.tilt_axis + tilted @ self.camera
         return pose
+
+    def base_from_cameras(self, angles: Floats2) -> Floats3:
+        """The same for many rows of pan and tilt."""
+        unit, camera = (
+            from_vector(np.array(each)) for each in (self.pan_axis + self.unit_turn, self.camera + self.camera_turn)
+        )
+        camera[:3, :3] = camera[:3, :3] @ _HEAD_FROM_CAMERA
+        pans = from_vectors(np.outer(angles[:, 0], (0, 0, 0, 0, 0, 1)))
+        tilts = from_vectors(np.outer(angles[:, 1], (0, 0, 0, 0, -1, 0)) + np.array([*self.tilt_axis, 0, 0, 0]))
+        return np.asarray(unit @ pans @ tilts @ camera)
 
 
 @functools.lru_cache(maxsize=8)

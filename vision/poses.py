@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from vision.arrays import Floats, Floats2, Transform
+from vision.arrays import Floats, Floats2, Floats3, Transform
 
 
 def invert(a_from_b: Transform) -> Transform:
@@ -25,6 +25,16 @@ def from_vector(vector: Floats) -> Transform:
     pose[:3, :3] = cv2.Rodrigues(vector[3:])[0]
     pose[:3, 3] = vector[:3]
     return pose
+
+
+def from_vectors(vectors: Floats2) -> Floats3:
+    """The same for many at once."""
+    crosses = np.cross(np.eye(3), vectors[:, None, 3:])
+    turns = np.linalg.norm(vectors[:, 3:], axis=1)[:, None, None] / math.pi
+    poses = np.tile(np.eye(4), (len(vectors), 1, 1))
+    poses[:, :3, :3] += np.sinc(turns) * crosses + np.sinc(turns / 2) ** 2 / 2 * crosses @ crosses
+    poses[:, :3, 3] = vectors[:, :3]
+    return poses
 
 
 def to_vector(pose: Transform) -> Floats:

@@ -28,7 +28,7 @@ class Search:
 
     def flow(self, keyframe: int) -> Flow:
         if keyframe not in self.flows:
-            self.flows[keyframe] = measure_flow(self._chain.links[keyframe].points, self._points)
+            self.flows[keyframe] = measure_flow(self._chain.points_of(keyframe), self._points)
         return self.flows[keyframe]
 
     def worth(self, keyframe: int) -> float:
@@ -47,7 +47,7 @@ class Search:
     def best_anywhere(self, keyframes: Iterable[int]) -> int:
         """A glance at each, with a part of the points, decides which deserve a full look."""
         glanced = _glance(self._points)
-        matches = {each: measure_flow(_glance(self._chain.links[each].points), glanced).matches for each in keyframes}
+        matches = {each: measure_flow(_glance(self._chain.points_of(each)), glanced).matches for each in keyframes}
         return self.best_of(sorted(matches, key=lambda keyframe: -matches[keyframe])[:_SHORTLIST])
 
     def window(self, keyframe: int, direction: int = 1) -> tuple[Flow, ...]:

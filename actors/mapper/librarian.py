@@ -5,7 +5,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from actors.messages import MapRequest, Place, PlaceQuery, Visit
-from maps.graph import MapGraph
+from maps.atlas import Atlas
 from maps.keyframes import LocalMap
 from maps.places import PlaceIndex
 from vision.arrays import Ints
@@ -19,7 +19,7 @@ class Served(NamedTuple):
 
 
 class Librarian:
-    def __init__(self, graph: MapGraph, lens: Lens) -> None:
+    def __init__(self, graph: Atlas, lens: Lens) -> None:
         self.graph, self._lens = graph, lens
         self._places = PlaceIndex(graph)
         self._anchor: int | None = None

@@ -37,7 +37,6 @@ class LoopCloser:
         self._editor, self._places, self._scale_drift = editor, places, scale_drift
         self._last: Sighting | None = None
         self._doubts: list[float] = []
-        self.closed = 0
 
     def try_close(self, index: int, lens: Lens) -> float | None:
         """The drift that was removed, if two keyframes close together saw the same old place from the same drift."""
@@ -62,7 +61,7 @@ class LoopCloser:
         self._editor.changed.update(range(len(poses)))
         for each in [index, *neighbours]:
             fuse_into(self._editor, each, place.local_map.landmarks.ids, lens)
-        self._last, self.closed = None, self.closed + 1
+        self._last = None
         return drift
 
     def _detect(self, index: int, lens: Lens) -> Candidate | None:
@@ -82,7 +81,9 @@ class LoopCloser:
 
         tied = graph.seen_by([*neighbours, *range(index - _MIN_GAP_KEYFRAMES // 2, index + 1)])
         nearest = min(old, key=lambda other: distances[other] + view_m * separation(here, poses[other])[1])
-        for other in dict.fromkeys([self._places.best_voted(self._places.look_up(keyframe.features), tied), nearest]):
+        for other in dict.fromkeys(
+            [self._places.best_voted(graph.look_up(keyframe.features.descriptors), tied), nearest]
+        ):
             if other is None or other not in old:
                 continue
             local = graph.local_map(other).without(tied)

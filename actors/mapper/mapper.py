@@ -3,34 +3,27 @@
 import math
 from typing import Any
 
-import numpy as np
-
-from actors.mapper.editor import MapEditor
-from actors.mapper.growth import create_from_depth, create_from_motion, cull_landmarks, fuse_landmarks
+from actors.mapper.builder import Builder
 from actors.mapper.librarian import Librarian, Served
-from actors.mapper.loops import LoopCloser
-from actors.mapper.refinement import adjust_around
 from actors.messages import MapRequest, NewKeyframe, Visit
 from maps.file import MapWriter
 from maps.graph import MapGraph
-from maps.keyframes import Keyframe, Waypoint
+from maps.keyframes import Waypoint
 from maps.route import SPACING_M, TURN_LEVER_M
 from maps.trail import scale_to_length, trail_of
 from vision.arrays import Transform
 from vision.poses import invert, separation
 
 _SAVE_EVERY_S = 1.0
-_SCALE_DRIFT = {"odometry": 0.002, "unknown": 0.01}
 
 
 class Mapper(Librarian):
-    def __init__(self, writer: MapWriter, scale_only: bool = False) -> None:
-        """With `scale_only`, the wheels say how far the camera went, but not which way."""
-        super().__init__(MapGraph(), writer.info.lens)
-        self._editor, self._writer = MapEditor(self.graph), writer
-        self._loops = LoopCloser(self._editor, self._places, _SCALE_DRIFT.get(writer.info.scale, 0.0))
-        self._scale_only = scale_only
-        self._last_odometry: Transform | None = None
+    graph: MapGraph
+
+    def __init__(self, writer: MapWriter, builder: Builder | None = None) -> None:
+        self._builder, self._writer, self._loops = builder or Builder(writer.info), writer, 0
+        self._editor = self._builder.editor
+        super().__init__(self._editor.graph, writer.info.lens)
         self._last_laid: Visit | None = None
         self._tip: Visit | None = None  # the newest visit, if it was too close to the last to be laid
         self._length_m, self._stamp, self._saved_at = 0.0, -math.inf, -math.inf
@@ -52,7 +45,7 @@ class Mapper(Librarian):
             self.graph,
             self._editor.changed,
             length_m=round(self._length_m, 2),
-            loops=self._loops.closed,
+            loops=self._loops,
             lens=self._lens,
             **news,
         )
@@ -72,34 +65,13 @@ class Mapper(Librarian):
         self.save(complete=complete, scale=scale)
 
     def _insert(self, new: NewKeyframe) -> Served:
-        editor, lens, store = self._editor, self._lens, self.graph.landmarks
-        np.add.at(store.times_expected, new.expected_ids, 1)
-        np.add.at(store.times_found, new.found_ids, 1)
-        ids, link = new.landmark_ids.copy(), self._dead_reckoning(new)
-        index = editor.add_keyframe(
-            Keyframe(new.stamp, new.map_from_camera, new.angles, new.features, ids, [], new.starts_submap, link)
-        )
-        create_from_depth(editor, index, lens)
-        create_from_motion(editor, index, lens)
-        fuse_landmarks(editor, index, lens)
-        self._lens = lens = adjust_around(editor, index, lens)
-        news = f"a new sub-map begins {self._length_m:.1f} m along the route" if new.starts_submap and index else ""
-        if (drift := self._loops.try_close(index, lens)) is not None:
-            adjust_around(editor, index, lens)
-            news = f"closed a loop {self._length_m:.1f} m along the route, removing {drift:.2f} m of drift"
-        cull_landmarks(editor, index)
+        index, where = len(self.graph.keyframes), f"{self._length_m:.1f} m along the route"
+        news = f"a new sub-map begins {where}" if new.starts_submap and index else ""
+        if (drift := self._builder.insert(new)) is not None:
+            self._loops, news = self._loops + 1, f"closed a loop {where}, removing {drift:.2f} m of drift"
+        news = "; ".join(filter(None, [self._builder.news, news]))
+        self._lens, self._builder.news = self._builder.lens, ""
         return self._serve(index)._replace(news=news)
-
-    def _dead_reckoning(self, new: NewKeyframe) -> Transform | None:
-        """The motion since the last keyframe, where sight cannot give it: across a gap, or for a monocular scale."""
-        before, self._last_odometry = self._last_odometry, new.odometry_from_camera
-        if new.starts_submap and self.graph.keyframes:
-            return invert(self.graph.keyframes[-1].map_from_camera) @ new.map_from_camera
-        if self._writer.info.scale == "odometry" and before is not None and new.odometry_from_camera is not None:
-            rolled = invert(before) @ new.odometry_from_camera
-            seen = invert(self.graph.keyframes[-1].map_from_camera) @ new.map_from_camera
-            return _stretched(seen, math.hypot(*rolled[:3, 3])) if self._scale_only else rolled
-        return None
 
     def _extend_trail(self, visit: Visit, spacing_m: float) -> None:
         if self._last_laid:
@@ -121,9 +93,3 @@ class Mapper(Librarian):
             self._writer.info.mount,
         )
         return map_from_camera @ invert(mount.base_from_camera(visit.angles)) if mount else map_from_camera
-
-
-def _stretched(motion: Transform, length: float) -> Transform:
-    stretched = motion.copy()
-    stretched[:3, 3] *= length / max(math.hypot(*motion[:3, 3]), 1e-9)
-    return stretched

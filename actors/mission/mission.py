@@ -11,6 +11,7 @@ from vision.arrays import Floats
 
 _RECOVERY_M = 0.3  # trouble is over only once the robot has driven on, so that flickering cannot go on for ever
 _OFF_ROUTE_TIMEOUT_S, _STALL_TIMEOUT_S = 3.0, 5.0
+_EMERGENCY = "emergency stop; resume to go on"
 _WATCHED_STEP_M = 0.1  # shorter steps would add up the jitter of the pose
 
 
@@ -19,14 +20,18 @@ class MissionSettings(Section, frozen=True):
 
     lost_timeout_s: Annotated[float, about("Searching for this long ends the run as lost.", 0.5, 86400)] = 30.0
     blocked_timeout_s: Annotated[float, about("This long before an obstacle ends it as blocked.", 0.5, 86400)] = 30.0
-    fault_timeout_s: Annotated[float, about("This long without a device ends it as a fault.", 0.5, 86400)] = 600.0
+    fault_timeout_s: Annotated[
+        float, about("This long held by a fault, with no resume, ends it as one.", 0.5, 86400)
+    ] = 600.0
 
 
 class Mission:
     def __init__(self, settings: MissionSettings, operator: str | None = None) -> None:
         """`operator` is who drives a teach, and None on a repeat."""
         self._settings, self._operator = settings, operator
-        self._away: dict[str, Fault] = {}
+        self._away: dict[tuple[str, str], Fault] = {}
+        self._held_by: Fault | None = None
+        self._is_frozen = False
         self._paused = ""  # why
         self._spent: defaultdict[Outcome, float] = defaultdict(float)  # of the patience for each trouble, 0 to 1
         self._ever_localised = False
@@ -35,13 +40,15 @@ class Mission:
         self._driven = self._driven_at_trouble = self._distance = 0.0
 
     def note(self, fault: Fault) -> str:
-        """A failed device holds the robot until it is back and a person says so. Gives the news in words."""
-        if fault.trouble:
-            self._away[fault.device], self._paused = fault, _failed(fault)
-        else:
-            self._away.pop(fault.device, None)
+        """A fault holds the robot until it is over and a person says so. Gives the news in words."""
+        if not fault.trouble:
+            self._away.pop((fault.device, fault.witness), None)
             self._paused = f"the {fault.device} is back; resume to go on"
-        return self._paused
+            return self._paused
+        if not fault.passing:
+            self._away[fault.device, fault.witness] = fault
+        self._held_by, self._paused = self._held_by or fault, f"{_failed(fault)}; resume to go on"
+        return _failed(fault)
 
     def step(
         self, now: float, orders: list[Order], pose: Pose | None, command: Command | None, verdict: Verdict | None
@@ -49,25 +56,36 @@ class Mission:
         elapsed, self._time = now - (now if self._time is None else self._time), now
         self._measure(elapsed, pose, command, verdict)
         if Order.STOP in orders:
-            return Ending(Outcome.STOPPED, "stopped on request")
+            return Ending(
+                Outcome.STOPPED, "stopped on request" + (f", after {_failed(self._held_by)}" if self._held_by else "")
+            )
         at_end = command is not None and command.phase is Phase.FINISHED
         if self._operator and self._ever_localised and (at_end or Order.FINISH in orders):
             return Ending(Outcome.SAVED)
         if not self._operator and at_end and pose and pose.tracking.is_trusted:
             return Ending(Outcome.ARRIVED)
 
-        if self._away:
-            failures = "; ".join(map(_failed, self._away.values()))
-            is_hopeless = now - min(fault.stamp for fault in self._away.values()) > self._settings.fault_timeout_s
-            return (
-                Ending(Outcome.FAULT, failures)
-                if is_hopeless
-                else Status(now, True, failures, self._distance, failures)
-            )
         for order in orders:
-            self._paused = {Order.PAUSE: "paused", Order.RESUME: ""}.get(order, self._paused)
-        diagnosis = Diagnosis(self._paused) if self._paused else diagnose(pose, command, verdict, self._operator)
-        return self._endure(diagnosis, elapsed) or Status(now, bool(self._paused), diagnosis.activity, self._distance)
+            self._obey(order)
+        if self._held_by and now - self._held_by.stamp > self._settings.fault_timeout_s:
+            return Ending(Outcome.FAULT, self._failures() or f"{_failed(self._held_by)}; nobody resumed the run")
+        if failures := self._failures():
+            return Status(now, True, failures, self._distance, failures, self._is_frozen)
+        paused = _EMERGENCY if self._is_frozen else self._paused
+        diagnosis = Diagnosis(paused) if paused else diagnose(pose, command, verdict, self._operator)
+        status = Status(now, bool(paused), diagnosis.activity, self._distance, "", self._is_frozen)
+        return self._endure(diagnosis, elapsed) or status
+
+    def _obey(self, order: Order) -> None:
+        if order is Order.RESUME and not self._away:
+            self._paused, self._held_by, self._is_frozen = "", None, False
+        elif order is Order.PAUSE:
+            self._paused = self._paused or "paused"
+        self._is_frozen |= order is Order.ESTOP
+
+    def _failures(self) -> str:
+        """For each device, what was noticed first."""
+        return "; ".join({fault.device: _failed(fault) for fault in reversed(self._away.values())}.values())
 
     def _measure(self, elapsed: float, pose: Pose | None, command: Command | None, verdict: Verdict | None) -> None:
         self._ever_localised |= pose is not None and pose.tracking is Tracking.TRACKING

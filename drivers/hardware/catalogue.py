@@ -41,6 +41,18 @@ class Rig(NamedTuple):
         return all(settings.driver == SIMULATED for settings in self)
 
     @property
+    def base_identity(self) -> str:
+        """The same for two configs that name one real base. Empty in the simulator."""
+        base = self.base
+        if base.driver == "rosbridge":
+            return (
+                f"{base.url.lower().rstrip('/').replace('//localhost', '//127.0.0.1')} /{base.command_topic.strip('/')}"
+            )
+        if base.port:
+            return str(Path(base.port).resolve())
+        return "" if base.driver == SIMULATED else f"{base.driver} {base.options or ''} in {Path.cwd()}"
+
+    @property
     def usual_sensor(self) -> Sensor:
         return "rgbd" if self.camera.driver in (SIMULATED, "realsense") else "mono"
 

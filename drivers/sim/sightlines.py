@@ -14,7 +14,7 @@ from vision.arrays import Bools, Floats2
 EYE_HEIGHT_M = 0.8
 ANGLES = np.radians(np.arange(-60, 61, 10))  # of pan and tilt; the head goes from one to the next in a step
 _STEP_S, _SPEED_MPS = 0.5, 0.5
-_HALF_VIEW = (math.tan(math.radians(32)), math.tan(math.radians(25)))
+_HALF_VIEW = (math.tan(math.radians(29)), math.tan(math.radians(22)))  # no corner is found at the image's rim
 _ENOUGH_SR = 0.07  # a poster of 1 m by 0.8 m, from 3.4 m
 _RANGE_M, _MIN_FACING = 7.0, math.cos(math.radians(70))
 _GRAIN_M = 0.2
@@ -72,4 +72,4 @@ def _poses_along(world: World) -> Floats2:
         steps = math.ceil(max(leg.length / _SPEED_MPS, abs(leg.turn) / TOP_TURN_RATE) / _STEP_S)
         for share in np.arange(steps) / steps:
             poses.append(leg._replace(length=share * leg.length, turn=share * leg.turn).pose_at(share * leg.length))
-    return np.array(poses)
+    return np.array([*poses, leg.pose_at(leg.length)])

@@ -37,7 +37,7 @@ def calibrate_mount(args: Namespace, config: Config) -> Result:
     if args.write and not file.is_file():
         raise InputError(f"--write needs a config file, and there is no {file}")
     sensor, clock = config.run.chosen_sensor or config.rig.usual_sensor, clock_for(config)
-    with claim_robot(args.data_dir):
+    with claim_robot(args.data_dir, config.rig.base_identity):
         platform = platform_for(config, sensor, "teach", clock)
         eyes = Eyes(sensor, platform.calibration, config.tracker.features)
         warm_up()

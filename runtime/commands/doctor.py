@@ -38,7 +38,7 @@ def doctor(args: Namespace) -> Result:
     if config.rig.is_simulated:
         findings.append(Finding("ok", "robot", "this config uses the simulator", ""))
     else:
-        with claim_robot(args.data_dir):
+        with claim_robot(args.data_dir, config.rig.base_identity):
             findings += anyio.run(check_devices, config, args.move)
 
     lines = [f"{kind}: {', '.join(names) or 'none'}" for kind, names in present.items()] + [""]

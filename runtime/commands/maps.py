@@ -7,9 +7,10 @@ import msgspec
 
 from maps.errors import MapError
 from maps.export import export_map
-from maps.file import FORMAT_VERSION, MapInfo, read_info, read_map
+from maps.file import FORMAT_VERSION, MapInfo, MapReader
 from maps.shelf import Shelf
-from maps.trail import points_of, trail_of
+from maps.stored import read_map
+from maps.trail import trail_of
 from runtime.commands import Result
 
 
@@ -19,7 +20,7 @@ def list_maps(args: Namespace) -> Result:
     width = max(map(len, shelf.names()), default=0)
     for name in shelf.names():
         try:
-            info = read_info(shelf.path(name))
+            info = MapReader(shelf.path(name)).info
         except MapError as error:  # one bad map must not hide the others
             entries.append({"name": name, "error": str(error)})
             lines.append(f"{name:{width}}  {error}")
@@ -47,9 +48,7 @@ def info(args: Namespace) -> Result:
 
 def export(args: Namespace) -> Result:
     facts, graph = read_map(Shelf(args.data_dir / "maps").find(args.name))
-    paths = export_map(
-        points_of(graph), trail_of(graph, facts.mount), args.out or args.data_dir / "exports" / args.name
-    )
+    paths = export_map(graph.points(), trail_of(graph, facts.mount), args.out or args.data_dir / "exports" / args.name)
     note = ["The map's scale is unknown, so lengths are not in metres."] if facts.scale == "unknown" else []
     return Result(
         {"files": list(map(str, paths)), "scale": facts.scale}, "\n".join([*(f"Wrote {path}" for path in paths), *note])

@@ -1,4 +1,4 @@
-"""status, swap, pause, resume, stop and finish: requests to the robot running on the same data directory."""
+"""status, swap, pause, estop, resume, stop and finish: requests to the robot running on the same data directory."""
 
 from argparse import Namespace
 from pathlib import Path
@@ -6,7 +6,13 @@ from pathlib import Path
 from runtime.commands import Result
 from runtime.control import ask_robot
 
-_DONE = {"pause": "Paused.", "resume": "Resumed.", "stop": "Stopping.", "finish": "Finishing."}
+_DONE = {
+    "pause": "Paused.",
+    "estop": "Emergency stop. It holds until resume.",
+    "resume": "Resumed.",
+    "stop": "Stopping.",
+    "finish": "Finishing.",
+}
 
 
 def status(args: Namespace) -> Result:

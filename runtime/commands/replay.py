@@ -2,6 +2,8 @@
 
 from argparse import Namespace
 
+from msgspec.structs import replace
+
 from drivers.errors import InputError
 from drivers.recordings.run_file import RunFile, find_run_file
 from maps.shelf import Shelf, name_from
@@ -41,8 +43,8 @@ def replay(args: Namespace) -> Result:
 
 
 def _recorded_config(file: RunFile) -> Config:
-    """A recording may come from anyone, so it does not get to name code to run."""
+    """A recording may come from anyone, so it does not get to name code to run, or a host to call."""
     config = parse_config(file.header.config, str(file.path))
     name = config.planner.name if config.planner.name in BUILT_IN else Config().planner.name
     config = config.changed("planner", name=name, texture_classes="").changed("features", model="")
-    return config.changed("run", record=False)
+    return replace(config.changed("run", record=False), remote=Config().remote)

@@ -114,7 +114,7 @@ def _entrances(data_dir: Path, config: Config) -> Iterator[Entrances]:
     if config.run.record:
         require("mcap", "record", "--record")
     with (
-        claim_robot(data_dir) as socket,
+        claim_robot(data_dir, config.rig.base_identity) as socket,
         open_door(config.console) if config.console.enabled else nullcontext() as door,
     ):
         yield Entrances(socket, door)

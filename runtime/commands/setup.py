@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 from actors.tracker.eyes import Eyes
 from drivers.errors import InputError
 from drivers.xfeat_model import USUAL_FILE, XFeatModel
+from maps.atlas import Atlas
 from maps.chain import Chain
-from maps.file import MapInfo, read_map
-from maps.graph import MapGraph
+from maps.file import MapInfo
 from maps.route import Route, route_of
 from maps.shelf import Shelf
+from maps.stored import read_map
 from maps.trail import scale_to_length, trail_of
 from runtime.config import Config, load_config
 from runtime.logbook.folder import choose_folder
@@ -77,8 +78,9 @@ class Setup(NamedTuple):
 
     def reading(self, name: str) -> Reading:
         """A monocular map is scaled in memory, if its length is given; the file stays as it is."""
+        self.shelf.check_idle(name)
         info, graph = read_map(path := self.shelf.find(name))
-        if isinstance(graph, MapGraph) and self.config.run.route_length_m and info.scale in ("unknown", "route length"):
+        if isinstance(graph, Atlas) and self.config.run.route_length_m and info.scale in ("unknown", "route length"):
             scale_to_length(graph, info.mount, self.config.run.route_length_m)
         return Reading(name, path, info, graph)
 
@@ -99,7 +101,7 @@ class Setup(NamedTuple):
         if (route := route_of(trail_of(stored.graph, stored.info.mount))) is None:
             raise InputError(f"map {stored.name!r} has no route: the robot did not move while it was taught")
         drive = self.config.drive
-        if isinstance(stored.graph, MapGraph):
+        if isinstance(stored.graph, Atlas):
             stored.graph.is_ring = route.closing_row() is not None
         if drive.laps > 1 and (route := route.lapped(drive.laps)) is None:
             raise InputError(f"--laps needs a closed route, and that of {stored.name!r} does not end where it began")

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from actors.messages import Aim, Event, Gaze, Placement, Pose, Tracking
+from actors.messages import Aim, Command, Event, Gaze, Placement, Pose, Tracking, Verdict
 from drivers.errors import InputError
 from drivers.recordings import run_file
 from maps.export import tum_line
@@ -28,7 +28,7 @@ from vision.mount import Angles
 
 _OURS = (
     *("camera.tum", "summary.json", "config.toml", "truth.tum", "ptu.csv", "frames.csv", "planner.log", "report.html"),
-    *("places.csv", moments.FILE, overview.FILE, run_file.FILE, TAUGHT_TRUTH),
+    *("places.csv", "errors.log", moments.FILE, overview.FILE, run_file.FILE, TAUGHT_TRUTH),
 )
 
 
@@ -67,7 +67,8 @@ class RunFolder(ExitStack):
         if config.run.method == "flow":
             self._write("places.csv", "frame,taught_frame,flow_px,matches\n")
         (path / "config.toml").write_text(render_config(config), "utf-8", errors="replace")
-        self._frame_ms, self._plan_ms, self._inliers = array("f"), array("f"), array("f")
+        self._frame_ms, self._plan_ms, self._inliers, self._latency_ms = (array("f") for _ in range(4))
+        self._unanswered: float | None = None  # the stamp of an image that the base has had no command from
         self._frames_seen = self._blind = 0
         self._aim: Angles | None = None
         self._head_travel = 0.0
@@ -77,9 +78,15 @@ class RunFolder(ExitStack):
         bus[topics.AIMS].tap(self._note_aim)
         bus[topics.GAZES].tap(self._note_gaze)
         bus[topics.EVENTS].tap(self._note_event)
+        bus[topics.COMMANDS].tap(self._note_command)
+        bus[topics.VERDICTS].tap(self._note_verdict)
 
     def note_truth(self, stamp: float, world_from_base: Transform) -> None:
         self._write("truth.tum", tum_line(stamp, world_from_base))
+
+    def note_errors(self, tracebacks: list[str]) -> None:
+        for text in tracebacks:
+            self._write("errors.log", text.encode("ascii", "backslashreplace").decode())
 
     def tallies(self) -> dict[str, Any]:
         frames = len(self._frame_ms)
@@ -92,6 +99,7 @@ class RunFolder(ExitStack):
             "tracked": round(len(self._inliers) / max(frames, 1), 4),
             "frame_ms": _percentile(self._frame_ms, 50),
             "frame_p99_ms": _percentile(self._frame_ms, 99),
+            **({"latency_p99_ms": _percentile(self._latency_ms, 99)} if self._latency_ms else {}),
             "plan_ms": _percentile(self._plan_ms, 50),
             "inliers_p5": _percentile(self._inliers, 5),
             "head_travel_deg": round(math.degrees(self._head_travel)),
@@ -123,6 +131,15 @@ class RunFolder(ExitStack):
     def _note_gaze(self, gaze: Gaze) -> None:
         if gaze.plan_ms is not None:
             self._plan_ms.append(gaze.plan_ms)
+
+    def _note_command(self, command: Command) -> None:
+        if command.distance_m is not None:  # an operator's command does not come from an image
+            self._unanswered = command.stamp
+
+    def _note_verdict(self, verdict: Verdict) -> None:
+        if self._unanswered is not None:
+            self._latency_ms.append(1e3 * (verdict.stamp - self._unanswered))
+        self._unanswered = None
 
     def _note_event(self, event: Event) -> None:
         self._events.append(f"{event.stamp:.1f} s: {event.text}")

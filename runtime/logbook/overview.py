@@ -4,24 +4,24 @@ from pathlib import Path
 
 import numpy as np
 
+from maps.atlas import Atlas
 from maps.chain import Chain
-from maps.graph import MapGraph
-from maps.trail import points_of, trail_of
-from vision.mount import Mount
+from maps.file import MapInfo
+from maps.trail import trail_of
 
 FILE = "overview.npz"
 _MAX_LANDMARKS = 4000
 
 
-def write_overview(folder: Path, graph: MapGraph | Chain, mount: Mount | None) -> None:
+def write_overview(folder: Path, graph: Atlas | Chain, info: MapInfo) -> None:
     """`axes` are the two of x, y and z that lie level: a handheld camera's map has z forward, not up."""
     axes = (
         [0, 2]
-        if isinstance(graph, MapGraph) and graph.keyframes and graph.keyframes[0].map_from_camera[1, 1] > 0.999
+        if isinstance(graph, Atlas) and graph.keyframes and graph.keyframes[0].map_from_camera[1, 1] > 0.999
         else [0, 1]
     )
-    points, trail = points_of(graph), trail_of(graph, mount)
-    shown = points[:: len(points) // _MAX_LANDMARKS + 1, axes].astype(np.float32)
+    trail = trail_of(graph, info.mount)
+    shown = graph.points(info.landmarks // _MAX_LANDMARKS + 1)[:, axes].astype(np.float32)
     np.savez_compressed(
         folder / FILE, axes=axes, landmarks=shown, route=trail.poses[:, axes, 3], distances=trail.distances
     )

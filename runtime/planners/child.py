@@ -1,8 +1,10 @@
 """The planner's process: answer each situation that arrives on a socket, until it closes."""
 
+import fcntl
 import math
 import numbers
 import os
+import signal
 import socket
 import sys
 import threading
@@ -13,6 +15,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from actors.messages import Gaze
 from actors.view_planner import Angles, Planner, Situation, ViewScores
 from actors.view_planner.interface import INPUTS, USUAL_NEEDS
 from drivers import wire
@@ -22,7 +25,6 @@ from runtime.planners.loading import load_planner
 
 _NICENESS = 5  # tracking comes first, above all while a new planner loads
 _MAX_SCORES = 10_000
-_ORPHAN_CHECK_S = 0.2
 
 
 class Answer(msgspec.Struct, frozen=True):
@@ -34,11 +36,14 @@ class Answer(msgspec.Struct, frozen=True):
     pace: float = 1.0
     needs: tuple[str, ...] = ()
 
+    def gaze(self, stamp: float) -> Gaze:
+        return Gaze(stamp, self.angles, self.plan_ms, self.scores, self.pace)
+
 
 def serve(connection: socket.socket, name: str, folder: Path) -> None:
     planner, stream = None, connection.makefile("rb")
     while header := stream.read(wire.HEADER.size):
-        situation = wire.decode(stream.read(*wire.HEADER.unpack(header)), Situation)
+        situation = wire.decode(stream.read(wire.size_in(header)), Situation)
         try:
             planner = planner or load_planner(name, folder)
             answer = _ask(planner, situation)
@@ -107,15 +112,23 @@ def _describe(error: BaseException, lead: str) -> str:
     return f"{lead}: {type(error).__name__}: {error}"[:300] + where
 
 
-def _exit_when_orphaned(parent: int) -> None:
-    """A hung planner would never notice its socket closing."""
-    while os.getppid() == parent:
-        time.sleep(_ORPHAN_CHECK_S)
-    os._exit(1)
+def _die_with_the_runtime(lifeline: int) -> None:
+    """`lifeline` is a pipe that closes when the runtime ends, however it ends. Our own children go too."""
+    if hasattr(fcntl, "F_SETSIG"):  # the kernel does it, even to a planner that is frozen or holds the GIL
+        fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpid())
+        fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
+        fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
+
+    def wait() -> None:
+        os.read(lifeline, 1)
+        os.killpg(0, signal.SIGKILL)
+
+    threading.Thread(target=wait, daemon=True).start()
 
 
 if __name__ == "__main__":
-    _, descriptor, parent, planner_name, user_folder = sys.argv
+    _, descriptor, pipe, planner_name, user_folder = sys.argv
     os.nice(_NICENESS)
-    threading.Thread(target=_exit_when_orphaned, args=[int(parent)], daemon=True).start()
+    _die_with_the_runtime(int(pipe))
     serve(socket.socket(fileno=int(descriptor)), planner_name, Path(user_folder))
+    os.killpg(0, signal.SIGKILL)

@@ -5,23 +5,43 @@ from collections.abc import AsyncIterator
 from contextlib import aclosing, asynccontextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, Protocol
 
 import anyio
 
 from actors.messages import Ending, Event, Gaze, Outcome
 from actors.ports import Outbox
+from actors.view_planner.actor import PlannerService
 from actors.view_planner.interface import PlannerSettings, Situation
 from drivers.clock import Clock
 from drivers.errors import InputError
 from runtime.planners.process import PlannerError, PlannerProcess, PlannerSpec
 
-_PLAN_COST_S, _START_COST_S = 0.005, 1.0
+PLAN_COST_S, START_COST_S = 0.005, 1.0
 _MAX_RESTARTS, _RESTART_WINDOW_S = 3, 60.0
 _FALLBACK = PlannerSpec(PlannerSettings().name, Path())
 
 
+class Host(PlannerService, Protocol):
+    @property
+    def spec(self) -> PlannerSpec: ...
+
+    @property
+    def pid(self) -> int | None:
+        """If it runs on this machine."""
+        ...
+
+    @property
+    def place(self) -> str: ...
+
+    async def swap(self, spec: PlannerSpec) -> None: ...
+
+    async def keep_alive(self) -> Ending: ...
+
+
 class PlannerHost:
+    place = "robot"
+
     def __init__(self, trial: Situation, log: IO[bytes], events: Outbox[Event], clock: Clock) -> None:
         self._situation, self._log, self._events, self._clock = trial, log, events, clock
         self._process: PlannerProcess | None = None
@@ -48,7 +68,7 @@ class PlannerHost:
     async def swap(self, spec: PlannerSpec) -> None:
         """Raises PlannerError, leaving the old planner in place."""
         async with self._changing:
-            await self._clock.wait_for(partial(self.start, spec), _START_COST_S)
+            await self._clock.wait_for(partial(self.start, spec), START_COST_S)
             self._restarts.clear()
         self._tell(f"the view planner is now {spec.name}")
 
@@ -64,10 +84,10 @@ class PlannerHost:
                 except PlannerError:
                     await process.kill()
                     raise
-            return Gaze(situation.stamp, answer.angles, answer.plan_ms, answer.scores, answer.pace)
+            return answer.gaze(situation.stamp)
 
         try:
-            return await self._clock.wait_for(ask, _PLAN_COST_S)
+            return await self._clock.wait_for(ask, PLAN_COST_S)
         except PlannerError as error:
             if process is self._process:
                 self._tell(f"the view planner {self.spec.name} failed and is being restarted: {error}")
@@ -91,7 +111,7 @@ class PlannerHost:
                         self._restarts.clear()
                     self._restarts.append(now)
                     try:
-                        await self._clock.wait_for(partial(self.start, self.spec), _START_COST_S)
+                        await self._clock.wait_for(partial(self.start, self.spec), START_COST_S)
                     except PlannerError as error:
                         self._tell(f"the view planner {self.spec.name} did not restart: {error}")
 

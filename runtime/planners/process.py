@@ -18,11 +18,12 @@ from actors.view_planner.interface import INPUTS
 from drivers import wire
 from runtime.planners.child import Answer
 
-# -P keeps the user's folder from shadowing our packages, which may not be installed.
+# -P keeps the user's folder from shadowing our packages, which may not be installed, or not be the ones that are.
 _BOOT = """import runpy, sys
-sys.path.append(sys.argv.pop(1))
+sys.path.insert(0, sys.argv.pop(1))
 runpy.run_module("runtime.planners.child", run_name="__main__")"""
 _ROOT = Path(__file__).resolve().parents[2]
+_SEND_BUFFER_BYTES = 1 << 20  # a frame should go in one piece
 
 
 class PlannerError(Exception):
@@ -35,27 +36,30 @@ class PlannerSpec(NamedTuple):
 
 
 class PlannerProcess:
-    def __init__(self, spec: PlannerSpec, process: Process, stream: UNIXSocketStream) -> None:
+    def __init__(self, spec: PlannerSpec, process: Process, stream: UNIXSocketStream, lifeline: IO[bytes]) -> None:
         self.spec, self.pid = spec, process.pid
         self.fixed, self._needs = False, tuple(INPUTS)
-        self._process, self._stream = process, stream
+        self._process, self._stream, self._lifeline = process, stream, lifeline
         self._replies = BufferedByteReceiveStream(stream)
 
     @classmethod
     async def start(cls, spec: PlannerSpec, trial: Situation, log: IO[bytes]) -> "PlannerProcess":
         """A warm process that has given one good answer. Whatever it prints goes to `log`."""
         ours, theirs = socket.socketpair()
-        with theirs, anyio.CancelScope(shield=True):
-            arguments = [str(_ROOT), str(theirs.fileno()), str(os.getpid()), spec.name, str(spec.folder)]
+        ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
+        reader, writer = os.pipe()
+        lifeline = os.fdopen(writer, "wb")
+        with theirs, os.fdopen(reader), anyio.CancelScope(shield=True):
+            arguments = [str(_ROOT), str(theirs.fileno()), str(reader), spec.name, str(spec.folder)]
             process = await anyio.open_process(
                 [sys.executable, "-P", "-u", "-c", _BOOT, *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                pass_fds=[theirs.fileno()],
+                pass_fds=[theirs.fileno(), reader],
                 start_new_session=True,  # Ctrl-C is the runtime's to handle
             )
-            planner = cls(spec, process, await UNIXSocketStream.from_socket(ours))
+            planner = cls(spec, process, await UNIXSocketStream.from_socket(ours), lifeline)
         try:
             planner.fixed = (await planner.ask(trial, trial.settings.load_timeout_s)).fixed
         except BaseException:
@@ -67,12 +71,14 @@ class PlannerProcess:
         try:
             with anyio.fail_after(timeout_s):
                 await self._stream.send(wire.framed(situation.with_only(self._needs)))
-                (size,) = wire.HEADER.unpack(await self._replies.receive_exactly(wire.HEADER.size))
+                size = wire.size_in(await self._replies.receive_exactly(wire.HEADER.size))
                 answer = wire.decode(await self._replies.receive_exactly(size), Answer)
         except TimeoutError:
             raise PlannerError(f"it hung: no answer within {timeout_s:g} s") from None
         except (anyio.IncompleteRead, anyio.BrokenResourceError, anyio.ClosedResourceError):
             raise PlannerError("its process died") from None
+        except ValueError as error:
+            raise PlannerError(f"its answer is unreadable: {error}") from error
         if answer.failure:
             raise PlannerError(answer.failure)
         self._needs = answer.needs
@@ -83,5 +89,6 @@ class PlannerProcess:
         with anyio.CancelScope(shield=True):
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.pid, signal.SIGKILL)
+            self._lifeline.close()
             await self._stream.aclose()
             await self._process.aclose()

@@ -19,9 +19,10 @@ from runtime.control_server import serve_control
 from runtime.helm import Helm
 from runtime.logbook.scoring import true_end_of
 from runtime.operations import Operations
-from runtime.planners.host import hosting
+from runtime.planners.host import Host, hosting
 from runtime.platforms import Simulated, clock_for, platform_for
 from runtime.progress import show_progress
+from runtime.remote.planner import hosting_remotely
 from runtime.sources.stage import Stage
 from runtime.wiring import Actors
 from vision.calibration import Sensor
@@ -66,9 +67,12 @@ class DrivenRobot:
         }
 
         async with AsyncExitStack() as opened:
-            planner = await opened.enter_async_context(
-                hosting(trial, stage.folder.planner_log, bus[topics.EVENTS], self.clock)
-            )
+            needs = trial, stage.folder.planner_log, bus[topics.EVENTS], self.clock
+            planner: Host
+            if stage.link and config.remote.planner and config.run.method == "metric":
+                planner = await opened.enter_async_context(hosting_remotely(stage.link, *needs))
+            else:
+                planner = await opened.enter_async_context(hosting(*needs))
             operations = Operations(about_run, planner, bus, self.clock)
             if config.run.record:
                 self._record(stage)
@@ -84,6 +88,7 @@ class DrivenRobot:
             opened.enter_context(show_progress(stage.command, bus, length_m=length_m))
             yield {
                 **stage.wiring.senses(robot),
+                **stage.wiring.watchers(stage.accuse),
                 **stage.wiring.mind(robot.head, robot.base, planner, route, self._waypoints),
                 "planner host": planner.keep_alive,
                 "control socket": partial(serve_control, operations, self._entrances.control_socket, self.clock),

@@ -9,8 +9,10 @@ from runtime import topics
 from runtime.channels import Bus
 from runtime.clocks import RunClock
 from runtime.config import Config
+from runtime.health import Accuse
 from runtime.logbook.folder import RunFolder
 from runtime.map_use import MapUse
+from runtime.remote.link import Link
 from runtime.wiring import Actors, Wiring
 
 _LOST_FOR_GOOD_S = 1.0  # at the end of a recording
@@ -23,6 +25,8 @@ class Stage(NamedTuple):
     bus: Bus
     wiring: Wiring
     folder: RunFolder
+    accuse: Accuse
+    link: Link | None  # to a worker
 
 
 class Source(Protocol):

@@ -52,7 +52,9 @@ class Horizon:
         if self._is_searching:
             path = [_most_promising(novelty, now)]
         else:
-            path = schedule(risks * discounts[:, None, None], waiting * discounts[:, None, None], now, self._aimed or now)
+            path = schedule(
+                risks * discounts[:, None, None], waiting * discounts[:, None, None], now, self._aimed or now
+            )
         goes_blind = may_stop and any(matches[0][view] < _SAFE for view in path[:-1])
         if self._is_searching or goes_blind:
             self.pace = 0.0

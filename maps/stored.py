@@ -1,0 +1,135 @@
+"""Maps that stay in their files. Only the route and the keyframes near the robot are in memory."""
+
+import functools
+import itertools
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maps import chain, rows
+from maps.atlas import Atlas
+from maps.chain import Chain
+from maps.file import MapInfo, MapReader
+from maps.keyframes import LocalMap, Viewpoint, Waypoints
+from vision.arrays import Descriptors, Floats2, Ints, Ints2
+from vision.flow import Points
+from vision.hashing import Sieve
+from vision.landmarks import Landmarks
+from vision.poses import from_vectors
+
+_SHORTLIST = 20  # keyframes that are read to find the best observers of some landmarks
+_SIFTED_AT_ONCE = 64  # keyframes
+_LINKS_HELD = 32
+
+
+def read_map(path: Path) -> tuple[MapInfo, "StoredMap | StoredChain"]:
+    """Open a map, checking every row."""
+    file = MapReader(path)
+    with file.explained():
+        return file.info, StoredChain(file) if file.info.method == "flow" else StoredMap(file)
+
+
+class StoredMap(Atlas):
+    keyframes: list[Viewpoint]
+
+    def __init__(self, file: MapReader) -> None:
+        self._file, self._scale, self.keyframes = file, 1.0, []
+        made, seen, self._trails = [np.empty(0, np.uint32)], [], [np.empty(0, rows.TRAIL)]
+        for row in map(rows.unpack, file.rows()):
+            self.keyframes.append(row.viewpoint)
+            self._trails.append(row.trail)
+            made.append(row.descriptors["landmark"].copy())
+            seen.append(row.observed.astype(np.uint32))
+        known = np.concatenate(made)
+        if (np.diff(known.astype(np.int64)) <= 0).any():
+            raise ValueError("its landmarks are out of order")
+        # A landmark is stored with the keyframe that made it, and ids grow from keyframe to keyframe.
+        self._last_ids = np.maximum.accumulate([int(ids[-1]) if len(ids) else -1 for ids in made])[1:]
+        known = np.append(known, np.uint32(2**32 - 1))
+        if any((known[np.searchsorted(known, ids)] != ids).any() or known[-1] in ids for ids in seen):
+            raise ValueError("landmarks are missing")
+        ties = [(index, maker) for index, ids in enumerate(seen) for maker in np.unique(self._makers_of(ids)).tolist()]
+        self._tied_observers, self._tied_makers = np.reshape(ties, (-1, 2)).astype(np.int32).T
+        self._held: dict[int, rows.Row] = {}
+        self._held_before: dict[int, rows.Row] = {}
+        self.most_held = 0
+
+    def local_map(self, anchor: int, in_view: Ints | None = None) -> LocalMap:
+        """Lets go of every keyframe that was not needed since the last one."""
+        local_map = super().local_map(anchor, in_view)
+        self.most_held = max(self.most_held, len(self._held) + len(self._held_before))
+        self._held, self._held_before = {}, self._held
+        return local_map
+
+    def observed(self, keyframe: int) -> Ints:
+        return self._row(keyframe).observed
+
+    def observers(self, landmark_ids: Ints, min_shared: int = 1) -> list[int]:
+        """Only the likeliest: no keyframe can see more of them than were made by the keyframes that it is tied to."""
+        landmark_ids, count = np.unique(landmark_ids), len(self.keyframes)
+        made = np.bincount(self._makers_of(landmark_ids), minlength=count)
+        bounds = np.bincount(self._tied_observers, made[self._tied_makers], count)
+        shortlist = [
+            each for each in np.argsort(-bounds, kind="stable")[:_SHORTLIST].tolist() if bounds[each] >= min_shared
+        ]
+        shared = {each: np.isin(self.observed(each), landmark_ids, kind="table").sum() for each in sorted(shortlist)}
+        return sorted((each for each in shared if shared[each] >= min_shared), key=lambda each: -shared[each])
+
+    def copy_out(self, landmark_ids: Ints) -> Landmarks:
+        makers = [self._row(maker) for maker in np.unique(self._makers_of(landmark_ids)).tolist()]
+        # Joined as bytes, which is many times faster than as records.
+        descriptors = np.frombuffer(b"".join(row.descriptors.data for row in makers), rows.DESCRIPTOR)
+        records = np.frombuffer(b"".join(row.landmarks.data for row in makers), rows.LANDMARK)
+        wanted = np.searchsorted(descriptors["landmark"], landmark_ids)
+        return rows.landmarks_of(descriptors.take(wanted), records.take(wanted), self._scale)
+
+    def look_up(self, descriptors: Descriptors) -> Ints2:
+        """Reads every descriptor in the file, and keeps none."""
+        sieve, blobs = Sieve(descriptors), self._file.descriptors()
+        with self._file.explained():
+            while batch := list(itertools.islice(blobs, _SIFTED_AT_ONCE)):
+                records = np.frombuffer(b"".join(batch), rows.DESCRIPTOR)
+                sieve.sift(records["landmark"], records["bits"])
+        return sieve.closest
+
+    def waypoints(self) -> Waypoints:
+        trail = np.frombuffer(b"".join(each.data for each in self._trails), rows.TRAIL)
+        owners = np.repeat(np.arange(len(self.keyframes)), [len(each) for each in self._trails[1:]])
+        poses = from_vectors(trail["pose"] * np.repeat([self._scale, 1.0], 3))
+        return Waypoints(trail["stamp"], poses, trail["angles"].astype(float), trail["inliers"].astype(int), owners)
+
+    def points(self, stride: int = 1) -> Floats2:
+        with self._file.explained():
+            each = [rows.unpack(blobs).landmarks["position"][::stride].astype(float) for blobs in self._file.rows()]
+        return np.asarray(self._scale * np.concatenate([np.empty((0, 3)), *each]))
+
+    def rescale(self, factor: float) -> None:
+        self._scale *= factor
+        for keyframe in self.keyframes:
+            keyframe.map_from_camera[:3, 3] *= factor
+
+    def _makers_of(self, landmark_ids: ArrayLike) -> Ints:
+        return np.asarray(np.searchsorted(self._last_ids, landmark_ids))
+
+    def _row(self, keyframe: int) -> rows.Row:
+        if keyframe not in self._held:
+            row = self._held_before.pop(keyframe, None)
+            with self._file.explained():
+                self._held[keyframe] = row or rows.unpack(self._file.row(keyframe))
+        return self._held[keyframe]
+
+
+class StoredChain(Chain):
+    def __init__(self, file: MapReader) -> None:
+        links = (chain.unpack(blobs, file.info.features) for blobs in file.rows())
+        super().__init__([link._replace(points=link.points.take(np.arange(0))) for link in links])
+        self._read = functools.lru_cache(_LINKS_HELD)(functools.partial(_points_in, file))
+
+    def points_of(self, keyframe: int) -> Points:
+        return self._read(keyframe)
+
+
+def _points_in(file: MapReader, keyframe: int) -> Points:
+    with file.explained():
+        return chain.unpack(file.row(int(keyframe)), file.info.features).points

@@ -1,0 +1,1 @@
+"""The view planner and the mapper on another host, through Eclipse Zenoh."""

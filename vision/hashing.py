@@ -1,0 +1,92 @@
+"""Finds the descriptors most like a query's among very many, through hash tables.
+
+The buckets are linked lists: `newest[table, key]`, then `older[row, table]`.
+"""
+
+import numpy as np
+
+from vision.arrays import Bools, Descriptors, Ints, Ints2, Out
+from vision.hamming import hamming
+from vision.jit import helper, kernel
+from vision.matching import MAX_DISTANCE_BLIND
+
+HASH_TABLES, HASH_SIZE = 16, 1 << 16  # each table is keyed by its own 16 bits of the descriptor
+_NEIGHBOURS = 6
+_BUCKET_DEPTH = 128  # a bucket fuller than this holds a commonplace pattern, not a place
+
+
+class Sieve:
+    """The other way round: the queries are hashed, so that the many can stream past and need not be kept."""
+
+    def __init__(self, queries: Descriptors) -> None:
+        self._queries = queries
+        self._newest, self._older = np.full((HASH_TABLES, HASH_SIZE), -1), np.empty((len(queries), HASH_TABLES), int)
+        hash_descriptors(queries, np.arange(len(queries)), self._newest, self._older)
+        self.closest = np.full((len(queries), _NEIGHBOURS), -1)
+        self._distances = np.full_like(self.closest, MAX_DISTANCE_BLIND)
+
+    def sift(self, ids: Ints, known: Descriptors) -> None:
+        _sift(ids, known, self._queries, self._newest, self._older, self.closest, self._distances)
+
+
+@helper
+def _hash(descriptors: Descriptors, row: int, table: int) -> int:
+    return int(np.int64(descriptors[row, table // 4] >> np.uint64(table % 4 * 16)) & (HASH_SIZE - 1))
+
+
+@helper
+def _rank(query: int, found: int, distance: int, closest: Out[Ints2], distances: Out[Ints2]) -> None:
+    """Sort a find in among a query's closest, unless it is there already."""
+    for place in range(_NEIGHBOURS):
+        if closest[query, place] == found:
+            return
+    for place in range(_NEIGHBOURS):
+        if distance < distances[query, place]:
+            distance, distances[query, place] = distances[query, place], distance
+            found, closest[query, place] = closest[query, place], found
+
+
+@kernel
+def hash_descriptors(known: Descriptors, rows: Ints, newest: Out[Ints2], older: Out[Ints2]) -> None:
+    for row in rows:
+        for table in range(HASH_TABLES):
+            key = _hash(known, row, table)
+            older[row, table], newest[table, key] = newest[table, key], row
+
+
+@kernel
+def look_up_descriptors(queries: Descriptors, known: Descriptors, alive: Bools, newest: Ints2, older: Ints2) -> Ints2:
+    """For each query, the few closest rows that share a bucket with it, closest first and padded with -1."""
+    closest = np.full((len(queries), _NEIGHBOURS), -1)
+    distances = np.full((len(queries), _NEIGHBOURS), MAX_DISTANCE_BLIND)
+    for query in range(len(queries)):
+        for table in range(HASH_TABLES):
+            row = newest[table, _hash(queries, query, table)]
+            for _ in range(_BUCKET_DEPTH):
+                if row < 0:
+                    break
+                distance = hamming(queries, query, known, row)
+                if distance < distances[query, -1] and alive[row]:
+                    _rank(query, row, distance, closest, distances)
+                row = older[row, table]
+    return closest
+
+
+@kernel
+def _sift(
+    ids: Ints,
+    known: Descriptors,
+    queries: Descriptors,
+    newest: Ints2,
+    older: Ints2,
+    closest: Out[Ints2],
+    distances: Out[Ints2],
+) -> None:
+    for table in range(HASH_TABLES):
+        for row in range(len(known)):
+            query = newest[table, _hash(known, row, table)]
+            while query >= 0:
+                distance = hamming(queries, query, known, row)
+                if distance < distances[query, -1]:
+                    _rank(query, ids[row], distance, closest, distances)
+                query = older[query, table]
