@@ -243,6 +243,12 @@ class Fault(Record, frozen=True):
     passing: bool = False  # nothing will say that it is back, so a person decides
 
 
+class Beat(Record, frozen=True):
+    """From an actor that would otherwise have nothing to say while all is well."""
+
+    stamp: float
+
+
 class Event(Record, frozen=True):
     """Something that the operator should hear about."""
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from actors.messages import Aim, Fault, Pose, Tracking, Verdict
+from actors.messages import Aim, Beat, Fault, Pose, Tracking, Verdict
 from actors.ports import History, Latest, Outbox
 from actors.reckoning import Planar, reckoned_at
 from drivers.clock import Clock, Metronome
@@ -38,12 +38,15 @@ class Evidence(NamedTuple):
     verdicts: History[Verdict]
 
 
-async def watch_devices(watchdog: "Watchdog", evidence: Evidence, faults: Outbox[Fault], clock: Clock) -> None:
+async def watch_devices(
+    watchdog: "Watchdog", evidence: Evidence, faults: Outbox[Fault], beats: Outbox[Beat], clock: Clock
+) -> None:
     metronome = Metronome(clock, _RATE_HZ)
     while True:
         await metronome.beat()
         for fault in watchdog.step(clock.now(), evidence):
             faults.publish(fault)
+        beats.publish(Beat(clock.now()))
 
 
 class Watchdog:
@@ -86,9 +89,9 @@ class ImageCheck:
         last, self._last, self._stamp = self._last, frame.image[::8, ::8], frame.stamp
         is_black = np.mean(self._last <= _BLACK) > 0.999
         is_stuck = np.array_equal(last, self._last) and np.ptp(last) > _FLAT
-        if not (is_black or is_stuck) or math.isnan(self._good_at):
+        if not (is_black or is_stuck):
             self._good_at, self._good_from, self._trouble = frame.stamp, reckoned, ""
-        bad_s = frame.stamp - self._good_at
+        bad_s = frame.stamp - self._good_at  # NaN until there has been a good image
         has_moved = bad_s > _BAD_IMAGES_S and _travel(self._good_from, reckoned) > _BAD_IMAGES_M
         if has_moved or (is_black and bad_s > _BLACK_AT_REST_S):
             self._trouble = "its images are black" if is_black else "it is frozen on one image"

@@ -60,6 +60,10 @@ class Trials(contextlib.ExitStack):
         """Side by side. A trial may make several runs, one after the other."""
         return list(self._chains.map(trial, cases))
 
+    def call(self, function: Callable[..., R], *arguments: object) -> R:
+        """On a core of its own."""
+        return self._workers.submit(function, *arguments).result()
+
     def teach(self, name: str, *flags: object) -> Summary:
         with self._claims[name]:  # several trials may want the same map
             return self._run(name, name, "teach", "--overwrite", *flags)
@@ -78,7 +82,7 @@ class Trials(contextlib.ExitStack):
         if not (out / "maps").exists():
             (out / "maps").symlink_to(os.path.relpath(self.folder / taught / "maps", out))
         line = *arguments, "--map", "route", "--fast", "--json", "--data-dir", out, "--out", out, *_PATIENT
-        summary = self._workers.submit(run_here, *line).result()
+        summary = self.call(run_here, *line)
         print(f"{name}: {summary['outcome']} {summary['reason']}", file=sys.stderr, flush=True)
         return summary
 

@@ -23,7 +23,12 @@ class Subscription(Inbox[T]):
         self._news = anyio.Event()
         self._closed = False
         self.dropped = self._taken = 0
-        self.in_hand: int | None = None  # the number of the message that its reader is busy with
+        self._is_busy = False
+
+    @property
+    def in_hand(self) -> int | None:
+        """Stays the same until its reader takes another message; None while that has nothing to do."""
+        return self._taken + 1 if self._is_busy or self._waiting else None
 
     def put(self, message: T) -> None:
         if not self._closed:
@@ -40,14 +45,14 @@ class Subscription(Inbox[T]):
         self.close()
 
     async def receive(self) -> T:
-        self.in_hand = None
+        self._is_busy = False
         await anyio.lowlevel.checkpoint()
         while not self._waiting:
             if self._closed:
                 raise anyio.EndOfStream
             self._news = anyio.Event()
             await self._news.wait()
-        self.in_hand = self._taken = self._taken + 1
+        self._is_busy, self._taken = True, self._taken + 1
         return self._waiting.popleft()
 
     def drain(self) -> list[T]:
@@ -102,7 +107,7 @@ class Channel(Generic[T]):
 
     @property
     def in_hand(self) -> int | None:
-        """Stays the same for as long as its first reader is busy with one message; None while that waits."""
+        """That of its first reader."""
         return self._subscriptions[0].in_hand if self._subscriptions else None
 
     @property

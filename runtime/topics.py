@@ -48,6 +48,7 @@ AIMS         = Topic[m.Aim](       "aims",         m.Aim,        "PTU commander"
 COMMANDS     = Topic[m.Command](   "commands",     m.Command,    "motion planner", NEWEST,   20, 0.25)
 VERDICTS     = Topic[m.Verdict](   "verdicts",     m.Verdict,    "safety gate",    HISTORY,  25, 0.25)
 STATUSES     = Topic[m.Status](    "statuses",     m.Status,     "mission",        NEWEST,   20, 0.25)
+BEATS        = Topic[m.Beat](      "beats",        m.Beat,       "watchdog",       NEWEST,   20, 0.25)
 REQUESTS     = Topic[m.Request](   "requests",     m.Request,    "",               LOSSLESS)
 FAULTS       = Topic[m.Fault](     "faults",       m.Fault,      "",               LOSSLESS)
 EVENTS       = Topic[m.Event](     "events",       m.Event,      "",               LOSSLESS)

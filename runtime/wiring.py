@@ -92,7 +92,7 @@ class Wiring:
             *(bus[t.FRAMES], bus[t.ENCODERS], bus[t.AIMS], bus[t.POSES] if in_metres else None, bus[t.VERDICTS]),
         )
         return {
-            "watchdog": Restartable(partial(watch_devices, Watchdog(), evidence, bus[t.FAULTS], clock)),
+            "watchdog": Restartable(partial(watch_devices, Watchdog(), evidence, bus[t.FAULTS], bus[t.BEATS], clock)),
             "health check": partial(watch_topics, bus, accuse, config.planner.answer_timeout_s, clock),
             **({"loop check": watch_loop} if isinstance(clock, RealClock) else {}),
         }

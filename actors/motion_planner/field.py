@@ -16,13 +16,15 @@ from drivers.devices import Velocity
 from drivers.documents import Section, about
 from maps.keyframes import LocalMap
 from vision.arrays import Floats2, Spots
-from vision.poses import to_planar
+from vision.poses import to_planar, wrap
 
 _NEUTRAL_BEYOND = math.radians(150)  # from the goal's direction; the paper's segment of 60 degrees
 _DEAD_ZONE_M, _SPREAD_M = 0.12, 0.36  # its 50 and 150 pixels, for a view 1.5 m wide
 _MAX_CENTRE_M = 1.5
 _PASSED_M, _ARRIVED_M, _HOMING_M = 0.4, 0.08, 1.5
-_STALL_M, _GIVE_UP_M = 3.0, 12.0  # driven without coming any nearer
+_STALL_S, _GIVE_UP_S = 25.0, 75.0  # in motion without coming any nearer
+_SKIRTING = math.radians(20), math.radians(45), math.radians(100)  # off the goal: where it ends, begins, and the most
+_WARY_PACE = 0.5
 _SMOOTHING = 0.25  # from frame to frame
 _Weight = Annotated[float, about("", 0, 1)]
 _Count = Annotated[int, about("", 0, 10000)]
@@ -56,7 +58,7 @@ class FieldGuide:
         """`waypoints` are in the map, whose origin is where the base starts."""
         self._waypoints, self._settings, self._drive = [complex(*point) for point in waypoints], settings, drive
         self._place, self._direction = 0j, 0j
-        self._nearest_m, self._stalled_m = math.inf, 0.0
+        self._nearest_m, self._stalled_s, self._stamp, self._side = math.inf, 0.0, math.inf, 0.0
 
     def lead(self, pose: Pose, local_map: LocalMap | None, moving: Velocity) -> Lead | Phase:
         if pose.tracking is Tracking.STARTING:
@@ -64,10 +66,12 @@ class FieldGuide:
         if not pose.tracking.is_trusted or local_map is None:
             return Phase.WAITING
         x, y, heading = to_planar(pose.map_from_base)
-        self._note_progress(complex(x, y), any(moving))
+        self._stalled_s += any(moving) * min(max(pose.stamp - self._stamp, 0), 0.5)
+        self._stamp = pose.stamp
+        self._note_progress(complex(x, y))
         if not self._waypoints:
             return Phase.DRIVING if any(moving) else Phase.FINISHED
-        if self._stalled_m > _GIVE_UP_M:
+        if self._stalled_s > _GIVE_UP_S:
             return Phase.OBSTRUCTED
         goal = self._waypoints[0] - self._place
         weight = self._goal_weight(pose.inliers, abs(goal))
@@ -75,23 +79,33 @@ class FieldGuide:
         self._direction += _SMOOTHING * (wanted - self._direction)
         to_go = abs(goal) if len(self._waypoints) == 1 else math.inf
         speed = min(self._drive.speed_mps, math.sqrt(self._drive.acceleration_mps2 * to_go))
-        bearing = cmath.phase(self._direction * cmath.rect(1, -heading))
+        speed *= float(np.interp(pose.inliers, self._settings.inliers, (_WARY_PACE, 1)))
+        bearing = wrap(cmath.phase(goal) + self._keep_to_a_side(cmath.phase(self._direction / goal)) - heading)
         return straight_lead(bearing, min(self._drive.lookahead_m, abs(goal)), speed)
 
     def outlook(self) -> None:
         return None
 
-    def _note_progress(self, place: complex, is_driving: bool) -> None:
-        self._stalled_m, self._place = self._stalled_m + is_driving * abs(place - self._place), place
+    def _keep_to_a_side(self, off_goal: float) -> float:
+        """Before a bare patch the force points back, and a base that cannot move sideways would turn to and fro."""
+        ends, begins, most = _SKIRTING
+        if abs(off_goal) < ends:
+            self._side = 0.0
+        elif abs(off_goal) > begins and not self._side:
+            self._side = math.copysign(1, off_goal)
+        return self._side * min(abs(off_goal), most) if self._side else off_goal
+
+    def _note_progress(self, place: complex) -> None:
+        self._place = place
         while self._waypoints and abs(self._waypoints[0] - place) < (_PASSED_M if self._waypoints[1:] else _ARRIVED_M):
             self._waypoints, self._nearest_m = self._waypoints[1:], math.inf
         if self._waypoints and (distance := abs(self._waypoints[0] - place)) < self._nearest_m - 0.1:
-            self._nearest_m, self._stalled_m = distance, 0.0
+            self._nearest_m, self._stalled_s = distance, 0.0
 
     def _goal_weight(self, inliers: int, distance_m: float) -> float:
         """Equation 9. The goal wins when it is near, and in a local minimum, where the features only lead round."""
         weight = float(np.interp(inliers, self._settings.inliers, self._settings.goal_weights))
-        return min(max(weight, self._stalled_m / _STALL_M - 1, 2 - 2 * distance_m / _HOMING_M), 1.0)
+        return min(max(weight, self._stalled_s / _STALL_S - 1, 2 - 2 * distance_m / _HOMING_M), 1.0)
 
 
 def _seen_from_above(pose: Pose, local_map: LocalMap) -> Spots:

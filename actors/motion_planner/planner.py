@@ -37,7 +37,8 @@ class MotionPlanner:
         self, pose: Pose, local_map: LocalMap | None, grid: Grid | None, moving: Velocity, reckoned: Planar = (0, 0, 0)
     ) -> Command:
         elapsed, self._stamp = min(pose.stamp - self._stamp, _MAX_STEP_S), pose.stamp
-        lead = self._guide.lead(pose, local_map, moving)
+        is_sound = np.isfinite(pose.map_from_base).all()  # NaN would pass for the end of the route
+        lead = self._guide.lead(pose, local_map, moving) if is_sound else Phase.WAITING
         if isinstance(lead, Phase) or grid is None:
             return self._command(lead if isinstance(lead, Phase) else Phase.WAITING)
         floor = Floor(grid, reckoned)

@@ -1,0 +1,195 @@
+"""Inject faults into simulated runs in mid-motion. Each must arrive, or stop and name the cause."""
+
+import contextlib
+import json
+import math
+import shutil
+from collections import Counter
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+
+from actors.messages import Ending, Order, Outcome, Request
+from benchmarks.running import ROOT, print_table
+from benchmarks.sabotage import KINDS, NAN_PLANNER, Victim
+from benchmarks.trials import Trials, parser_for, run_here, settings
+from drivers.clock import Clock
+from drivers.devices import Robot, Velocity
+from drivers.sim.simulation import Simulation
+from maps.errors import MapError
+from maps.stored import read_map
+from maps.trail import trail_of
+from runtime import topics
+from runtime.supervision import Supervisor
+
+WORLDS = {"studio": ROOT / "examples/studio.toml", "lab": "lab"}
+_DURATIONS_S = 0.5, 4.0, math.inf
+_HANG_S, _HESITATION_S, _UNSAVED_S, _AT_THE_END_M = 120.0, 1.0, 2.0, 0.1
+_SETTINGS = settings("mission.fault_timeout_s=8", "planner.answer_timeout_s=3", "planner.load_timeout_s=120")
+
+
+class Case(NamedTuple):
+    kind: str
+    phase: str
+    duration_s: float
+    seed: int
+
+
+class Finding(NamedTuple):
+    outcome: str
+    reason: str
+    resumes: int
+    stop_s: float | None  # from the fault to the first command of zero, if one came within 5 s
+    wrongs: list[str]
+
+
+class Bystander:
+    """Injects the fault, notes what the base is told, and resumes the robot whenever it asks for that."""
+
+    def __init__(self, case: Case, victim: Victim) -> None:
+        self._case, self._victim = case, victim
+        self.struck_at, self.stopped_at, self.resumes = math.nan, math.inf, 0
+        self.wrongs: list[str] = []
+
+    async def watch(self) -> Ending:
+        victim, clock = self._victim, self._victim.clock
+        body, at_m, asked_at = victim.simulation.body, victim.random.uniform(0.6, 2.2), math.inf
+        while clock.now() < _HANG_S:
+            await clock.sleep(victim.random.uniform(0.01, 0.05))
+            now, status = clock.now(), victim.bus[topics.STATUSES].value
+            if math.isnan(self.struck_at) and status and status.distance_m > at_m and body.commanded.forward > 0.2:
+                self.struck_at = now
+                KINDS[self._case.kind].inject(victim)
+            if now > self.struck_at + self._case.duration_s:
+                victim.undo.close()
+            if not (status and status.paused and not status.fault):
+                if math.isfinite(asked_at) and status and not status.paused:
+                    self.wrongs.append("it went on without a resume")
+                asked_at = math.inf
+            elif now > (asked_at := min(asked_at, now)) + _HESITATION_S and self.resumes < 3:
+                self.wrongs += ["it moved while it was held"] * any(body.commanded)
+                victim.bus[topics.REQUESTS].publish(Request(now, Order.RESUME))
+                self.resumes, asked_at = self.resumes + 1, math.inf
+                await clock.sleep(0.1)
+        self.wrongs.append("it hung")
+        return Ending(Outcome.STOPPED, "given up on")
+
+    def note(self, velocity: Velocity) -> None:
+        if not any(velocity) and (now := self._victim.clock.now()) >= self.struck_at:
+            self.stopped_at = min(self.stopped_at, now)
+
+
+def suffer(case: Case, folder: Path, maps: Path) -> Finding:
+    """One run in this process. `maps` holds the map of the kind's world, for a repeat."""
+    kind, victim = KINDS[case.kind], Victim(folder, case.seed)
+    bystander, map_file = Bystander(case, victim), folder / "maps/route.gazeway"
+    shutil.rmtree(folder, ignore_errors=True)
+    map_file.parent.mkdir(parents=True)
+    if case.phase == "repeat":
+        shutil.copyfile(next(maps.glob("*.gazeway")), map_file)
+    (folder / "flaky.py").write_text(NAN_PLANNER)
+    line = case.phase, "--world", WORLDS[kind.world], "--map", "route", "--seed", case.seed, "--fast", "--json"
+    flags = *(flag.format(folder=folder) for flag in kind.flags), "--data-dir", folder, "--out", folder / "run"
+    with _wired(victim, bystander), victim.undo:
+        try:
+            summary = run_here(*line, *flags, *_SETTINGS)
+        except RuntimeError:  # Ctrl-C and a bug print no summary, but leave one
+            summary = json.loads((folder / "run/summary.json").read_text())
+
+    succeeded = Outcome(summary["outcome"]).is_success
+    wrongs = {
+        "the fault never came": math.isnan(bystander.struck_at),
+        "a collision": summary["collisions"],
+        "the cause is not named": not succeeded and kind.cause not in summary["reason"],
+        "it arrived elsewhere": succeeded and _from_the_end_m(victim.simulation) > _AT_THE_END_M,
+        "the map is lost": not _holds(map_file, bystander.struck_at - _UNSAVED_S if case.phase == "teach" else 0),
+    }
+    stop_s = round(bystander.stopped_at - bystander.struck_at, 3)
+    found = [*bystander.wrongs, *(wrong for wrong in wrongs if wrongs[wrong])]
+    return Finding(summary["outcome"], summary["reason"], bystander.resumes, stop_s if stop_s < 5 else None, found)
+
+
+def _from_the_end_m(simulation: Simulation) -> float:
+    return math.dist(simulation.body.pose[:2], simulation.world.route.points[-1])
+
+
+def _holds(map_file: Path, until_s: float) -> bool:
+    try:
+        info, graph = read_map(map_file)
+    except MapError:
+        return False
+    return bool(trail_of(graph, info.mount).stamps.max(initial=-math.inf) >= until_s)
+
+
+def _wired(victim: Victim, bystander: Bystander) -> contextlib.ExitStack:
+    build, run = Simulation.robot, Supervisor.run
+
+    def robot(simulation: Simulation, clock: Clock) -> Robot:
+        victim.simulation, victim.clock, real, drive = (
+            simulation,
+            clock,
+            build(simulation, clock),
+            simulation.body.drive,
+        )
+        for name in "camera", "head", "lidar", "base":
+            getattr(real, name).read = victim.reading(name, getattr(real, name).read)
+        simulation.body.drive = lambda velocity: (bystander.note(velocity), drive(velocity))
+        return real._replace(read_imu=real.read_imu and victim.reading("imu", real.read_imu))
+
+    async def supervise(supervisor: Supervisor, actors: dict[str, Any], keeper: Any) -> Ending:
+        victim.bus, exposed = supervisor._bus, {name: victim.acting(name, actor) for name, actor in actors.items()}
+        return await run(supervisor, exposed | {"bystander": bystander.watch}, victim.acting("mapper", keeper))
+
+    patches = contextlib.ExitStack()
+    patches.enter_context(patch.object(Simulation, "robot", robot))
+    patches.enter_context(patch.object(Supervisor, "run", supervise))
+    return patches
+
+
+def cases_of(count: int, seed: int, kinds: list[str]) -> list[Case]:
+    """Every kind in turn, and for each kind every duration in turn."""
+    random, cases = np.random.default_rng(seed), []
+    for number in range(count):
+        lap, kind = number // len(kinds), kinds[number % len(kinds)]
+        duration_s = _DURATIONS_S[(lap + number % len(kinds)) % len(_DURATIONS_S)]
+        cases.append(Case(kind, str(random.choice(KINDS[kind].phases)), duration_s, int(random.integers(1 << 30))))
+    return cases
+
+
+def trial(trials: Trials, case: Case) -> Finding:
+    world, kept = KINDS[case.kind].world, trials.folder / f"{case.seed}.json"
+    trials.teach(f"{world}-teach", "--world", WORLDS[world])
+    if not kept.exists():
+        finding = trials.call(suffer, case, trials.folder / str(case.seed), trials.folder / f"{world}-teach/maps")
+        kept.write_text(json.dumps(finding))
+    if (finding := Finding(*json.loads(kept.read_text()))).wrongs:
+        print(f"WRONG: {case}: {finding}", flush=True)
+    return finding
+
+
+def main() -> None:
+    parser = parser_for(__doc__, "faults")
+    parser.add_argument("--faults", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS), metavar="KIND")
+    args = parser.parse_args()
+    cases = cases_of(args.faults, args.seed, args.kinds)
+    with Trials(args.keep) as trials:
+        findings = trials.each(partial(trial, trials), cases)
+    rows: list[list[object]] = []
+    for kind in dict.fromkeys(case.kind for case in cases):
+        own = [finding for case, finding in zip(cases, findings, strict=True) if case.kind == kind]
+        ends = Counter(each.outcome + " after resume" * bool(each.resumes) for each in own)
+        stops = [each.stop_s for each in own if each.stop_s is not None]
+        rows.append([kind, ", ".join(f"{count} {end}" for end, count in ends.items()), max(stops, default="-")])
+    print_table(["Fault", "Endings", "Zero within (s)"], rows)
+    wrongs = Counter(wrong for finding in findings for wrong in finding.wrongs)
+    print(f"\n{len(findings)} faults: {dict(wrongs) or 'no collision, lost map, hang or unnamed cause'}")
+    raise SystemExit(bool(wrongs))
+
+
+if __name__ == "__main__":
+    main()
