@@ -17,6 +17,7 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.running import ROOT, command, gazeway
 from runtime.control import RefusedError, ask_robot
+from runtime.planners.loading import BUILT_IN
 
 
 def start(data_dir: Path, *arguments: object) -> tuple["subprocess.Popen[bytes]", float]:
@@ -42,14 +43,15 @@ def watch(run: "subprocess.Popen[bytes]") -> str:
     return (
         f"{summary['outcome']}, {summary['frames'] / summary['duration_s']:.1f} Hz, {summary['frames_dropped']} of "
         f"{summary['frames']} frames dropped, {summary['frame_ms']} ms a frame (99%: {summary['frame_p99_ms']}), "
-        f"{summary['plan_ms']} ms a plan, {peak / 1e6:.0f} MB"
+        f"{summary['plan_ms']} ms a plan, {peak / 1e6:.0f} MB, "
+        f"{summary.get('latency_p99_ms', '-')} ms from capture to command (99%)"
     )
 
 
 def swap_around(data_dir: Path) -> str:
     time.sleep(3)
     seconds = []
-    for planner in ("examples/centroid_planner.py", "actors.view_planner.flaf:Flaf", "flaf"):
+    for planner in [*BUILT_IN, "examples/centroid_planner.py", "horizon"][1:]:
         began = time.monotonic()
         gazeway(data_dir, "swap", planner)
         seconds.append(f"{time.monotonic() - began:.1f}")

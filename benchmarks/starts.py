@@ -9,7 +9,6 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from actors.view_planner.flaf import Flaf
 from msgspec.structs import replace
 
 from actors.mapper.librarian import Librarian
@@ -17,16 +16,17 @@ from actors.messages import PlaceQuery, Tracking
 from actors.tracker.eyes import Eyes
 from actors.tracker.readings import Readings
 from actors.tracker.tracker import Tracker
-from actors.view_planner import Situation
+from actors.view_planner.greedy import Flaf
 from actors.view_planner.sweep import Sweep
 from benchmarks.running import gazeway
 from drivers.devices import Frame
 from drivers.sim.simulation import FRAME_RATE_HZ, Simulation
-from maps.file import read_map
 from maps.places import is_convincing
 from maps.shelf import Shelf
+from maps.stored import read_map
 from maps.trail import trail_of
 from runtime.config import load_config
+from runtime.planners.rehearsal import rehearsal
 from vision.arrays import Floats, Transform
 from vision.locating import guess, locate_near
 from vision.mount import Angles
@@ -50,6 +50,7 @@ class Starts:
         )
         self._eyes = Eyes(info.sensor, self._simulation.calibration, config.tracker.features)
         self._librarian = Librarian(self._graph, info.lens)
+        self._rig = rehearsal(self._eyes.lens, self._mount, config.planner, teaching=False)
         truth = np.loadtxt(teach / "truth.tum")
         truth = truth[np.searchsorted(truth[:, 0], self._trail.stamps - 1e-4)]
         self._taught = np.column_stack([truth[:, 1:3], 2 * np.arctan2(truth[:, 6], truth[:, 7])])
@@ -77,8 +78,8 @@ class Starts:
                 distance, angle = separation(pose.map_from_base, map_from_base)
                 return "right" if distance < _WRONG_M and angle < _WRONG_RAD else "wrong", max(0.0, stamp - in_view_at)
             if pose.tracking is Tracking.CONFIRMING and local_map:
-                place = pose.map_from_camera, pose.map_from_base, angles, local_map.landmarks
-                goal = Flaf().plan(Situation(stamp, False, *place, self._eyes.lens, self._mount, self._config.planner))
+                place = {"map_from_camera": pose.map_from_camera, "map_from_base": pose.map_from_base, "angles": angles}
+                goal = Flaf().plan(replace(self._rig, landmarks=local_map.landmarks, **place))
             else:
                 goal = sweep.step(stamp, angles)
             angles = angles.toward(goal or angles, math.radians(self._config.ptu.step_deg))

@@ -1,12 +1,14 @@
 """Read text and images as people really save them."""
 
 import codecs
+import os
 from pathlib import Path
 
 import cv2
 import numpy as np
 
 from drivers.errors import InputError
+from drivers.limits import MAX_DOCUMENT_BYTES, MAX_FILE_BYTES, MAX_IMAGE_PX
 from vision.arrays import Image
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
@@ -18,16 +20,22 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe or a device, which may have no end
+            if size > max_bytes or len(data := file.read(size or max_bytes + 1)) > max_bytes:
+                raise InputError(
+                    f"cannot read {path}: it is larger than the {max_bytes >> 20} MB that such a file may be"
+                )
+            return data
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from error
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, max_bytes: int = MAX_DOCUMENT_BYTES) -> str:
     """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
-    data = read_bytes(path)
+    data = read_bytes(path, max_bytes)
     for encoding in _likely_encodings(data):
         try:
             text = data.decode(encoding)
@@ -54,7 +62,15 @@ def read_image(path: Path, mode: int) -> cv2.typing.MatLike:
     data = read_bytes(path)
     # libpng would print its own complaint about a file that was cut short.
     cut_short = not data or (data.startswith(b"\x89PNG") and b"IEND" not in data[-4096:])
-    image = None if cut_short else cv2.imdecode(np.frombuffer(data, np.uint8), mode)
+    image = None if cut_short else decode_image(data, mode, f"cannot read {path}")
     if image is None:
         raise InputError(f"cannot read {path}: it is not an image, or is damaged")
     return image
+
+
+def decode_image(data: bytes, mode: int, lead: str) -> cv2.typing.MatLike | None:
+    """OpenCV is told the limit at start-up, and refuses a larger image by its header."""
+    try:
+        return cv2.imdecode(np.frombuffer(data, np.uint8), mode)
+    except cv2.error as error:
+        raise InputError(f"{lead}: an image may have from 1 to {MAX_IMAGE_PX} pixels on a side") from error

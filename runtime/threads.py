@@ -3,6 +3,8 @@
 import os
 import sys
 
+from drivers.limits import MAX_IMAGE_PX
+
 
 def cap_threads() -> None:
     """Call before NumPy or OpenCV is imported. Child processes inherit the caps."""
@@ -14,6 +16,7 @@ def cap_threads() -> None:
         "OPENCV_FOR_THREADS_NUM",
     ):
         os.environ[variable] = "1"
+    os.environ["OPENCV_IO_MAX_IMAGE_WIDTH"] = os.environ["OPENCV_IO_MAX_IMAGE_HEIGHT"] = str(MAX_IMAGE_PX)
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
     # A step that releases the GIL in a kernel should not wait 5 ms to get it back.

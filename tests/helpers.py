@@ -49,9 +49,18 @@ class Cli:
         return Done(status, out.getvalue(), err.getvalue())
 
     @contextlib.contextmanager
-    def running(self, *arguments):
+    def running(self, *arguments, prefix=()):
         """A run in a process of its own, once it is under way."""
-        line = [sys.executable, "-m", "runtime", *map(str, arguments), "--data-dir", str(self.data_dir), "--json"]
+        line = [
+            *prefix,
+            sys.executable,
+            "-m",
+            "runtime",
+            *map(str, arguments),
+            "--data-dir",
+            str(self.data_dir),
+            "--json",
+        ]
         with subprocess.Popen(line, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
             try:
                 wait_until(lambda: self("status").status == 0 or process.poll() is not None)

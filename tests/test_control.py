@@ -36,6 +36,8 @@ def test_pause_swap_resume_and_stop(cli, taught):
         assert "paused" in cli("status", text=True).out
         cli("swap", "gone.py").assert_refused("gone.py", "stays", status=3)
         assert cli("swap", ROOT / "examples/centroid_planner.py").status == 0
+        assert cli("estop").status == 0
+        wait_until(lambda: "emergency stop" in cli("status").json["activity"])
         assert cli("resume").status == 0
         wait_until(lambda: cli("status").json["speed_mps"] > 0)
 
@@ -55,6 +57,8 @@ def test_an_interrupted_teach_keeps_its_map_and_leaves_no_process(tmp_path, blow
     with cli.running(*SLOW_TEACH) as robot:
         wait_until(lambda: cli("status").json["distance_m"] > 0.3)
         planner = cli("status").json["planner_pid"]
+        cli("pause")
+        psutil.Process(planner).suspend()  # it can then do nothing to end itself
         robot.send_signal(blow)
         assert robot.wait() == status
     wait_until(lambda: is_gone(planner))
@@ -62,6 +66,8 @@ def test_an_interrupted_teach_keeps_its_map_and_leaves_no_process(tmp_path, blow
     assert not info["complete"]
     assert info["length_m"] > 0.15
     cli("status").assert_refused("no robot is running", status=3)
+    summary = cli("repeat", "--map", "studio", "--fast", "--set", "sim.start_offset_m=0").json
+    assert (summary["outcome"], summary["distance_m"]) == ("arrived", pytest.approx(info["length_m"], abs=0.05))
 
 
 def test_a_run_in_real_time_gets_under_way(cli, taught):

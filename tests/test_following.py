@@ -4,10 +4,14 @@ from collections import deque
 import numpy as np
 import pytest
 
-from actors.messages import Phase, Verdict
+from actors.messages import Phase
+from actors.motion_planner.field import feature_force
 from actors.motion_planner.follower import DriveSettings, Follower
-from actors.obstacle_grid import grid_of
+from actors.motion_planner.planner import MotionPlanner
+from actors.motion_planner.three_way import movement_probabilities
+from actors.obstacle_grid import GridMaker
 from drivers.devices import Scan, Velocity
+from drivers.sim.faces import cast_rays
 from maps.keyframes import LocalMap
 from maps.route import resample
 from tests.helpers import pose_at
@@ -29,17 +33,27 @@ def path_of(*legs):
     return np.array(poses)
 
 
-def follow(path, start=(0, 0, 0), obstacle=lambda time: (50, 50)):
+BEAMS = np.linspace(0, math.tau, 360, endpoint=False)
+
+
+def box(x, y, width=0.4, depth=0.4):
+    corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * (depth / 2, width / 2) + (x, y)
+    return np.stack([corners, np.roll(corners, -1, axis=0) - corners], axis=1)
+
+
+def follow(path, start=(0, 0, 0), walls=lambda time: box(50, 50), covered=None, edit=lambda route: route, until_s=90):
     """Drive with noisy poses and late commands."""
     random = np.random.default_rng(0)
-    route = resample(path + random.normal(0, 0.002, path.shape), np.zeros(len(path), int))
-    follower, pose = Follower(route, DriveSettings(), 0.35), np.array(start, float)
-    late, log = deque([Velocity()] * 3, maxlen=3), []
-    for time in np.arange(0, 90, 0.05):
-        hit = (complex(*obstacle(time)) - complex(*pose[:2])) * np.exp(-1j * pose[2])
-        grid = grid_of(Scan(time, np.array([[hit.real, hit.imag]]), 10), 2)
+    route = edit(resample(path + random.normal(0, 0.002, path.shape), np.zeros(len(path), int)))
+    planner, maker = MotionPlanner(Follower(route, DriveSettings()), DriveSettings(), 0.3, 0.05), GridMaker(3.2)
+    pose, late, log = np.array(start, float), deque([Velocity()] * 3, maxlen=3), []
+    for tick, time in enumerate(np.arange(0, until_s, 0.05)):
+        if tick % 2 == 0:
+            ranges = cast_rays(walls(time)[:, 0] - pose[:2], walls(time)[:, 1], BEAMS + pose[2])
+            hits = np.column_stack([np.cos(BEAMS), np.sin(BEAMS)])[ranges < 10] * ranges[ranges < 10, None]
+            grid = maker.step(Scan(time, hits, 10, covered), tuple(pose))
         seen = pose_at(*pose + random.normal(0, 0.001, 3), stamp=time)
-        command = follower.step(seen, LocalMap.empty(), grid, Verdict(time, late[-1], None))
+        command = planner.step(seen, LocalMap.empty(), grid, late[-1], tuple(pose))
         late.append(command.velocity)
         pose = roll(pose, *late[0].scaled(0.05))
         log.append([time, *pose, *command.velocity])
@@ -70,14 +84,73 @@ def test_a_route_is_followed_whole_and_within_limits(name):
     assert np.diff(np.abs(log[:, 4])).max() <= 0.4 * 0.05 + 1e-9
 
 
-def test_it_waits_for_an_obstacle_and_then_goes_on():
-    phase, log = follow(path_of((4, 0)), obstacle=lambda time: (2.5, 0.1) if time < 12 else (50, 50))
-    assert 1.7 < log[log[:, 0] < 12, 1].max() < 2.1
+def test_it_passes_a_box_within_the_corridor_and_rejoins():
+    phase, log = follow(path_of((7, 0)), walls=lambda time: box(3, 0.1))
+    assert phase is Phase.FINISHED
+    assert np.linalg.norm(np.maximum(np.abs(log[:, 1:3] - (3, 0.1)) - 0.2, 0), axis=1).min() > 0.33
+    assert 0.4 < np.abs(log[:, 2]).max() < 1
+    assert np.abs(log[log[:, 1] > 5, 2]).max() < 0.05
+
+
+def test_it_waits_before_what_it_cannot_pass_and_then_goes_on():
+    phase, log = follow(path_of((4, 0)), walls=lambda time: box(2.7, 0, width=4) if time < 12 else box(50, 50))
+    assert 1.7 < log[log[:, 0] < 12, 1].max() < 2.15
     assert phase is Phase.FINISHED
 
 
+def test_it_waits_for_a_person_and_does_not_swerve():
+    phase, log = follow(path_of((5, 0)), walls=lambda time: box(2.2, 2 - 0.5 * time))
+    assert phase is Phase.FINISHED
+    assert np.abs(log[:, 2]).max() < 0.05
+    assert log[(log[:, 0] > 3) & (log[:, 0] < 5), 1].max() < 1.6
+
+
 def test_a_wall_beyond_the_end_is_no_obstacle():
-    assert follow(path_of((2, 0)), obstacle=lambda time: (2.45, 0))[0] is Phase.FINISHED
+    assert follow(path_of((2, 0)), walls=lambda time: box(2.65, 0))[0] is Phase.FINISHED
+
+
+def test_a_stop_near_an_obstacle_does_not_prevent_leaving_it():
+    assert follow(path_of((2, 0)), walls=lambda time: box(-0.51, 0))[0] is Phase.FINISHED
+
+
+def test_it_does_not_back_into_what_the_lidar_cannot_see():
+    phase, log = follow(path_of((-2, 0)), covered=np.cos(BEAMS) > 0, until_s=3)
+    assert phase is Phase.UNSEEN
+    assert not log[:, 4].any()
+
+
+def test_a_route_that_doubles_back_is_driven_out_and_back():
+    phase, log = follow(path_of((2, 0), (-1.5, 0), (1.5, 1)))
+    assert phase is Phase.FINISHED
+    assert distances_along(log[:, 1:3])[-1] == pytest.approx(5, abs=0.15)
+    assert log[:, 4].min() < -0.3
+
+
+def test_backward_and_laps():
+    path = path_of(*ROUTES["closed loop"])
+    phase, log = follow(path, path[-1], edit=lambda route: route.backward())
+    assert (phase, log[:, 4].max()) == (Phase.FINISHED, pytest.approx(0, abs=0.01))
+    assert distances_along(log[:, 1:3])[-1] == pytest.approx(12, abs=0.2)
+    phase, log = follow(path, edit=lambda route: route.lapped(2))
+    assert (phase, distances_along(log[:, 1:3])[-1]) == (Phase.FINISHED, pytest.approx(24, abs=0.2))
+    assert resample(path[:200], np.zeros(200, int)).lapped(2) is None
+
+
+def test_a_pose_that_is_not_a_number_is_not_the_end():
+    route = resample(path_of((2, 0)), np.zeros(101, int))
+    planner = MotionPlanner(Follower(route, DriveSettings()), DriveSettings(), 0.3, 0.05)
+    assert planner.step(pose_at(math.nan), LocalMap.empty(), None, Velocity()).phase is Phase.WAITING
+
+
+@pytest.mark.parametrize(("turns", "choice"), [((0.005, -0.01), 0), ((0.1, 0.05), 1), ((-0.1,), 2)])
+def test_the_flow_window_chooses_straight_left_or_right(turns, choice):
+    assert movement_probabilities(turns).argmax() == choice
+    assert movement_probabilities(turns).sum() == pytest.approx(1)
+
+
+def test_features_pull_toward_themselves_unless_they_lie_behind_or_underfoot():
+    assert feature_force(np.array([1 + 1j, -1 + 0j, 0.05j]), 5 + 0j) == pytest.approx(np.exp(0.25j * math.pi))
+    assert feature_force(np.array([1 + 1j, 1 - 1j]), 5 + 0j) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("start", [(1, 1.5, 0), (1, 0, math.pi)])

@@ -6,9 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from actors.view_planner.greedy import Flaf, sample_views
+from actors.view_planner.greedy import Count, Flaf, Udvp, sample_views
+from actors.view_planner.horizon.planner import Horizon
 from actors.view_planner.interface import PlannerSettings
 from actors.view_planner.sweep import Sweep
+from actors.view_planner.taught import Taught
 from benchmarks.flaf import rotations, score_in_numpy
 from runtime.planners.rehearsal import rehearsal
 from tests.helpers import LENS, MOUNT
@@ -27,9 +29,11 @@ def among(*clusters, near_tie=0.0, pan_deg=0.0):
     rays, directions = (np.column_stack([np.cos(a), np.sin(a), 0 * a]) for a in (bearings, bearings + skews))
     ids, _, covariances, descriptors, _, _ = blank_landmarks(len(rays))
     landmarks = Landmarks(
-        ids, situation.map_from_camera[:3, 3] + 3 * rays, covariances, descriptors, directions, reaches
+        np.arange(len(ids)), situation.map_from_camera[:3, 3] + 3 * rays, covariances, descriptors, directions, reaches
     )
-    return replace(situation, landmarks=landmarks, angles=Angles(math.radians(pan_deg), 0))
+    return replace(
+        situation, landmarks=landmarks, sightings=np.full(len(ids), 9), angles=Angles(math.radians(pan_deg), 0)
+    )
 
 
 def chosen_pan(situation):
@@ -78,3 +82,58 @@ def test_the_sweep_lingers_and_then_covers_both_sides_and_the_ceiling():
         visited.append(angles := angles.toward(sweep.step(tick / 20, angles), math.radians(1)))
     assert (np.degrees(visited).max(axis=0) > [55, 40]).all()
     assert np.degrees(visited).min(axis=0)[0] < -55
+
+
+def test_count_ignores_how_well_and_udvp_whether_a_landmark_can_be_recognised():
+    slanted, hidden = (among((50, -45, 0, 3), (70, 45, skew, 3)) for skew in (55, 70))
+    assert [np.sign(planner.plan(slanted).pan) for planner in (Flaf(), Count(), Udvp())] == [-1, 1, 1]
+    assert [np.sign(planner.plan(hidden).pan) for planner in (Flaf(), Count(), Udvp())] == [-1, -1, 1]
+
+
+def test_taught_looks_where_the_nearest_keyframe_looked():
+    angles = np.array([(0.9, 0.0), (-0.5, 0.2)])
+    cameras = np.array(
+        [
+            from_planar(x, 0, 0) @ MOUNT.base_from_camera(Angles(*each))
+            for x, each in zip((-1, 0.2), angles, strict=True)
+        ]
+    )
+    situation = replace(among((1, 0, 0, 3), pan_deg=50), map_from_keyframes=cameras, keyframe_angles=angles)
+    assert Taught().plan(situation) == pytest.approx((-0.5, 0.2))
+
+
+def poster(bearing_deg):
+    return [(10, bearing_deg + offset, 0, 3) for offset in range(-12, 13)]
+
+
+def turning(degrees):
+    return np.outer(np.minimum(np.arange(25) / 12, 1), (0, 0, math.radians(degrees)))
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_horizon_turns_early_for_what_it_will_need(side):
+    situation = among(*poster(45), *poster(-45))
+    situation = replace(situation, route=turning(70 * side), inlier_ids=situation.landmarks.ids)
+    assert np.sign(Horizon().plan(situation).pan) == side
+
+
+def test_horizon_slows_the_base_when_the_head_cannot_keep_up():
+    situation, paces = among(*poster(-40), *poster(75), pan_deg=-40), []
+    for route in turning(0), turning(100):
+        (planner := Horizon()).plan(replace(situation, route=route, inlier_ids=situation.landmarks.ids))
+        paces.append(planner.pace)
+    assert paces[1] < paces[0] == 1
+
+
+def test_horizon_does_not_hunt_but_gives_up_on_landmarks_that_never_match():
+    situation = replace(among(*poster(40), *poster(40), *poster(-40), pan_deg=40), route=turning(0))
+
+    def pans(found):
+        planner, now, seen = Horizon(), situation, []
+        for step in range(40):
+            goal = planner.plan(replace(now, stamp=step / 5, inlier_ids=found, standing=True))
+            seen.append((now := replace(now, angles=now.angles.toward(goal, math.radians(4)))).angles.pan)
+        return np.degrees(seen)
+
+    assert np.ptp(pans(situation.landmarks.ids)[10:]) < 1
+    assert pans(situation.landmarks.ids[500:])[-1] < -10

@@ -1,4 +1,6 @@
+import asyncio
 import math
+import threading
 import time
 from functools import partial
 from types import SimpleNamespace
@@ -7,16 +9,18 @@ import anyio
 import numpy as np
 import pytest
 
-from actors.messages import Aim, Ending, Event, Outcome
+from actors.messages import Aim, Event, Outcome
 from actors.view_planner.interface import PlannerSettings, Situation
 from drivers import wire
 from drivers.clock import Metronome
 from drivers.errors import DeviceError
-from runtime import topics
+from drivers.tasks import background
+from runtime import health, topics
 from runtime.channels import Bus
 from runtime.clocks import RealClock, SimulatedClock
+from runtime.health import watch_topics
 from runtime.planners.rehearsal import rehearsal
-from runtime.supervision import Supervisor, watch_health
+from runtime.supervision import Restartable, Supervisor
 from tests.helpers import LENS, MOUNT, pose_at
 from vision.mount import Angles
 
@@ -97,7 +101,7 @@ def test_messages_cross_the_wire_whole_and_read_only():
 
 @pytest.mark.parametrize(("error", "is_bug"), [(DeviceError("unplugged"), False), (KeyError("oops"), True)])
 def test_a_failing_actor_ends_the_run_after_the_mapper_has_caught_up(error, is_bug):
-    supervisor, served = Supervisor(), []
+    served = []
 
     async def main(clock, bus):
         requests = bus[topics.MAP_REQUESTS].subscribe()
@@ -111,27 +115,60 @@ def test_a_failing_actor_ends_the_run_after_the_mapper_has_caught_up(error, is_b
             async for request in requests:
                 served.append(await clock.compute(partial(int, request), 1.0))
 
-        return await supervisor.run({"lidar": fail, "idler": anyio.sleep_forever}, keep, bus)
+        supervisor = Supervisor(bus, clock)
+        return supervisor, await supervisor.run({"lidar": fail, "idler": anyio.sleep_forever}, keep)
 
-    ending = simulate(main)
+    supervisor, ending = simulate(main)
     assert (ending.outcome, ending.reason) == (Outcome.FAULT, f"the lidar failed: {error}")
     assert (supervisor.error is error) == is_bug
     assert served == [0, 1, 2]
 
 
-def test_the_health_check_names_the_silent_topic():
+def test_restarts_are_bounded_and_each_holds_the_robot():
     async def main(clock, bus):
-        async def chatter():
-            while True:
+        faults, starts = bus[topics.FAULTS].subscribe(), []
+
+        async def fail():
+            starts.append(clock.now())
+            raise KeyError("oops")
+
+        ending = await Supervisor(bus, clock).run({"lidar": Restartable(fail)}, anyio.lowlevel.checkpoint)
+        return ending.reason, len(starts), [fault.passing for fault in faults.drain()]
+
+    assert simulate(main) == ("the lidar keeps failing: 'oops'", 4, [True] * 3)
+
+
+def test_the_health_check_accuses_the_first_silent_speaker():
+    async def main(clock, bus):
+        accused = []
+        async with background() as tasks:
+            tasks.start_soon(watch_topics, bus, lambda name, _: accused.append((name, clock.now())), 1.0, clock)
+            while not accused:
                 for topic in topics.ALL:
-                    if topic.rate_hz and (clock.now() < 5 or topic not in (topics.SCANS, topics.GRIDS)):
+                    if topic.rate_hz and (clock.now() < 5 or topic not in (topics.POSES, topics.COMMANDS)):
                         bus[topic].publish(SimpleNamespace(stamp=clock.now(), fault=""))
                 await clock.sleep(0.1)
+        return accused
 
-        async with anyio.create_task_group() as tasks:
-            tasks.start_soon(chatter)
-            ending: Ending = await watch_health(bus, clock)
-            tasks.cancel_scope.cancel()
-        return ending.reason, clock.now()
+    assert simulate(main) == [("tracker", pytest.approx(8, abs=0.6))]
 
-    assert simulate(main) == ("no scans for 3 s", pytest.approx(8, abs=0.6))
+
+@pytest.mark.parametrize("where", ["on the loop", "in a thread"])
+def test_a_step_that_never_returns_cannot_hang_the_run(monkeypatch, where):
+    monkeypatch.setattr(health, "_LOOP_PATIENCE_S", 1.0 if where == "on the loop" else 60.0)
+    clock, released = RealClock(), threading.Event()
+
+    async def main():
+        supervisor = Supervisor(Bus(clock), clock)
+
+        async def hang():
+            await anyio.sleep(0.01)
+            if where == "on the loop":
+                released.wait(60)
+            asyncio.get_running_loop().call_later(0.1, supervisor.accuse, "tracker", "it hung")
+            await clock.compute(partial(released.wait, 60), 0)
+
+        return await supervisor.run({"tracker": hang, "loop check": health.watch_loop}, anyio.lowlevel.checkpoint)
+
+    assert clock.run(main).reason.startswith("the tracker failed: it hung")
+    released.set()

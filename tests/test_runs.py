@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from maps.file import read_info
+from maps.file import MapReader
 from runtime.logbook.scoring import score_against_teach, score_repeat
 from tests.helpers import STUDIO, studio_with
 
@@ -79,7 +79,9 @@ def test_in_the_wrong_world_it_sweeps_its_head_and_never_drives(cli, taught, tmp
 
 def test_it_stops_for_an_obstacle_and_goes_on_when_it_clears(cli, taught, tmp_path):
     world = studio_with(tmp_path, "[[boxes]]\nat = [2.6, 1.3]\nsize = [0.3, 0.3, 0.4]\nuntil_s = 7")
-    summary = cli("repeat", "--map", "studio", "--fast", "--world", world, "--out", "run").json
+    summary = cli(
+        "repeat", "--map", "studio", "--fast", "--world", world, "--out", "run", "--set", "drive.corridor_m=0"
+    ).json
     assert (summary["outcome"], summary["collisions"]) == ("arrived", 0)
     truth = np.loadtxt(tmp_path / "run/truth.tum")
     assert np.ptp(truth[(truth[:, 0] > 6) & (truth[:, 0] < 7), 1]) < 0.01
@@ -152,5 +154,5 @@ def test_a_route_survives_a_blind_stretch_as_a_new_submap(cli, tmp_path):
 def test_a_repeat_is_scored_only_against_its_own_teach(cli, taught, tmp_path):
     repeat = "repeat", "--map", "studio", "--fast"
     assert cli(*repeat, "--out", "run").json["end_error_m"] == score_repeat(taught, tmp_path / "run")["end_error_m"]
-    info = read_info(cli.data_dir / "maps/studio.gazeway")
+    info = MapReader(cli.data_dir / "maps/studio.gazeway").info
     assert score_against_teach(tmp_path / "run", replace(info, created="another day")) == {}

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from actors.messages import Tracking
 from actors.tracker.readings import robot_readings
 from drivers.devices import HeadSample, Odometry
-from maps.file import read_map
+from maps.stored import read_map
 from tests.helpers import MOUNT
 from tests.rig import Rig
 from vision.landmarks import Landmarks
@@ -88,14 +88,15 @@ def test_the_file_keeps_up_with_the_map_and_restores_it(tmp_path):
         assert theirs.map_from_keyframes == pytest.approx(ours.map_from_keyframes)
         assert np.allclose(theirs.landmarks.positions, ours.landmarks.positions, atol=1e-5)
         assert np.allclose(theirs.landmarks.covariances, ours.landmarks.covariances, rtol=0.01, atol=1e-5)
+        assert np.allclose(theirs.landmarks.view_directions, ours.landmarks.view_directions, atol=0.01)
         assert np.array_equal(theirs.landmarks.descriptors, ours.landmarks.descriptors)
 
 
 def test_angles_and_odometry_are_taken_at_the_images_time():
     encoders = SimpleNamespace(recent=[HeadSample(t, Angles(t, -2 * t)) for t in (0.0, 0.02, 0.04)])
     wheels = SimpleNamespace(recent=[Odometry(0.02, 0, 0, 3.1), Odometry(0.04, 1, 0, -3.1)])
-    readings = robot_readings(MOUNT, encoders, wheels, None, 0.03)
+    readings = robot_readings(MOUNT, encoders, wheels, None, None, 0.03)
     assert readings.angles == pytest.approx((0.03, -0.06))
     assert readings.odometry == pytest.approx(from_planar(0.5, 0, math.pi))
-    assert robot_readings(MOUNT, encoders, None, None, 0.05).angles == pytest.approx((0.05, -0.1))
-    assert robot_readings(MOUNT, encoders, wheels, None, 0.5) is None
+    assert robot_readings(MOUNT, encoders, None, None, None, 0.05).angles == pytest.approx((0.05, -0.1))
+    assert robot_readings(MOUNT, encoders, wheels, None, None, 0.5) is None

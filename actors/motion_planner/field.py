@@ -20,7 +20,7 @@ from vision.poses import to_planar, wrap
 
 _NEUTRAL_BEYOND = math.radians(150)  # from the goal's direction; the paper's segment of 60 degrees
 _DEAD_ZONE_M, _SPREAD_M = 0.12, 0.36  # its 50 and 150 pixels, for a view 1.5 m wide
-_MAX_CENTRE_M = 1.5
+_MAX_CENTRE_M, _BEYOND_AXIS = 1.5, 1.4  # a slanted view shows more floor beyond its optical axis than before it
 _PASSED_M, _ARRIVED_M, _HOMING_M = 0.4, 0.08, 1.5
 _STALL_S, _GIVE_UP_S = 25.0, 75.0  # in motion without coming any nearer
 _SKIRTING = math.radians(20), math.radians(45), math.radians(100)  # off the goal: where it ends, begins, and the most
@@ -109,8 +109,8 @@ class FieldGuide:
 
 
 def _seen_from_above(pose: Pose, local_map: LocalMap) -> Spots:
-    """The inliers, from where the optical axis meets the floor."""
+    """The inliers, from the middle of the floor that is in view."""
     (x, y, height), (ahead_x, ahead_y, up) = pose.map_from_camera[:3, 3], pose.map_from_camera[:3, 2]
-    centre = complex(x, y) + complex(ahead_x, ahead_y) * min(height / max(-up, 1e-6), _MAX_CENTRE_M)
+    centre = complex(x, y) + complex(ahead_x, ahead_y) * min(_BEYOND_AXIS * height / max(-up, 1e-6), _MAX_CENTRE_M)
     found = local_map.landmarks.positions[np.isin(local_map.landmarks.ids, pose.inlier_ids)]
     return np.asarray(found[:, 0] + 1j * found[:, 1] - centre)

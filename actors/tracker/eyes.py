@@ -6,6 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from drivers.devices import Frame
+from drivers.limits import check_image_size
 from vision.arrays import Floats, Floats2
 from vision.calibration import Calibration, ImuModel, Sensor
 from vision.features import Features, extract_features, sample_depth
@@ -16,6 +17,7 @@ from vision.stereo import match_stereo
 class Eyes:
     def __init__(self, sensor: Sensor, calibration: Calibration, features: int) -> None:
         """`features` is the number for a 640x480 image; a larger one gets up to twice that."""
+        check_image_size(calibration.lens.width, calibration.lens.height)
         self.sensor = sensor
         if sensor in ("stereo", "stereo-inertial"):
             assert calibration.right_lens is not None

@@ -12,6 +12,7 @@ import yaml
 
 from drivers.errors import InputError
 from drivers.files import read_bytes, read_text
+from drivers.limits import MAX_DOCUMENT_BYTES
 from vision.arrays import Floats
 
 _MAX_NUMBERS = 64  # no part of a calibration has more
@@ -24,7 +25,9 @@ class _Loader(yaml.BaseLoader):
 def parse(path: Path) -> dict[str, Any]:
     try:
         if path.suffix.lower() == ".npz":
-            with np.load(io.BytesIO(read_bytes(path))) as arrays:
+            with np.load(io.BytesIO(read_bytes(path, MAX_DOCUMENT_BYTES))) as arrays:
+                if sum(member.file_size for member in arrays.zip.infolist()) > MAX_DOCUMENT_BYTES:
+                    raise ValueError(f"it unpacks to more than {MAX_DOCUMENT_BYTES >> 20} MB")
                 return {name: arrays[name].tolist() for name in arrays.files}
         text = read_text(path).strip()
         document = _from_xml(ElementTree.fromstring(text)) if text.startswith("<") else _from_yaml(text)

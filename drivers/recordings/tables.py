@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from drivers.errors import InputError
 from drivers.files import read_text
+from drivers.limits import MAX_FILE_BYTES
 
 
 class Row(NamedTuple):
@@ -29,7 +30,7 @@ class Row(NamedTuple):
 def read_rows(path: Path) -> Iterator[Row]:
     """Cells split at semicolons, tabs, commas or spaces. Comments, blank rows and titles above the data are skipped."""
     begun = False
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, line in enumerate(read_text(path, MAX_FILE_BYTES).split("\n"), 1):
         text = line.replace('"', "").strip().strip(",;\t ")
         separator = (
             ";" if ";" in text else r"\t" if "\t" in text else r"\s+" if re.match(r"\S*\d\s+[^\s,]", text) else ","

@@ -11,6 +11,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.files import read_text
+from drivers.limits import MAX_FILE_BYTES
 from runtime.logbook import moments, overview
 from runtime.logbook.scoring import TAUGHT_TRUTH
 from vision.arrays import Floats, Floats2
@@ -82,7 +83,7 @@ class Run:
         return np.asarray(np.interp(self.stamps, stamps[kept], distances_along(places[kept])), float)
 
     def _text(self, name: str) -> str:
-        return read_text(self.folder / name) if (self.folder / name).exists() else ""
+        return read_text(self.folder / name, MAX_FILE_BYTES) if (self.folder / name).exists() else ""
 
     def _table(self, name: str, columns: tuple[int, ...]) -> Floats2:
         text = self._text(name).rpartition("\n")[0]  # a crash may have cut the last line short

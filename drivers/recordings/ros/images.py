@@ -6,6 +6,7 @@ from typing import Any
 import cv2
 import numpy as np
 
+from drivers.files import decode_image
 from vision.arrays import DepthImage, Image
 
 DEPTH_UNIT_M = 0.001
@@ -73,6 +74,6 @@ def _raw(message: Any, element: str, channels: int) -> Any:
 
 
 def _decode(data: Any, mode: int) -> Any:
-    if not len(data) or (image := cv2.imdecode(data, mode)) is None:
+    if not len(data) or (image := decode_image(data.tobytes(), mode, "cannot read the bag")) is None:
         raise ValueError("a compressed image cannot be decoded")
     return image

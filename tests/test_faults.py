@@ -1,0 +1,36 @@
+"""A short version of the campaign in benchmarks/faults.py."""
+
+import math
+
+import pytest
+
+from benchmarks.faults import Case, suffer
+
+EVER = math.inf
+
+
+@pytest.mark.parametrize(
+    ("kind", "phase", "duration_s", "outcome", "resumes"),
+    [
+        ("frames stop", "repeat", 0.5, "arrived", 0),
+        ("lidar silent", "repeat", 3, "arrived", 1),
+        ("frames frozen", "teach", 2, "saved", 1),
+        ("frames black", "repeat", EVER, "fault", 0),
+        ("head jammed", "repeat", EVER, "fault", 0),
+        ("wheels spinning", "repeat", 3, "arrived", 1),
+        ("NaN from the head", "teach", EVER, "fault", 0),
+        ("NaN from the tracker", "repeat", 2, "arrived", 0),
+        ("obstacle grid raises", "repeat", 0.1, "arrived", 1),
+        ("motion planner hangs", "repeat", 0.1, "arrived", 1),
+        ("safety gate hangs", "repeat", EVER, "fault", 0),
+        ("mapper raises", "teach", EVER, "fault", 0),
+        ("mapper hangs", "teach", EVER, "fault", 0),
+        ("disk full", "teach", EVER, "fault", 0),
+        ("emergency stop", "repeat", 0.1, "arrived", 1),
+    ],
+)
+def test_a_fault_is_survived_or_named(taught_once, tmp_path, kind, phase, duration_s, outcome, resumes):
+    finding = suffer(Case(kind, phase, duration_s, seed=5), tmp_path, taught_once / "data/maps")
+    assert (finding.wrongs, finding.outcome, finding.resumes) == ([], outcome, resumes), finding
+    if kind.startswith(("frames", "lidar", "emergency")):
+        assert finding.stop_s <= 0.3  # of simulated time
