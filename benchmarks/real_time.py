@@ -20,10 +20,12 @@ from runtime.control import RefusedError, ask_robot
 from runtime.planners.loading import BUILT_IN
 
 
-def start(data_dir: Path, *arguments: object) -> tuple["subprocess.Popen[bytes]", float]:
+def start(
+    data_dir: Path, *arguments: object, stderr: int = subprocess.DEVNULL
+) -> tuple["subprocess.Popen[bytes]", float]:
     """A run, once it answers `status`, and how long that took."""
     began = time.monotonic()
-    run = subprocess.Popen(command(data_dir, *arguments), cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+    run = subprocess.Popen(command(data_dir, *arguments), cwd=ROOT, stdout=subprocess.PIPE, stderr=stderr)
     while run.poll() is None:
         with suppress(RefusedError):
             ask_robot(data_dir, {"command": "status"})
@@ -62,7 +64,17 @@ def watch_in_browser(data_dir: Path) -> str:
     """A recorded repeat, with the console open in Chromium on the same two cores."""
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        run, _ = start(data_dir, "repeat", "--map", "route", "--console", "--record", "--out", data_dir / "recorded")
+        run, _ = start(
+            data_dir,
+            "repeat",
+            "--map",
+            "route",
+            "--console",
+            "--record",
+            "--out",
+            data_dir / "recorded",
+            stderr=subprocess.PIPE,
+        )
         assert run.stderr is not None
         page.goto(next(line.split()[1] for line in run.stderr if line.startswith(b"Console: ")).decode())
         figures = watch(run)

@@ -19,7 +19,7 @@ from vision.lens import Lens
 from vision.mount import Mount
 
 FORMAT_VERSION = 1
-MAX_KEYFRAMES, MAX_BYTES = 100_000, 16_000_000_000
+MAX_KEYFRAMES, MAX_LENGTH_M, MAX_BYTES = 100_000, 100_000, 16_000_000_000
 _APPLICATION_ID = int.from_bytes(b"GZWY")
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};
@@ -111,6 +111,9 @@ class MapReader:
             self._check_header()
             (stored,) = self._database.execute("SELECT id, info, crc FROM passes WHERE id = 0").fetchall()
             self.info = msgspec.json.decode(_verified(*stored)[0], type=MapInfo)
+            offsets = msgspec.structs.astuple(self.info.mount) if self.info.mount else ()
+            if not self.info.lens.is_plausible or any(abs(number) > 100 for each in offsets for number in each):
+                raise ValueError("its camera or its mount is impossible")
         _check_length(path, self.info)
 
     def explained(self) -> AbstractContextManager[None]:
@@ -148,8 +151,8 @@ class MapReader:
 
 
 def _check_length(path: Path, info: MapInfo) -> None:
-    if info.keyframes > MAX_KEYFRAMES:
-        raise MapError(f"map {path} has more than the {MAX_KEYFRAMES} keyframes that a map may have")
+    if info.keyframes > MAX_KEYFRAMES or info.length_m > MAX_LENGTH_M:
+        raise MapError(f"map {path} is beyond the limit of {MAX_KEYFRAMES} keyframes and {MAX_LENGTH_M // 1000} km")
 
 
 def _checksum(identity: int, blobs: Iterable[bytes]) -> int:

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from maps import chain, rows
 from maps.atlas import Atlas
 from maps.chain import Chain
-from maps.file import MapInfo, MapReader
+from maps.file import MAX_LENGTH_M, MapInfo, MapReader
 from maps.keyframes import LocalMap, Viewpoint, Waypoints
+from maps.trail import trail_of
 from vision.arrays import Descriptors, Floats2, Ints, Ints2
 from vision.flow import Points
 from vision.hashing import Sieve
@@ -27,7 +28,10 @@ def read_map(path: Path) -> tuple[MapInfo, "StoredMap | StoredChain"]:
     """Open a map, checking every row."""
     file = MapReader(path)
     with file.explained():
-        return file.info, StoredChain(file) if file.info.method == "flow" else StoredMap(file)
+        graph = StoredChain(file) if file.info.method == "flow" else StoredMap(file)
+        if not trail_of(graph, file.info.mount).length <= MAX_LENGTH_M:
+            raise ValueError("its route is impossibly long")
+    return file.info, graph
 
 
 class StoredMap(Atlas):

@@ -1,5 +1,6 @@
 """The running robot's side of the control socket."""
 
+import json
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -43,7 +44,7 @@ async def _converse(operations: Operations, stream: SocketStream) -> None:
                 line = await BufferedByteReceiveStream(stream).receive_until(b"\n", _MAX_REQUEST_BYTES)
             reply = await _answer(operations, line)
             with anyio.move_on_after(_REQUEST_TIMEOUT_S, shield=True):  # a stop must not cut off its own reply
-                await stream.send(msgspec.json.encode(reply) + b"\n")
+                await stream.send(json.dumps(reply).encode() + b"\n")
 
 
 async def _answer(operations: Operations, line: bytes) -> Reply:

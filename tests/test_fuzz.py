@@ -210,7 +210,7 @@ def test_what_is_too_large_is_refused_unread(cli, tmp_path):
         with (tmp_path / name).open("wb") as file:
             file.truncate(20 * 10**9)  # sparse
     cli("teach", "--config", "huge.toml").assert_refused("2 MB")
-    cli("teach", "--world", "huge.toml").assert_refused("2 MB")
+    cli("teach", "--world", "huge.toml", "--map", "new").assert_refused("2 MB")
     cli("calibrate", "--show", "/dev/zero").assert_refused("2 MB")
     cli("repeat", "--map", "huge").assert_refused("20.0 GB")
 

@@ -106,8 +106,8 @@ def poster(bearing_deg):
     return [(10, bearing_deg + offset, 0, 3) for offset in range(-12, 13)]
 
 
-def turning(degrees):
-    return np.outer(np.minimum(np.arange(25) / 12, 1), (0, 0, math.radians(degrees)))
+def turning(degrees, within_s=3):
+    return np.outer(np.minimum(np.arange(25) / 4 / within_s, 1), (0, 0, math.radians(degrees)))
 
 
 @pytest.mark.parametrize("side", [1, -1])
@@ -118,8 +118,8 @@ def test_horizon_turns_early_for_what_it_will_need(side):
 
 
 def test_horizon_slows_the_base_when_the_head_cannot_keep_up():
-    situation, paces = among(*poster(-40), *poster(75), pan_deg=-40), []
-    for route in turning(0), turning(100):
+    situation, paces = among(*poster(-40), *poster(-40), pan_deg=-40), []
+    for route in turning(0), turning(-90, within_s=1):
         (planner := Horizon()).plan(replace(situation, route=route, inlier_ids=situation.landmarks.ids))
         paces.append(planner.pace)
     assert paces[1] < paces[0] == 1

@@ -21,8 +21,11 @@ def image():
 
 @pytest.mark.parametrize(("samples", "radius"), RINGS)
 def test_codes_agree_with_scikit_image(image, samples, radius):
-    ours, theirs = pattern_codes(image, samples, radius), local_binary_pattern(image, samples, radius, "uniform")
-    assert np.mean((ours == theirs)[4:-4, 4:-4]) > 0.999
+    noise = np.random.default_rng(0).integers(0, 256, (200, 300), np.uint8)
+    # Where a sample equals the centre exactly, as on a flat wall, scikit-image's code depends on its rounding.
+    for picture, share in (noise, 0.9999), (image, 0.997):
+        theirs = local_binary_pattern(picture, samples, radius, "uniform")
+        assert np.mean((pattern_codes(picture, samples, radius) == theirs)[4:-4, 4:-4]) > share
 
 
 def test_a_patch_reads_the_same_when_it_is_turned(image):

@@ -33,6 +33,18 @@ class Lens(Record, frozen=True, eq=True):
         return _intrinsics(self)
 
     @property
+    def is_plausible(self) -> bool:
+        """For numbers that come from a file. A size of 0 by 0 is one that is not known yet."""
+        pixels = self.width, self.height, self.fx, self.fy, self.cx, self.cy
+        return (
+            all(abs(number) < 1e6 for number in (*pixels, self.inverse_depth_sigma, self.inverse_depth_offset))
+            and min(self.fx, self.fy) > 1
+            and min(self.width, self.height) >= 0
+            and len(self.distortion) in (0, 4, 5, 8, 12, 14)
+            and all(abs(number) < 1e5 for number in self.distortion)
+        )
+
+    @property
     def matrix(self) -> Floats2:
         return np.array([[self.fx, 0, self.cx], [0, self.fy, self.cy], [0, 0, 1]], float)
 

@@ -6,6 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from drivers.devices import Frame
+from drivers.errors import InputError
 from drivers.limits import check_image_size
 from vision.arrays import Floats, Floats2
 from vision.calibration import Calibration, ImuModel, Sensor
@@ -28,6 +29,8 @@ class Eyes:
                 rectify_single(calibration.lens) if sensor == "mono" else Rectified(calibration.lens, np.eye(3))
             )
         self.lens = self._ideal.lens  # the camera that poses and pixels refer to from here on
+        if not (self.lens.is_plausible and np.isfinite(self.lens.intrinsics).all()):
+            raise InputError("the calibration's distortion cannot be undone; check its numbers, or calibrate again")
         self.imu: ImuModel | None = None
         if sensor == "stereo-inertial" and calibration.imu:
             ideal_from_left = np.eye(4)

@@ -37,6 +37,8 @@ def _resized(lens: Lens, size: tuple[int, int], source: str) -> Lens:
         if abs(lens.cx / width - 0.5) > 0.12 or abs(lens.cy / height - 0.5) > 0.12:
             raise InputError(f"{source} gives no image size, and its centre does not suit {width}x{height} images")
         return replace(lens, width=width, height=height)
+    if not (0 < lens.cx < lens.width and 0 < lens.cy < lens.height):
+        raise InputError(f"{source}: the optical centre ({lens.cx:g}, {lens.cy:g}) must lie within the image")
     across, down = width / lens.width, height / lens.height
     if abs(across / down - 1) > 0.005:
         raise InputError(

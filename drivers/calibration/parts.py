@@ -39,13 +39,15 @@ def is_fisheye(model: object) -> bool:
 def make_lens(size: Iterable[float], pinhole: Iterable[float], distortion: Iterable[float], fisheye: bool) -> Lens:
     """`pinhole` is fx, fy, cx and cy. A size of 0 by 0 means that the file gives none."""
     (width, height), (fx, fy, cx, cy), bends = map(int, size), map(float, pinhole), tuple(map(float, distortion))
-    if not (np.isfinite([fx, fy, cx, cy, *bends]).all() and min(fx, fy) > 1 and min(width, height) >= 0):
-        raise ValueError(f"the camera (fx {fx:g}, fy {fy:g}, cx {cx:g}, cy {cy:g}) must be finite, and in pixels")
     if fisheye and any(bends[4:]):
         raise ValueError("a fisheye lens has 4 distortion coefficients")
     if len(bends) not in (0, 4, 5, 8, 12, 14):
         raise ValueError(f"{len(bends)} distortion coefficients fit no lens model")
-    return Lens(width, height, fx, fy, cx, cy, bends[:4] if fisheye else bends, fisheye=fisheye)
+    lens = Lens(width, height, fx, fy, cx, cy, bends[:4] if fisheye else bends, fisheye=fisheye)
+    if not lens.is_plausible:
+        camera = f"fx {fx:g}, fy {fy:g}, cx {cx:g}, cy {cy:g}"
+        raise ValueError(f"the camera ({camera}) must be finite, and in pixels, with a distortion that a lens can have")
+    return lens
 
 
 def pinhole_of(matrix: Floats) -> Floats:
@@ -59,6 +61,10 @@ def transform(table: dict[str, Any], key: str) -> Transform:
 
 def rigid(rows: Floats, name: str) -> Transform:
     pose = np.vstack([rows, [0, 0, 0, 1]])
-    if not np.allclose(pose[:3, :3] @ pose[:3, :3].T, np.eye(3), atol=0.01) or np.linalg.det(pose) < 0:
+    if (
+        np.abs(pose).max() > 1e6
+        or not np.allclose(pose[:3, :3] @ pose[:3, :3].T, np.eye(3), atol=0.01)
+        or np.linalg.det(pose) < 0
+    ):
         raise ValueError(f"{name} is not a rotation and a translation")
     return orthonormalised(pose)
