@@ -31,7 +31,7 @@ def main() -> None:
     parser = parser_for(__doc__, "random")
     parser.add_argument("--first", type=int, default=1000, help="the first world's seed; 0 to 99 are for development")
     parser.add_argument("--worlds", type=int, default=20)
-    parser.add_argument("--teachers", nargs="*", default=["flaf", "passive"], help="others to try the teach with")
+    parser.add_argument("--teachers", nargs="*", default=["passive"], help="others to try the teach with")
     args = parser.parse_args()
     with Trials(args.keep) as trials:
         seeds = range(args.first, args.first + args.worlds)

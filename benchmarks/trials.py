@@ -75,7 +75,8 @@ class Trials(contextlib.ExitStack):
     def _run(self, name: str, taught: str, *arguments: object) -> Summary:
         out = self.folder / name
         with contextlib.suppress(OSError, ValueError):
-            return dict(json.loads((out / "summary.json").read_text()))
+            if (kept := dict(json.loads((out / "summary.json").read_text())))["outcome"] != "stopped":  # interrupted
+                return kept
         (self.folder / taught / "maps").mkdir(parents=True, exist_ok=True)
         out.mkdir(parents=True, exist_ok=True)
         (out / "frames.csv").touch()  # marks what an interrupted run left as ours to overwrite

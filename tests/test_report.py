@@ -10,7 +10,7 @@ from tests.helpers import studio_with
 
 def test_a_repeats_report_is_self_contained_and_says_whose_error_it_shows(cli, taught, tmp_path):
     world = studio_with(tmp_path, "[[boxes]]\nat = [2.6, 1.3]\nsize = [0.3, 0.3, 0.4]\nuntil_s = 5", "<script>.toml")
-    cli("repeat", "--map", "studio", "--fast", "--world", world, "--out", "run")
+    cli("repeat", "--map", "studio", "--fast", "--world", world, "--out", "run", "--set", "drive.corridor_m=0")
     page = (tmp_path / "run/report.html").read_text()
     assert "<script" not in page
     assert {link[:5] for link in re.findall(r'(?:src|href)="(.*?)"', page)} == {"data:"}
