@@ -11,10 +11,12 @@ from msgspec.structs import replace
 
 from actors.coach import coach
 from drivers.devices import Velocity
+from drivers.errors import InputError
 from drivers.operators.gamepad import AXIS, BUTTON, EVENT, INITIAL, open_gamepad
 from drivers.operators.keyboard import follow_keys, open_keyboard
 from drivers.operators.settings import TeachSettings
 from drivers.operators.stick import Stick
+from drivers.operators.waypoints import read_waypoints
 from drivers.tasks import background
 from runtime import topics
 from runtime.clocks import RealClock
@@ -80,3 +82,19 @@ def test_an_operator_that_is_not_there_is_named(cli, operator, words):
     cli(
         "teach", "--world", STUDIO, "--set", f"teach.operator={operator}", "--set", "teach.gamepad=none"
     ).assert_refused(words)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["4.5 0\n9 -1.5", "Hall\ny;x\n0;4,5\n-1,5;9", "name,X (m),Y (m)\ndoor,4.5,0\ndesk,9,-1.5", "y x\n0 4.5\n-1.5 9"],
+)
+def test_waypoints_are_read_by_their_header(tmp_path, text):
+    (tmp_path / "file").write_text(text)
+    assert read_waypoints(tmp_path / "file").tolist() == [[4.5, 0], [9, -1.5]]
+
+
+@pytest.mark.parametrize("text", ["x,y\nn/a,0\n9,1", "x,y\n1,2,3\n4", "\n1,2,3"])
+def test_a_bad_waypoint_is_never_skipped(tmp_path, text):
+    (tmp_path / "file").write_text(text)
+    with pytest.raises(InputError, match=r"line [23]"):
+        read_waypoints(tmp_path / "file")

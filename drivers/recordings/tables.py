@@ -19,6 +19,10 @@ class Row(NamedTuple):
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.path} line {self.line}: {problem}")
 
+    @property
+    def has_numbers(self) -> bool:
+        return any(math.isfinite(_number(cell)) for cell in self.cells)
+
     def numbers(self, count: int) -> list[float]:
         values = [_number(cell) for cell in self.cells[:count]]
         if len(values) < count or not all(map(math.isfinite, values)):
@@ -27,9 +31,9 @@ class Row(NamedTuple):
         return values
 
 
-def read_rows(path: Path) -> Iterator[Row]:
+def read_rows(path: Path, with_titles: bool = False) -> Iterator[Row]:
     """Cells split at semicolons, tabs, commas or spaces. Comments, blank rows and titles above the data are skipped."""
-    begun = False
+    begun = with_titles
     for number, line in enumerate(read_text(path, MAX_FILE_BYTES).split("\n"), 1):
         text = line.replace('"', "").strip().strip(",;\t ")
         separator = (
