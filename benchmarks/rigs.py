@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import signal
 import subprocess
 import tempfile
 import time
@@ -64,6 +65,14 @@ class Rehearsal:
         ask_robot(self._data_dir, {"command": "resume"})
         return told_s, stands_s, words
 
+    def strike(self, run: "subprocess.Popen[bytes]", blow: signal.Signals) -> float:
+        """Seconds until the base's own timeout stops it, with the whole runtime frozen or killed."""
+        _wait(lambda: self._body.velocity.forward > 0.15)
+        run.send_signal(blow)
+        began = time.monotonic()
+        _wait(lambda: not any(self._body.commanded))
+        return time.monotonic() - began
+
     def _activity(self) -> str:
         return str(ask_robot(self._data_dir, {"command": "status"})["activity"])
 
@@ -109,6 +118,11 @@ def main() -> None:
                     flush=True,
                 )
         print(f"then {rehearsal.end(running)[0]['outcome']}, with {emulation.simulation.body.collisions} collisions")
+        for blow in signal.SIGSTOP, signal.SIGKILL:
+            seconds = rehearsal.strike(running := rehearsal.begin("repeat", "--map", "route"), blow)
+            print(f"{blow.name}: the base stops itself after {seconds:.2f} s")
+            running.kill()
+            running.communicate()
 
 
 if __name__ == "__main__":

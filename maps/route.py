@@ -8,7 +8,6 @@ import numpy as np
 from maps.trail import Trail
 from vision.arrays import Floats, Floats2, Ints, Record
 from vision.paths import distances_along, smoothed
-from vision.poses import to_planar
 
 # Progress counts a turn as the path of a point this far from the centre, so turns in place have length.
 TURN_LEVER_M = 0.3
@@ -61,7 +60,8 @@ class Route(Record, frozen=True):
 
 def route_of(trail: Trail) -> Route | None:
     """None if the base was not seen to move."""
-    return resample(np.reshape([to_planar(pose) for pose in trail.poses], (-1, 3)), trail.keyframes)
+    headings = np.arctan2(trail.poses[:, 1, 0], trail.poses[:, 0, 0])
+    return resample(np.column_stack([trail.poses[:, :2, 3], headings]), trail.keyframes)
 
 
 def resample(poses: Floats2, keyframes: Ints) -> Route | None:

@@ -93,7 +93,7 @@ def test_waypoints_are_read_by_their_header(tmp_path, text):
     assert read_waypoints(tmp_path / "file").tolist() == [[4.5, 0], [9, -1.5]]
 
 
-@pytest.mark.parametrize("text", ["x,y\nn/a,0\n9,1", "x,y\n1,2,3\n4", "\n1,2,3"])
+@pytest.mark.parametrize("text", ["x,y\nn/a,0\n9,1", "x,y\n#REF!,0\n9,1", "x,y\n1,2,3\n4", "\n1,2,3"])
 def test_a_bad_waypoint_is_never_skipped(tmp_path, text):
     (tmp_path / "file").write_text(text)
     with pytest.raises(InputError, match=r"line [23]"):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 from contextlib import suppress
@@ -12,7 +13,7 @@ from actors.messages import Fault, Order
 from actors.mission.mission import Mission, MissionSettings
 from benchmarks.rigs import Rehearsal
 from runtime.config import load_config
-from tests.helpers import ROOT, STUDIO, pose_at, wait_until
+from tests.helpers import ROOT, STUDIO, Cli, pose_at, wait_until
 from tests.test_devices import rig
 from tests.test_safety import command
 
@@ -22,7 +23,7 @@ PAPER, HOBBY = ROOT / "examples/paper_rig.toml", ROOT / "examples/hobby_rig.toml
 def finish(cli, run):
     """A test machine under load can itself starve a device, which the robot rightly holds for."""
     while run.poll() is None:
-        if (status := cli("status")).status == 0 and "is back" in status.json["activity"]:
+        if (status := cli("status")).status == 0 and "resume to go on" in status.json["activity"]:
             cli("resume")
         with suppress(subprocess.TimeoutExpired):
             run.wait(0.5)
@@ -56,10 +57,34 @@ def test_a_failed_device_holds_the_robot_until_it_is_back_and_resumed():
     mission.note(Fault(0, "lidar", "it was unplugged"))
     assert step(10, Order.RESUME).activity == "the lidar failed: it was unplugged"
     mission.note(Fault(11, "lidar", ""))
-    assert step(100).paused
-    assert not step(101, Order.RESUME).paused
+    assert step(50).paused
+    assert not step(51, Order.RESUME).paused
     mission.note(Fault(102, "base", "it is silent"))
     assert step(163).reason == "the base failed: it is silent"
+
+
+def test_a_fault_that_nobody_resumes_ends_the_run_and_an_emergency_stop_never_does():
+    faulted, stopped = (Mission(MissionSettings(fault_timeout_s=60)) for _ in range(2))
+    faulted.note(Fault(0, "base", "it slipped", passing=True))
+    assert "it slipped; nobody resumed" in faulted.step(61, [], pose_at(), command(), None).reason
+    stopped.step(0, [Order.ESTOP], pose_at(), command(), None)
+    status = stopped.step(9999, [Order.PAUSE], pose_at(), command(), None)
+    assert (status.paused, status.frozen) == (True, True)
+
+
+@pytest.mark.parametrize(("base", "blow"), [("roboclaw", signal.SIGSTOP), ("rosbridge", signal.SIGKILL)])
+def test_the_base_stops_itself_when_the_runtime_is_frozen_or_killed(cli, tmp_path, base, blow):
+    with rig(tmp_path, f"base.driver={base}") as emulation:
+        rehearsal = Rehearsal(emulation, cli.data_dir)
+        with rehearsal.begin("teach") as run:
+            try:
+                second = Cli(tmp_path / "elsewhere")("teach", "--config", emulation.config_file)
+                rehearsal.strike(run, blow)
+            finally:
+                run.kill()
+        wait_until(lambda: not any(emulation.simulation.body.velocity))
+    second.assert_refused("already using the base", status=3)
+    assert emulation.simulation.body.collisions == 0
 
 
 def test_with_the_robots_own_remote_nothing_is_ever_sent(cli, tmp_path):

@@ -10,6 +10,8 @@ from drivers.errors import InputError
 from drivers.files import read_text
 from drivers.limits import MAX_FILE_BYTES
 
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's error cell
+
 
 class Row(NamedTuple):
     path: Path
@@ -45,7 +47,7 @@ def read_rows(path: Path, with_titles: bool = False) -> Iterator[Row]:
             and not re.match(r"[-+\u2212]?[.,]?\d", cells[0])
             and not re.search(r"\.(png|jpe?g|pgm)$", text, re.IGNORECASE)
         )
-        if text and not text.startswith("#") and not is_title:
+        if text and not _COMMENT.match(text) and not is_title:
             begun = True
             yield Row(path, number, cells)
 
