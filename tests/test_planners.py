@@ -137,3 +137,14 @@ def test_horizon_does_not_hunt_but_gives_up_on_landmarks_that_never_match():
 
     assert np.ptp(pans(situation.landmarks.ids)[10:]) < 1
     assert pans(situation.landmarks.ids[500:])[-1] < -10
+
+
+def test_horizon_expects_less_after_it_lost_tracking_on_the_move():
+    situation = replace(among(*poster(0)), route=turning(0))
+    forecasts = []
+    for gap_s, standing in (0.2, False), (2, True), (2, False):
+        planner = Horizon()
+        for stamp in 0, gap_s:
+            planner.plan(replace(situation, stamp=stamp, standing=standing, inlier_ids=situation.landmarks.ids))
+        forecasts.append(planner.scores.values.max())
+    assert forecasts[0] - forecasts[2] > 50 > abs(forecasts[0] - forecasts[1])

@@ -6,7 +6,7 @@ import numpy as np
 
 from actors.messages import ViewScores
 from actors.view_planner.horizon.foresight import Foresight
-from actors.view_planner.horizon.memory import Novelty
+from actors.view_planner.horizon.memory import Caution, Novelty
 from actors.view_planner.horizon.schedule import View, schedule
 from actors.view_planner.interface import Situation
 from vision.arrays import Floats2, Floats3
@@ -31,13 +31,14 @@ class Horizon:
 
     def __init__(self) -> None:
         self.pace = 1.0
-        self._foresight, self._novelty = Foresight(), Novelty()
+        self._foresight, self._novelty, self._caution = Foresight(), Novelty(), Caution()
         self._aimed: View | None = None
         self._is_searching = False
 
     def plan(self, situation: Situation) -> Angles:
         views = _views_of(situation.lens, situation.mount.lowest, situation.mount.highest)
         now, matches = views.nearest(situation.angles), self._foresight.matches(situation, views)
+        matches = np.maximum(matches - self._caution.margin(situation), 0)
         self.scores = ViewScores(views.pans, views.tilts, matches[0])
         may_stop, risks = situation.settings.min_pace == 0, _risk(matches)
         waiting = _WAIT_COST + (np.minimum(risks, _BLIND_WAIT_COST) if may_stop else risks)
