@@ -20,7 +20,7 @@ _RATE_HZ = 20
 _SILENCE_S = 1.5  # a driver notices sooner, and can say more
 _BLACK, _FLAT = 12, 8  # grey levels: of nearly every pixel, and from the darkest to the brightest
 _BAD_IMAGES_S, _BAD_IMAGES_M, _BLACK_AT_REST_S = 0.15, 0.04, 3.0
-_JAM_S, _JAM_GAP, _JAM_PLAY = 0.6, math.radians(8), math.radians(1)
+_JAM_GAPS, _JAM_PATIENCES_S, _JAM_PLAY = np.radians([2.5, 8]), (3.0, 0.6), math.radians(1)
 _SLIP_S, _SLIP_MIN_M, _SLIP_SHARE = 1.5, 0.15, 0.25
 
 
@@ -108,9 +108,9 @@ class JamCheck:
             self._trouble = ""
             for axis, (actual, wanted) in enumerate(zip(sample.angles, aim.angles, strict=True)):
                 since, where = self._stuck[axis] or (sample.stamp, actual)
-                is_stuck = abs(actual - wanted) > _JAM_GAP and abs(actual - where) < _JAM_PLAY
+                is_stuck = (gap := abs(actual - wanted)) > _JAM_GAPS[0] and abs(actual - where) < _JAM_PLAY
                 self._stuck[axis] = (since, where) if is_stuck else None
-                if is_stuck and sample.stamp - since > _JAM_S:
+                if is_stuck and sample.stamp - since > np.interp(gap, _JAM_GAPS, _JAM_PATIENCES_S):
                     self._trouble = f"its {('pan', 'tilt')[axis]} axis does not follow, and may be jammed"
         return self._trouble
 

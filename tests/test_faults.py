@@ -4,7 +4,11 @@ import math
 
 import pytest
 
+from actors.messages import Aim
+from actors.watchdog import JamCheck
 from benchmarks.faults import Case, suffer
+from drivers.devices import HeadSample
+from vision.mount import Angles
 
 EVER = math.inf
 
@@ -34,3 +38,9 @@ def test_a_fault_is_survived_or_named(taught_once, tmp_path, kind, phase, durati
     assert (finding.wrongs, finding.outcome, finding.resumes) == ([], outcome, resumes), finding
     if kind.startswith(("frames", "lidar", "emergency")):
         assert finding.stop_s <= 0.3  # of simulated time
+
+
+@pytest.mark.parametrize(("gap_deg", "is_jam"), [(1.5, False), (5, True)])
+def test_a_head_that_sticks_just_short_of_its_aim_is_jammed_too(gap_deg, is_jam):
+    check, aim = JamCheck(), Aim(0, Angles(math.radians(gap_deg), 0))
+    assert any(check.step(HeadSample(tick / 20, Angles()), aim) for tick in range(80)) == is_jam
