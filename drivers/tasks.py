@@ -19,3 +19,8 @@ async def background() -> AsyncIterator[TaskGroup]:
         tasks.cancel_scope.cancel()
     if failure:
         raise failure
+
+
+def first_error(error: BaseException) -> BaseException:
+    """Out of the groups that tasks have wrapped it in."""
+    return first_error(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error

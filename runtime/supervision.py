@@ -11,7 +11,7 @@ import anyio
 from actors.messages import Ending, Fault, Outcome
 from drivers.clock import Clock
 from drivers.errors import DeviceError
-from drivers.tasks import background
+from drivers.tasks import background, first_error
 from maps.errors import MapError
 from runtime import topics
 from runtime.channels import Bus
@@ -84,7 +84,7 @@ class Supervisor:
                 try:
                     return await actor()
                 except Exception as raised:
-                    error = _first_of(raised)
+                    error = first_error(raised)
                     self.tracebacks.append("".join(traceback.format_exception(error)))
             trouble = self._accusations.pop(name, "") or str(error) or type(error).__name__
             if not (isinstance(actor, Restartable) and self._may_restart(name)):
@@ -104,7 +104,3 @@ class Supervisor:
             return False
         restarts.append(now)
         return True
-
-
-def _first_of(error: BaseException) -> BaseException:
-    return _first_of(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error

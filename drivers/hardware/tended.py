@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from drivers.devices import Frame, ImuSample, Velocity
 from drivers.errors import DeviceError, InputError
 from drivers.hardware.catalogue import Opener
+from drivers.tasks import first_error
 from vision.mount import Angles
 
 OPEN_TIMEOUT_S = 6.0
@@ -105,8 +106,7 @@ class Tended:
 
 
 def describe(error: BaseException) -> str:
-    while isinstance(error, BaseExceptionGroup):
-        error = error.exceptions[0]
+    error = first_error(error)
     if isinstance(error, TimeoutError):
         return "it takes no commands"
     return str(error) if isinstance(error, DeviceError | InputError) else f"{type(error).__name__}: {error}"
