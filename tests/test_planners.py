@@ -16,6 +16,7 @@ from runtime.planners.rehearsal import rehearsal
 from tests.helpers import LENS, MOUNT
 from vision.landmarks import Landmarks, blank_landmarks
 from vision.mount import Angles
+from vision.panorama import shares_in_view
 from vision.poses import from_planar
 
 
@@ -139,12 +140,34 @@ def test_horizon_does_not_hunt_but_gives_up_on_landmarks_that_never_match():
     assert pans(situation.landmarks.ids[500:])[-1] < -10
 
 
-def test_horizon_expects_less_after_it_lost_tracking_on_the_move():
-    situation = replace(among(*poster(0)), route=turning(0))
-    forecasts = []
-    for gap_s, standing in (0.2, False), (2, True), (2, False):
-        planner = Horizon()
-        for stamp in 0, gap_s:
-            planner.plan(replace(situation, stamp=stamp, standing=standing, inlier_ids=situation.landmarks.ids))
-        forecasts.append(planner.scores.values.max())
-    assert forecasts[0] - forecasts[2] > 50 > abs(forecasts[0] - forecasts[1])
+def turn_right_by_horizon(start, remaining_ids):
+    """The base turns on the spot at the planner's pace. Gives how far it got, and the fewest matches on the move."""
+    planner, now, turned, paces, fewest = Horizon(), start, 0.0, [1.0], math.inf
+    bearings, *_ = start.landmarks.seen_from(start.map_from_camera[:3, 3])
+    for step in range(100):
+        base = from_planar(0, 0, math.radians(-turned))
+        found = np.intersect1d(remaining_ids, np.flatnonzero(shares_in_view(LENS, now.angles, bearings @ base[:3, :3])))
+        fewest = min(fewest, len(found)) if any(paces[-2:]) else fewest
+        route = np.outer(np.minimum(turned + 5 * np.arange(25), 60), (0, 0, math.radians(-1)))
+        pose = {"map_from_base": base, "map_from_camera": base @ MOUNT.base_from_camera(now.angles)}
+        now = replace(now, stamp=step / 5, inlier_ids=found, route=route, standing=not any(paces[-2:]), **pose)
+        now = replace(now, angles=now.angles.toward(planner.plan(now), math.radians(4)))
+        paces.append(planner.pace)
+        turned = min(turned + 4 * planner.pace, 60)
+    return turned, fewest
+
+
+@pytest.mark.parametrize("next_poster_deg", range(-70, -20, 6))
+def test_horizon_crosses_a_gap_of_any_width_without_moving_blind(next_poster_deg):
+    start = among(*poster(40), *poster(next_poster_deg), pan_deg=40)
+    turned, fewest = turn_right_by_horizon(start, start.landmarks.ids)
+    assert turned == 60
+    assert fewest >= 30
+
+
+@pytest.mark.parametrize("missing_poster_deg", [-10, -20, -30])
+def test_horizon_does_not_drive_on_a_poster_that_was_taken_down(missing_poster_deg):
+    start = among(*poster(40), *poster(-75), *poster(missing_poster_deg), pan_deg=40)
+    turned, fewest = turn_right_by_horizon(start, start.landmarks.ids[:500])
+    assert turned == 60
+    assert fewest >= 30

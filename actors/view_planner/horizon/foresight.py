@@ -1,6 +1,7 @@
 """Where the base will be over the next few seconds, and what each view will be worth there."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +21,19 @@ _REPEAT_TOLERANCE, _TEACH_TOLERANCE = math.radians(24), math.radians(70)
 _GUESSED_STEP_M, _GUESSED_TURN, _GUESSED_TURNING_STEPS = 0.25, math.radians(10), 4
 
 
+class Forecast(NamedTuple):
+    """The well-spread matches to expect."""
+
+    matches: Floats3  # for each station, pan and tilt
+    proven: Floats2  # for each pan and tilt from here, on texture that has lately been matched
+
+
 class Foresight:
     def __init__(self) -> None:
         self._trust, self._last_stamp = Trust(), -math.inf
         self._last_pose, self._stride = (0.0, 0.0, 0.0), (_GUESSED_STEP_M, 0.0)
 
-    def matches(self, situation: Situation, views: Views) -> Floats3:
-        """The well-spread matches to expect, for each station, pan and tilt."""
+    def forecast(self, situation: Situation, views: Views) -> Forecast:
         way = self._way_ahead(situation)
         tolerance = _TEACH_TOLERANCE if situation.teaching else _REPEAT_TOLERANCE
         stride = len(situation.landmarks) // _MAX_LANDMARKS + 1
@@ -37,9 +44,14 @@ class Foresight:
         stations = np.column_stack(
             [eyes.real, eyes.imag, np.full(len(way), situation.map_from_camera[2, 3]), way[:, 2]]
         )
-        panoramas = expected_matches(situation.landmarks.take(rows), weights[rows], stations, tolerance)
+        landmarks, weights = situation.landmarks.take(rows), weights[rows]
+        proven = expected_matches(
+            landmarks, weights * self._trust.has_proof(landmarks.positions), stations[:1], tolerance
+        )
+        panoramas = np.vstack([expected_matches(landmarks, weights, stations, tolerance), proven])
         room = (_CELL_MATCHES * AREAS).astype(np.float32)
-        return views.totals(room * np.tanh(panoramas / room))
+        totals = views.totals(room * np.tanh(panoramas / room))
+        return Forecast(totals[:-1], totals[-1])
 
     def _way_ahead(self, situation: Situation) -> Floats2:
         """The base's pose at each station. They are as far apart in time as the head needs for one step."""

@@ -6,13 +6,13 @@ import numpy as np
 
 from actors.messages import NO_IDS
 from actors.view_planner.interface import Situation
-from vision.arrays import Floats, Floats2, Ints
+from vision.arrays import Bools, Floats, Floats2, Ints
 from vision.panorama import AREAS, RAYS, chances_from, shares_in_view
 
 _VOXEL_M, _VOXELS = 0.4, (48, 48, 12)  # the lattice repeats, at a distance where it no longer matters
 _DOUBT_MEMORY_S, _SEEN_MEMORY_S = 20.0, 60.0
 _BENEFIT_OF_DOUBT = 8.0  # matches that a voxel is credited with before any evidence
-_LOSS_GAP_S, _MARGIN_A_LOSS = 0.5, 60.0
+_PROOF = 3.0  # recent matches that show a voxel's texture to be still there
 _WALL_M, _CEILING_M = 3.0, 2.6  # where nothing says otherwise
 _SHARP_M = 3.0  # beyond this, a look tells less about a surface
 
@@ -58,20 +58,8 @@ class Trust:
             weights * np.minimum((matched[voxels] + _BENEFIT_OF_DOUBT) / (expected[voxels] + _BENEFIT_OF_DOUBT), 1.3)
         )
 
-
-class Caution:
-    """Matches to take off every forecast on a repeat. A loss of tracking on the move shows that they were too high."""
-
-    def __init__(self) -> None:
-        self._margin, self._stamp, self._was_moving = 0.0, -math.inf, False
-
-    def margin(self, situation: Situation) -> float:
-        """A planner is not asked while the robot is lost, so a gap in the stamps gives that away."""
-        gap_s, self._stamp = situation.stamp - self._stamp, situation.stamp
-        was_lost = self._was_moving and _LOSS_GAP_S < gap_s < _DOUBT_MEMORY_S and not situation.teaching
-        self._margin = self._margin * math.exp(-abs(gap_s) / _DOUBT_MEMORY_S) + _MARGIN_A_LOSS * was_lost
-        self._was_moving = not situation.standing
-        return min(self._margin, 3 * _MARGIN_A_LOSS)
+    def has_proof(self, points: Floats2) -> Bools:
+        return np.asarray(self._tallies.values[1][_voxels_of(points)] >= _PROOF)
 
 
 class Novelty:
