@@ -5,10 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.running import simulation_of
 from benchmarks.trials import Summary, Trials, parser_for
 from drivers.sim.catalogue import open_world
-from drivers.sim.simulation import Simulation
-from runtime.config import load_config
 from vision.paths import distances_along, distances_from
 
 _AFTER_M = 2.0
@@ -22,11 +21,10 @@ def trial(trials: Trials, worlds: list[str], seed: int) -> Summary:
 
 def offsets_after_boxes(run: Path) -> list[float]:
     """The true distance from the taught path, 2 m along it from the middle of each box."""
-    config = load_config(run / "config.toml")
-    world = Simulation(config.sim, "repeat", "mono", config.ptu.mount, config.safety.radius_m).world
+    simulation = simulation_of(run)
     taught, driven = (np.loadtxt(run / name)[:, 1:3] for name in ("taught_truth.tum", "truth.tum"))
     along, offsets = distances_along(taught), []
-    for box in world.boxes[len(open_world(config.sim.world)[0].boxes) :]:
+    for box in simulation.world.boxes[len(open_world(simulation.settings.world)[0].boxes) :]:
         passed_m = along[np.linalg.norm(taught - box.at, axis=1).argmin()]
         spot = taught[np.searchsorted(along, passed_m + _AFTER_M).clip(max=len(along) - 1)]
         offsets.append(float(distances_from(driven, spot[None])[0]))

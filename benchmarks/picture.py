@@ -1,7 +1,6 @@
 """Draw a simulated run: the world from above, where the camera looked, and what it saw there."""
 
 import argparse
-import json
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -9,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
+from benchmarks.running import simulation_of
 from drivers.sim.simulation import Simulation
 from runtime.config import load_config
 from vision.features import extract_features
@@ -21,9 +21,7 @@ _PATH, _GAZE, _TEXTURE, _LAMP = "#1f5fa8", "#e0662b", "#2a9d6f", "#f2cf5b"
 
 
 def draw(run: Path, output: Path, at_m: list[float] | None) -> None:
-    config = load_config(run / "config.toml")
-    phase = json.loads((run / "summary.json").read_text())["command"]
-    simulation = Simulation(config.sim, phase, "mono", config.ptu.mount, config.safety.radius_m)
+    config, simulation = load_config(run / "config.toml"), simulation_of(run)
     truth = np.loadtxt(run / "truth.tum")
     aims = np.loadtxt(run / "ptu.csv", delimiter=",", skiprows=1)
     frames = np.loadtxt(run / "frames.csv", delimiter=",", skiprows=1, usecols=(0, 2))

@@ -1,8 +1,10 @@
 """The default planner against FLAF and a fixed camera, in generated buildings with odometry off."""
 
 from functools import partial
+from pathlib import Path
 from statistics import median
 
+from benchmarks.best_views import best_inliers_p5, least_texture
 from benchmarks.running import print_table
 from benchmarks.trials import NO_ODOMETRY, Summary, Trials, parser_for
 
@@ -27,15 +29,7 @@ def trial(trials: Trials, teachers: list[str], seed: int) -> Runs:
     return runs
 
 
-def main() -> None:
-    parser = parser_for(__doc__, "random")
-    parser.add_argument("--first", type=int, default=1000, help="the first world's seed; 0 to 99 are for development")
-    parser.add_argument("--worlds", type=int, default=20)
-    parser.add_argument("--teachers", nargs="*", default=["passive"], help="others to try the teach with")
-    args = parser.parse_args()
-    with Trials(args.keep) as trials:
-        seeds = range(args.first, args.first + args.worlds)
-        worlds = trials.each(partial(trial, trials, ["horizon", *args.teachers]), seeds)
+def print_outcomes(worlds: list[Runs]) -> None:
     rows: list[list[object]] = []
     for key in dict.fromkeys(key for world in worlds for key in world):
         runs = [world[key] for world in worlds if key in world]
@@ -45,13 +39,41 @@ def main() -> None:
             [*key, f"{done} of {len(worlds)}", sum(run["collisions"] for run in runs), *(f"{m:.1f}" for m in medians)]
         )
     print_table(["Planner", "Run", "Done", "Collisions", "Inliers, 5th percentile", "Plan (ms)", "Time (s)"], rows)
-    for state in _CHANGES:
-        pairs = [
-            [world[name, state]["inliers_p5"] or 1 for name in _RIVALS] for world in worlds if ("flaf", state) in world
-        ]
-        ratios = sorted(ours / theirs for ours, theirs in pairs)
-        spread = f"{ratios[0]:.2f} to {ratios[-1]:.2f}"
-        print(f"{state}: horizon has {median(ratios):.2f} times FLAF's 5th percentile ({spread})")
+
+
+def print_ratios(label: str, ours: list[float], flaf_runs: list[Summary]) -> None:
+    ratios = sorted(inliers / (run["inliers_p5"] or 1) for inliers, run in zip(ours, flaf_runs, strict=True))
+    spread = f"{ratios[0]:.2f} to {ratios[-1]:.2f} in {len(ratios)} worlds"
+    print(f"{label} {median(ratios):.2f} times FLAF's 5th percentile ({spread})")
+
+
+def main() -> None:
+    parser = parser_for(__doc__, "random")
+    parser.add_argument(
+        "--first", type=int, default=2000, help="the first world's seed; lower ones are for development"
+    )
+    parser.add_argument("--worlds", type=int, default=20)
+    parser.add_argument("--teachers", nargs="*", default=["flaf", "passive"], help="others to try the teach with")
+    parser.add_argument("--best-views", action="store_true", help="also find what no planner could beat")
+    args = parser.parse_args()
+    with Trials(args.keep) as trials:
+        seeds = range(args.first, args.first + args.worlds)
+        worlds = trials.each(partial(trial, trials, ["horizon", *args.teachers]), seeds)
+        print_outcomes(worlds)
+        taught = {seed: world for seed, world in zip(seeds, worlds, strict=True) if ("flaf", "changed") in world}
+        for state in _CHANGES:
+            ours, flaf = ([world[name, state] for world in taught.values()] for name in _RIVALS)
+            print_ratios(f"{state}: horizon has", [run["inliers_p5"] or 0 for run in ours], flaf)
+            if args.best_views and (arrived := [run for run in flaf if run["outcome"] == "arrived"]):
+                folders = [Path(run["run_folder"]) for run in arrived]
+                best = trials.each(partial(trials.call, best_inliers_p5), folders)
+                print_ratios(f"{state}: where FLAF arrives, the best views have", best, arrived)
+    for seed, world in taught.items():
+        if failed := [name for name in _RIVALS if world[name, "changed"]["outcome"] != "arrived"]:
+            least = least_texture(Path(world["flaf", "changed"]["run_folder"]))
+            print(
+                f"changed {seed} stops {' and '.join(failed)}; its barest spot has {least:.3f} sr of texture in reach"
+            )
 
 
 if __name__ == "__main__":

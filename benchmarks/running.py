@@ -6,6 +6,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from drivers.sim.simulation import Simulation
+from runtime.config import load_config
+
 ROOT = Path(__file__).resolve().parent.parent
 GAZEWAY = [sys.executable, "-m", "runtime"]
 
@@ -21,6 +24,12 @@ def gazeway(data_dir: Path, *arguments: object) -> dict[str, Any]:
         raise RuntimeError(f"{' '.join(map(str, arguments))} failed:\n{done.stderr[-3000:]}")
     summary: dict[str, Any] = json.loads(done.stdout)
     return summary
+
+
+def simulation_of(run: Path) -> Simulation:
+    """The world as it was in a run, with a monocular camera."""
+    config, phase = load_config(run / "config.toml"), json.loads((run / "summary.json").read_text())["command"]
+    return Simulation(config.sim, phase, "mono", config.ptu.mount, config.safety.radius_m)
 
 
 def print_table(header: list[str], rows: list[list[object]]) -> None:

@@ -27,18 +27,18 @@ class Sightlines:
             [(wall.points[i - 1], point) for wall in world.walls for i, point in enumerate(wall.points) if i]
         )
         self._starts, self._spans = walls[:, 0], walls[:, 1] - walls[:, 0]
-        self._in_view = np.zeros((len(self.poses), len(ANGLES), len(ANGLES)))  # steradians of texture
+        self.in_view = np.zeros((len(self.poses), len(ANGLES), len(ANGLES)))  # steradians of texture
         for face in faces:
             self.add(face)
 
     def add(self, face: Face) -> None:
         if face.texture != "blank":
-            self._in_view += [self.view_of(face, step) for step in range(len(self.poses))]
+            self.in_view += [self.view_of(face, step) for step in range(len(self.poses))]
 
     def first_break(self) -> tuple[int, Bools] | None:
         """The first step with no view that has enough and that the head can have reached, and those in reach."""
         within_reach = np.outer(ANGLES == 0, ANGLES == 0)
-        for step, in_view in enumerate(self._in_view):
+        for step, in_view in enumerate(self.in_view):
             held = within_reach & (in_view >= _ENOUGH_SR)
             if not held.any():
                 return step, within_reach
