@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from actors.view_planner.greedy import Count, Flaf, Udvp, sample_views
+from actors.view_planner.horizon.memory import Trust
 from actors.view_planner.horizon.planner import Horizon
 from actors.view_planner.interface import PlannerSettings
 from actors.view_planner.sweep import Sweep
@@ -171,3 +172,17 @@ def test_horizon_does_not_drive_on_a_poster_that_was_taken_down(missing_poster_d
     turned, fewest = turn_right_by_horizon(start, start.landmarks.ids[:500])
     assert turned == 60
     assert fewest >= 30
+
+
+def test_trust_tells_poor_light_from_a_poster_that_is_gone():
+    situation = among(*poster(0))
+    ids = situation.landmarks.ids
+
+    def trusted_after_two_seconds(found):
+        trust = Trust()
+        for step in range(10):
+            weights = trust.weigh(replace(situation, stamp=step / 5, inlier_ids=found), np.ones(len(ids)), 0.4)
+        return weights.sum()
+
+    assert len(ids) / 5 < trusted_after_two_seconds(ids[::5]) < len(ids) / 3
+    assert trusted_after_two_seconds(ids[:0]) < 1

@@ -12,6 +12,7 @@ from vision.panorama import AREAS, RAYS, chances_from, shares_in_view
 _VOXEL_M, _VOXELS = 0.4, (48, 48, 12)  # the lattice repeats, at a distance where it no longer matters
 _DOUBT_MEMORY_S, _SEEN_MEMORY_S = 20.0, 60.0
 _BENEFIT_OF_DOUBT = 8.0  # matches that a voxel is credited with before any evidence
+_MAX_YIELD = 3.0  # the detector spends all its features on a lone texture, which then beats its forecast
 _PROOF = 3.0  # recent matches that show a voxel's texture to be still there
 _WALL_M, _CEILING_M = 3.0, 2.6  # where nothing says otherwise
 _SHARP_M = 3.0  # beyond this, a look tells less about a surface
@@ -54,9 +55,11 @@ class Trust:
         expected, matched = self._tallies.values
         np.add.at(expected, voxels, (weights * chances * in_view).astype(np.float32))
         np.add.at(matched, voxels[found], np.float32(1))
-        return np.asarray(
-            weights * np.minimum((matched[voxels] + _BENEFIT_OF_DOUBT) / (expected[voxels] + _BENEFIT_OF_DOUBT), 1.3)
-        )
+        expected, matched = expected[voxels], matched[voxels]
+        yields = np.minimum((matched + _BENEFIT_OF_DOUBT) / (expected + _BENEFIT_OF_DOUBT), _MAX_YIELD)
+        # A poor yield may be poor light. With no match at all, every look makes it less likely that anything is there.
+        presence = np.exp(-expected / _BENEFIT_OF_DOUBT * np.maximum(1 - matched / _PROOF, 0))
+        return np.asarray(weights * yields * presence)
 
     def has_proof(self, points: Floats2) -> Bools:
         return np.asarray(self._tallies.values[1][_voxels_of(points)] >= _PROOF)
