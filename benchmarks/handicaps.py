@@ -1,0 +1,54 @@
+"""Why do counting and UDVP repeat as well as FLAF here, and not in the paper? Take our advantages away in turn."""
+
+import itertools
+from functools import partial
+from statistics import median
+
+from benchmarks.planners import Cell
+from benchmarks.running import print_table
+from benchmarks.trials import NO_ODOMETRY, Summary, Trials, parser_for, settings
+
+_PLANNERS = "flaf", "count", "udvp"
+_ALONE = {
+    "late": ("--planner", "benchmarks.late_planners:{planner}"),
+    "no-tie-break": settings("planner.near_tie=0"),
+    "few-features": settings("tracker.features=200"),
+}
+_HANDICAPS = {"none": (), **_ALONE, "all": tuple(itertools.chain(*_ALONE.values()))}
+
+
+def repeat(trials: Trials, handicap: str, case: tuple[Cell, int]) -> Summary | None:
+    """The teach has no handicap, and is the comparison's own."""
+    cell, seed = case
+    taught, flags = cell.name("teach", seed), [*cell.flags(seed), *NO_ODOMETRY]
+    if trials.teach(taught, *flags)["outcome"] != "saved":
+        return None
+    name = cell.name(handicap if _HANDICAPS[handicap] else "repeat", seed)
+    return trials.repeat(name, taught, *flags, *(word.format(planner=cell.planner) for word in _HANDICAPS[handicap]))
+
+
+def summarise(repeats: list[Summary | None]) -> str:
+    if not (runs := [run for run in repeats if run]):
+        return "-"
+    arrived = sum(run["outcome"] == "arrived" for run in runs)
+    return f"{arrived} of {len(runs)}, {median(run['inliers_p5'] or 0 for run in runs):.0f}"
+
+
+def main() -> None:
+    parser = parser_for(__doc__, "planners")
+    parser.add_argument("--worlds", nargs="+", default=["rooms", "corridor"])
+    parser.add_argument("--seeds", type=int, default=3)
+    args = parser.parse_args()
+    rows: list[list[object]] = []
+    with Trials(args.keep) as trials:
+        for world, handicap in itertools.product(args.worlds, _HANDICAPS):
+            rows.append([world, handicap])
+            for planner in _PLANNERS:
+                cases = itertools.product([Cell(world, planner, "rgbd")], range(args.seeds))
+                rows[-1].append(summarise(trials.each(partial(repeat, trials, handicap), cases)))
+    print("Repeats that arrived, and the median of their 5th-percentile inliers:\n")
+    print_table(["World", "Handicap", *_PLANNERS], rows)
+
+
+if __name__ == "__main__":
+    main()
