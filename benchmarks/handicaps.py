@@ -6,7 +6,7 @@ from statistics import median
 
 from benchmarks.planners import Cell
 from benchmarks.running import print_table
-from benchmarks.trials import NO_ODOMETRY, Summary, Trials, parser_for, settings
+from benchmarks.trials import NO_ODOMETRY, Summary, Trials, at_least_one, parser_for, settings
 
 _PLANNERS = "flaf", "count", "udvp"
 _ALONE = {
@@ -37,7 +37,7 @@ def summarise(repeats: list[Summary | None]) -> str:
 def main() -> None:
     parser = parser_for(__doc__, "planners")
     parser.add_argument("--worlds", nargs="+", default=["rooms", "corridor"])
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=at_least_one, default=3)
     args = parser.parse_args()
     rows: list[list[object]] = []
     with Trials(args.keep) as trials:

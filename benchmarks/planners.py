@@ -2,15 +2,16 @@
 
 import itertools
 import re
+import zlib
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from statistics import mean, median
 from typing import NamedTuple
 
 from benchmarks.inlier_plot import plot_inliers
 from benchmarks.running import print_table
-from benchmarks.trials import NO_ODOMETRY, Summary, Trials, parser_for
+from benchmarks.trials import NO_ODOMETRY, Summary, Trials, at_least_one, parser_for
 from runtime.config import Config
 from runtime.planners.loading import BUILT_IN
 
@@ -38,12 +39,19 @@ class Cell(NamedTuple):
         return self._replace(planner=_DEFAULT) if getattr(BUILT_IN.get(self.planner), "repeat_only", False) else self
 
     def name(self, phase: str, seed: int) -> str:
-        parts = Path(self.world).stem, f"{Path(self.planner).name}-{self.sensor}", f"{phase}-{seed}"
-        return "/".join(re.sub(r"[^\w.-]", "_", part) for part in parts)
+        return f"{_folder_for(self.world)}/{_folder_for(self.planner)}-{self.sensor}/{phase}-{seed}"
 
     def flags(self, seed: int) -> list[object]:
         scale = "--set", "tracker.odometry_for_scale=true"
         return ["--world", self.world, "--planner", self.planner, "--sensor", self.sensor, "--seed", seed, *scale]
+
+
+@cache
+def _folder_for(source: str) -> str:
+    """A file's name carries a checksum, so that an edited planner or world is measured anew."""
+    name = re.sub(r"[^\w.-]", "_", Path(source).name)
+    file = Path(re.sub(r"(?<=\.py):\w+$", "", source)).expanduser()
+    return f"{name}-{zlib.crc32(file.read_bytes()):08x}" if file.suffix and file.is_file() else name
 
 
 class Trial(NamedTuple):
@@ -95,7 +103,7 @@ def main() -> None:
     )
     parser.add_argument("--mono", nargs="*", help=f"those to run in monocular too (default: {', '.join(_MONOCULAR)})")
     parser.add_argument("--worlds", nargs="+", default=_WORLDS)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=at_least_one, default=5)
     parser.add_argument("--default-repeats", type=int, default=15, metavar="N", help=f"for {_DEFAULT}, on those maps")
     args = parser.parse_args()
     monocular = [name for name in _MONOCULAR if name in args.planners] if args.mono is None else args.mono

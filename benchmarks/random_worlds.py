@@ -6,7 +6,7 @@ from statistics import median
 
 from benchmarks.best_views import best_inliers_p5, least_texture
 from benchmarks.running import print_table
-from benchmarks.trials import NO_ODOMETRY, Summary, Trials, parser_for
+from benchmarks.trials import NO_ODOMETRY, Summary, Trials, at_least_one, parser_for
 
 _CHANGES = {"as taught": (), "changed": ("--set", "sim.posters_removed=0.3", "--set", "sim.repeat_light=0.5")}
 _RIVALS = "horizon", "flaf"
@@ -52,7 +52,7 @@ def main() -> None:
     parser.add_argument(
         "--first", type=int, default=2000, help="the first world's seed; lower ones are for development"
     )
-    parser.add_argument("--worlds", type=int, default=20)
+    parser.add_argument("--worlds", type=at_least_one, default=20)
     parser.add_argument("--teachers", nargs="*", default=["flaf", "passive"], help="others to try the teach with")
     parser.add_argument("--best-views", action="store_true", help="also find what no planner could beat")
     args = parser.parse_args()

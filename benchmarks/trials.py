@@ -31,6 +31,12 @@ NO_ODOMETRY = settings("tracker.odometry=false")
 _PATIENT = settings("planner.answer_timeout_s=60", "planner.load_timeout_s=120")
 
 
+def at_least_one(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
+    return int(text)
+
+
 def parser_for(description: str | None, name: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, allow_abbrev=False)
     parser.add_argument(
@@ -50,7 +56,7 @@ class Trials(contextlib.ExitStack):
         free_cores = spawning.SimpleQueue()
         for core in cores:
             free_cores.put(core)
-        self._workers = ProcessPoolExecutor(len(cores), spawning, _take_core, (free_cores,))
+        self._workers = ProcessPoolExecutor(len(cores), spawning, _start_worker, (free_cores,))
         self._claims: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
         self._chains = ThreadPoolExecutor(2 * len(cores))
         for pool in self._chains, self._workers:
@@ -83,7 +89,10 @@ class Trials(contextlib.ExitStack):
         if not (out / "maps").exists():
             (out / "maps").symlink_to(os.path.relpath(self.folder / taught / "maps", out))
         line = *arguments, "--map", "route", "--fast", "--json", "--data-dir", out, "--out", out, *_PATIENT
-        summary = self.call(run_here, *line)
+        try:
+            summary = self.call(run_here, *line)
+        except RuntimeError as error:
+            raise SystemExit(f"{name}: {error}") from None
         print(f"{name}: {summary['outcome']} {summary['reason']}", file=sys.stderr, flush=True)
         return summary
 
@@ -95,9 +104,17 @@ def run_here(*arguments: object) -> Summary:
     with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()) as err:
         cli.main([*map(str, arguments), "--config", os.devnull])
     if not out.getvalue():
-        raise RuntimeError(f"{' '.join(map(str, arguments))} failed:\n{err.getvalue()[-3000:]}")
+        raise RuntimeError(err.getvalue()[-3000:].strip())
     return dict(json.loads(out.getvalue()))
 
 
-def _take_core(free_cores: "multiprocessing.SimpleQueue[int]") -> None:
+def _start_worker(free_cores: "multiprocessing.SimpleQueue[int]") -> None:
     os.sched_setaffinity(0, {free_cores.get()})
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    """Or else a benchmark that was killed would hold its runs against the one that goes on from it."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

@@ -1,0 +1,46 @@
+"""The planner comparison, as a researcher runs it on a planner of their own."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+from benchmarks.planners import Cell, Trial, summarise
+from tests.helpers import ROOT, STUDIO
+
+
+@pytest.fixture
+def compare(tmp_path):
+    def run(*flags):
+        line = [sys.executable, "-m", "benchmarks.planners", "--worlds", STUDIO, "--keep", tmp_path / "kept", *flags]
+        return subprocess.run(list(map(str, line)), cwd=ROOT, capture_output=True, text=True, timeout=600, check=False)
+
+    return run
+
+
+def test_the_manuals_planner_is_scored_once_and_anew_when_edited(compare, tmp_path):
+    mine = tmp_path / "mine.py"
+    mine.write_text(re.search(r"```python\n(.*?)```", (ROOT / "docs/own-planner.md").read_text(), re.DOTALL)[1])
+    first, again = (compare("--planners", mine, "--seeds", 1) for _ in range(2))
+    assert "| mine.py | 1 of 1 | 1 of 1 | 100 |" in first.stdout, first
+    assert (tmp_path / "kept/inliers.png").stat().st_size
+    assert "repeat-0: arrived" in first.stderr
+    assert (again.stdout, again.stderr) == (first.stdout, "")
+
+    mine.write_text("import a_missing_module\n")
+    edited = compare("--planners", mine, "--seeds", 1)
+    assert edited.returncode == 1
+    (line,) = edited.stderr.splitlines()
+    assert "a_missing_module" in line
+
+
+def test_a_row_counts_failed_teaches_and_the_share_of_a_route_that_was_driven():
+    teach = {"distance_m": 10.0}
+    done = [
+        Trial(teach, {"outcome": "arrived", "distance_m": 9.9, "inliers_p5": 300}),
+        Trial(teach, {"outcome": "lost", "distance_m": 4.0, "inliers_p5": 100}),
+        Trial(teach, None),
+    ]
+    row = summarise(Cell("lab", "flaf", "mono"), done, 3)
+    assert row == ["lab", "flaf, mono", "2 of 3", "1 of 2", "70", "-", "-", "200", "-"]
