@@ -61,10 +61,17 @@ class ImuSample(Record, frozen=True):
 
 
 class Scan(Record, frozen=True):
+    """One sweep of a lidar, stamped at its middle.
+
+    A reading that is too near to measure is a hit at the minimum range. Invalid readings leave their sector out of
+    `covered`. A beam with no return gives nothing: the gate tells from the gaps between hits how wide the silence is.
+    """
+
     stamp: float
     hits: Floats2  # x and y of each return, in the base's frame
     range_m: float  # nothing further away can be seen
     covered: Bools | None = None  # which of a ring of equal sectors it looks into, the first from ahead; None: all
+    min_range_m: float = 0.0  # nothing nearer to the lidar can be seen; 0 if the driver does not know
 
     def sees(self, bearings: Floats) -> Bools:
         if self.covered is None:
