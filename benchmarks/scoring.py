@@ -3,6 +3,8 @@
 from pathlib import Path
 
 import numpy as np
+from evo.core import lie_algebra, metrics, sync
+from evo.core.trajectory import PosePath3D
 from scipy.spatial.transform import Rotation
 
 from drivers.calibration.parsing import parse
@@ -17,7 +19,8 @@ def read_truth(folder: Path) -> Floats2:
     if (folder / "groundtruth.txt").exists():
         return np.loadtxt(folder / "groundtruth.txt")[:, :4]
     if (folder / "times.txt").exists():
-        stamps, poses = np.loadtxt(folder / "times.txt"), np.loadtxt(folder.parents[1] / f"poses/{folder.name}.txt")
+        stamps = np.loadtxt(folder / "times.txt")
+        poses = np.loadtxt(folder.parents[1] / f"poses/{folder.name}.txt")
         return np.column_stack([stamps[: len(poses)], poses[: len(stamps), [3, 7, 11]]])
     body = np.loadtxt(folder / "mav0/state_groundtruth_estimate0/data.csv", delimiter=",")
     lever = transform(parse(folder / "mav0/cam0/sensor.yaml"), "T_BS")[:3, 3]
@@ -28,15 +31,14 @@ def position_errors(
     trajectory: Floats2, truth: Floats2, aligned_by: Floats2 | None = None, scaled: bool = False
 ) -> Floats:
     """After the rigid (or `scaled`) motion that best fits the trajectory, or `aligned_by`, to the truth."""
-    ours, theirs = _paired(trajectory if aligned_by is None else aligned_by, truth)
-    our_centre, their_centre = ours.mean(axis=0), theirs.mean(axis=0)
-    left, spreads, right = np.linalg.svd((theirs - their_centre).T @ (ours - our_centre))
-    signs = np.array([1, 1, np.linalg.det(left @ right)])
-    scale = spreads @ signs / np.square(ours - our_centre).sum() if scaled else 1.0
-    ours, theirs = _paired(trajectory, truth)
-    return np.asarray(
-        np.linalg.norm(scale * (ours - our_centre) @ (left * signs @ right).T + their_centre - theirs, axis=1)
-    )
+    fitted, reference = _paired(trajectory if aligned_by is None else aligned_by, truth)
+    rotation, translation, scale = fitted.align(reference, correct_scale=scaled)
+    estimate, reference = _paired(trajectory, truth)
+    estimate.scale(scale)
+    estimate.transform(lie_algebra.se3(rotation, translation))
+    error = metrics.APE(metrics.PoseRelation.translation_part)
+    error.process_data((reference, estimate))
+    return np.asarray(error.error)
 
 
 def split_tum(source: Path, target: Path) -> list[Path]:
@@ -52,7 +54,11 @@ def split_tum(source: Path, target: Path) -> list[Path]:
     return [target / f"{source.name}_{name}" for name in halves]
 
 
-def _paired(trajectory: Floats2, truth: Floats2) -> tuple[Floats2, Floats2]:
-    nearest = np.array([np.abs(truth[:, 0] - stamp).argmin() for stamp in trajectory[:, 0]])
-    close = np.abs(truth[nearest, 0] - trajectory[:, 0]) <= _MAX_STAMP_GAP_S
-    return trajectory[close, 1:4], truth[nearest[close], 1:4]
+def _paired(trajectory: Floats2, truth: Floats2) -> tuple[PosePath3D, PosePath3D]:
+    ours, theirs = sync.matching_time_indices(trajectory[:, 0], truth[:, 0], _MAX_STAMP_GAP_S)
+    return _path_through(trajectory[ours, 1:4]), _path_through(truth[theirs, 1:4])
+
+
+def _path_through(positions: Floats2) -> PosePath3D:
+    unturned = np.tile([1.0, 0.0, 0.0, 0.0], (len(positions), 1))  # only positions are scored
+    return PosePath3D(positions, unturned)
