@@ -188,11 +188,33 @@ def test_maps_whose_checksums_agree_with_the_damage(tmp_path, name, column):
         read(b"a column that this method leaves empty")
 
 
-async def test_control_requests():
-    operations = SimpleNamespace(status=dict, order=lambda order: {})
-    for line in [b"[" * 9000, *mutants(b'{"command": "status", "planner": "flaf", "folder": "."}')]:
-        assert (await _answer(operations, line)).keys() <= {"refused"}
-    assert "refused" in await _answer(operations, b'{"command": "reboot"}')
+async def test_a_control_request_is_obeyed_as_written_or_refused_with_nothing_done():
+    obeyed = []
+
+    def note(command):
+        obeyed.append(command)
+        return {"did": command}
+
+    async def swap(spec):
+        return note(f"swap {spec.name}")
+
+    operations = SimpleNamespace(status=lambda: note("status"), order=lambda order: note(order.value), swap=swap)
+    for command, meant in ("status", "status"), ("resume", "resume"), ("estop", "estop"), ("swap", "swap flaf"):
+        request = json.dumps({"command": command, "planner": "flaf", "folder": "."}).encode()
+        assert await _answer(operations, request) == {"did": meant}
+        for line in mutants(request):
+            obeyed.clear()
+            reply = await _answer(operations, line)
+            if "refused" in reply:
+                assert not obeyed, line
+            else:
+                written = json.loads(line.decode(errors="replace"))
+                assert [each.split()[0] for each in obeyed] == [written["command"]], line
+
+    obeyed.clear()
+    for line in b"[" * 9000, b"{}", b'{"command": "reboot"}', b'{"command": "swap", "planner": 1}':
+        assert list(await _answer(operations, line)) == ["refused"]
+    assert not obeyed
 
 
 def test_calls_to_a_worker():

@@ -151,8 +151,22 @@ def test_a_route_survives_a_blind_stretch_as_a_new_submap(cli, tmp_path):
     assert cli("teach", *common, *NO_ODOMETRY).json["outcome"] == "lost"
 
 
+def test_a_repeat_is_scored_by_its_distance_from_the_taught_path_once_it_has_settled(tmp_path):
+    along = np.linspace(0, 10, 1001)
+    beside = np.select([along < 1, along < 6], [0.2, 0.03], 0.04)
+    for name, x, y in ("teach", along, 0 * along), ("repeat", along[:-3], beside[:-3]):
+        (tmp_path / name).mkdir()
+        np.savetxt(tmp_path / name / "truth.tum", np.column_stack([x, x, y]))
+    scores = score_repeat(tmp_path / "teach", tmp_path / "repeat")
+    # Half of what is scored is 3 cm off, and half 4 cm. The end is also 3 cm short.
+    assert scores == pytest.approx({"end_error_m": 0.05, "path_worst_m": 0.04, "path_rms_m": 0.0353}, abs=2e-4)
+
+
 def test_a_repeat_is_scored_only_against_its_own_teach(cli, taught, tmp_path):
     repeat = "repeat", "--map", "studio", "--fast"
-    assert cli(*repeat, "--out", "run").json["end_error_m"] == score_repeat(taught, tmp_path / "run")["end_error_m"]
+    summary = cli(*repeat, "--out", "run").json
+    taught_end = np.loadtxt(taught / "truth.tum")[-1, 1:3]
+    repeated_end = np.loadtxt(tmp_path / "run/truth.tum")[-1, 1:3]
+    assert summary["end_error_m"] == pytest.approx(np.linalg.norm(repeated_end - taught_end), abs=1e-4)
     info = MapReader(cli.data_dir / "maps/studio.gazeway").info
     assert score_against_teach(tmp_path / "run", replace(info, created="another day")) == {}

@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import maximum_filter
 
+from actors.tracker.tracker import MIN_INLIERS
 from drivers.sim.catalogue import built_in_worlds, open_world
 from drivers.sim.faces import faces_of
 from drivers.sim.operator import Script
-from drivers.sim.sightlines import Sightlines
+from drivers.sim.sightlines import ANGLES, Sightlines
 from tests.helpers import STUDIO, photograph, simulation, studio_with
+from vision.features import extract_features
 from vision.paths import distances_along
 
 NO_ODOMETRY = "--set", "tracker.odometry=false"
@@ -19,6 +22,20 @@ def test_built_in_routes_have_their_stated_length(name, length_m):
     assert Script(open_world(name)[0].route, 0.5).length == pytest.approx(length_m, rel=0.03)
 
 
+def best_gazes(in_view):
+    """Pan and tilt at each step, from straight ahead and a notch at a time, whose barest view is the richest."""
+    onward = in_view.copy()
+    for step in reversed(range(len(in_view) - 1)):
+        onward[step] = np.minimum(in_view[step], maximum_filter(onward[step + 1], size=3))
+    notches = np.argwhere(np.ones_like(in_view[0]))
+    gaze = np.full(2, np.abs(ANGLES).argmin())
+    yield ANGLES[gaze]
+    for worth in onward[1:]:
+        in_reach = np.abs(notches - gaze).max(axis=1) <= 1
+        gaze = notches[in_reach][worth.ravel()[in_reach].argmax()]
+        yield ANGLES[gaze]
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_random_building_is_drivable_and_has_texture_within_the_heads_reach(seed):
     sim = simulation(f"random:{seed}")
@@ -26,7 +43,10 @@ def test_a_random_building_is_drivable_and_has_texture_within_the_heads_reach(se
     assert min(sim.scene.clearance(0, sim.script.pose_at(m)[:2]) for m in np.arange(0, sim.script.length, 0.2)) > 0.5
     sightlines = Sightlines(sim.world, faces_of(sim.world, "teach"))
     assert sightlines.poses[-1, :2] == pytest.approx(sim.world.route.points[-1])
-    assert sightlines.first_break() is None
+    # The generator goes by geometry alone, so the judge here is the detector, on rendered images.
+    for pose, angles in zip(sightlines.poses, best_gazes(sightlines.in_view), strict=True):
+        features = extract_features(photograph(sim, *pose, angles).image, sim.lens, 1000)
+        assert len(features.pixels) > 3 * MIN_INLIERS, (pose, angles)
 
 
 def test_settings_change_only_the_repeat():
