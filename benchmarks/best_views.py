@@ -17,7 +17,8 @@ from vision.mount import Angles
 from vision.panorama import shares_in_view
 from vision.poses import from_planar, invert
 
-_SPOTS, _FEATURES = 40, Config().tracker.features
+_SPOTS = 40
+_FEATURES = Config().tracker.features
 _VIEWS = [Angles(*np.radians(each)) for each in itertools.product(range(-60, 61, 10), range(-10, 61, 10))]
 _WORTH_RENDERING, _RADIUS_PX = 100, 20.0  # landmarks in view; the map's drift from the truth
 
@@ -30,15 +31,19 @@ def least_texture(run: Path) -> float:
 
 def best_inliers_p5(run: Path) -> float:
     """Every view is rendered and matched with the map, from spots that are evenly spread over the run's frames."""
-    simulation, (_, graph) = simulation_of(run), read_map(run / "maps/route.gazeway")
+    simulation = simulation_of(run)
+    (_, graph) = read_map(run / "maps/route.gazeway")
     assert isinstance(graph, StoredMap)
-    lens, local_map = simulation.lens, functools.lru_cache(32)(graph.local_map)
+    lens = simulation.lens
+    local_map = functools.lru_cache(32)(graph.local_map)
     places = np.array([keyframe.map_from_camera[:3, 3] for keyframe in graph.keyframes])
-    map_from_world, truth = invert(from_planar(*simulation.script.pose_at(0))), np.loadtxt(run / "truth.tum")
+    map_from_world = invert(from_planar(*simulation.script.pose_at(0)))
+    truth = np.loadtxt(run / "truth.tum")
 
     def inliers(stamp: float, x: float, y: float, heading: float, angles: Angles) -> int:
         world_from_camera = from_planar(x, y, heading) @ simulation.mount.base_from_camera(angles)
-        camera, base = map_from_world @ world_from_camera, map_from_world @ from_planar(x, y, heading)
+        camera = map_from_world @ world_from_camera
+        base = map_from_world @ from_planar(x, y, heading)
         nearby = local_map(int(np.linalg.norm(places - camera[:3, 3], axis=1).argmin()))
         landmarks = local_map(nearby.nearest_keyframe(camera)[0]).landmarks
         bearings, _, identifiable = landmarks.seen_from(camera[:3, 3])

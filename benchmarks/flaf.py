@@ -7,6 +7,7 @@ import numpy as np
 
 from actors.view_planner import Situation
 from actors.view_planner.greedy import Flaf, sample_views
+from benchmarks.provenance import print_commit
 from runtime.config import Config
 from runtime.planners.rehearsal import rehearsal
 from vision.arrays import Floats, Floats3
@@ -20,7 +21,8 @@ def rotations(mount: Mount, pans: Floats, tilts: Floats) -> Floats3:
 
 def score_in_numpy(situation: Situation, cameras: Floats3) -> Floats:
     """Equation 5 as written, for all views at once."""
-    landmarks, lens = situation.landmarks, situation.lens
+    landmarks = situation.landmarks
+    lens = situation.lens
     rays = landmarks.positions - situation.map_from_camera[:3, 3]
     distances = np.linalg.norm(rays, axis=1)
     bearings = rays / distances[:, None]
@@ -30,7 +32,8 @@ def score_in_numpy(situation: Situation, cameras: Floats3) -> Floats:
     )
     axes = (situation.map_from_base[:3, :3] @ cameras).transpose(0, 2, 1)
     x, y, cos_alpha1 = (axes[:, row] @ bearings[kept].T for row in range(3))
-    u, v = lens.fx * x / cos_alpha1 + lens.cx, lens.fy * y / cos_alpha1 + lens.cy
+    u = lens.fx * x / cos_alpha1 + lens.cx
+    v = lens.fy * y / cos_alpha1 + lens.cy
     in_view = (cos_alpha1 > 0) & (u >= 0) & (u <= lens.width) & (v >= 0) & (v <= lens.height)
     return np.asarray((cos_alpha1 * in_view) @ cos_alpha2[kept])
 
@@ -40,11 +43,13 @@ def _median_ms(work: Callable[[], object], repeats: int) -> float:
 
 
 def main() -> None:
+    print_commit()
     config = Config()
     situation = rehearsal(Lens(640, 480, 465, 465, 319.5, 239.5), config.ptu.mount, config.planner, False, 5000)
     views = sample_views(situation)
     cameras = rotations(situation.mount, *views)
-    ours, plain = Flaf().score(situation, *views).ravel(), score_in_numpy(situation, cameras)
+    ours = Flaf().score(situation, *views).ravel()
+    plain = score_in_numpy(situation, cameras)
     ours_ms = _median_ms(lambda: Flaf().score(situation, *views), 500)
     plain_ms = _median_ms(lambda: score_in_numpy(situation, cameras), 30)
     print(f"{len(ours)} views x {len(situation.landmarks)} points, all of them identifiable")

@@ -1,12 +1,13 @@
-"""Why do counting and UDVP repeat as well as FLAF here, and not in the paper? Take our advantages away in turn."""
+"""The greedy planners, each handicapped as it was in the paper: late, plain, or short of features."""
 
 import itertools
 from functools import partial
 from statistics import median
 
+from benchmarks.fairness import credited_to
 from benchmarks.planners import Cell
 from benchmarks.running import print_table
-from benchmarks.trials import NO_ODOMETRY, Summary, Trials, at_least_one, parser_for, settings
+from benchmarks.trials import Summary, Trials, at_least_one, parser_for, settings
 
 _PLANNERS = "flaf", "count", "udvp"
 _ALONE = {
@@ -20,11 +21,14 @@ _HANDICAPS = {"none": (), **_ALONE, "all": tuple(itertools.chain(*_ALONE.values(
 def repeat(trials: Trials, handicap: str, case: tuple[Cell, int]) -> Summary | None:
     """The teach has no handicap, and is the comparison's own."""
     cell, seed = case
-    taught, flags = cell.name("teach", seed), [*cell.flags(seed), *NO_ODOMETRY]
-    if trials.teach(taught, *flags)["outcome"] != "saved":
+    taught = cell.name("teach", seed)
+    flags = cell.flags(seed)
+    teach = credited_to(cell.planner, trials.teach(taught, *flags))
+    if teach["outcome"] != "saved":
         return None
     name = cell.name(handicap if _HANDICAPS[handicap] else "repeat", seed)
-    return trials.repeat(name, taught, *flags, *(word.format(planner=cell.planner) for word in _HANDICAPS[handicap]))
+    changes = [word.format(planner=cell.planner) for word in _HANDICAPS[handicap]]
+    return credited_to(cell.planner, trials.repeat(name, taught, *flags, *changes))
 
 
 def summarise(repeats: list[Summary | None]) -> str:

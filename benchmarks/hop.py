@@ -13,6 +13,7 @@ import anyio
 import numpy as np
 
 from actors.view_planner.interface import PlannerSettings, Situation
+from benchmarks.provenance import print_commit
 from benchmarks.running import print_table
 from drivers import wire
 from runtime.config import Config
@@ -50,7 +51,8 @@ async def timed(trip: Callable[[], Awaitable[object]]) -> str:
 
 
 async def compare(folder: Path, settings: RemoteSettings) -> None:
-    trial, rows = rehearsal(Lens(640, 480, 460, 460, 320, 240), Config().ptu.mount, PlannerSettings(), False), []
+    trial = rehearsal(Lens(640, 480, 460, 460, 320, 240), Config().ptu.mount, PlannerSettings(), False)
+    rows = []
     with linked(settings) as link, (folder / "log").open("wb") as log:
 
         async def over_zenoh(situation: Situation) -> None:
@@ -58,10 +60,8 @@ async def compare(folder: Path, settings: RemoteSettings) -> None:
 
         for needs in [], ["image"]:
             (folder / "idle.py").write_text(f"needs = {needs}\ndef plan(situation): return None")
-            planner, situation = (
-                await PlannerProcess.start(PlannerSpec("idle.py", folder), trial, log),
-                trial.with_only(needs),
-            )
+            planner = await PlannerProcess.start(PlannerSpec("idle.py", folder), trial, log)
+            situation = trial.with_only(needs)
             times = [await timed(partial(trip, situation)) for trip in (partial(planner.ask, timeout_s=1), over_zenoh)]
             rows.append([f"{len(wire.encode(situation)) / 1e3:.1f} kB", *times])
             await planner.kill()
@@ -69,6 +69,7 @@ async def compare(folder: Path, settings: RemoteSettings) -> None:
 
 
 def main() -> None:
+    print_commit()
     with socket.create_server(("127.0.0.1", 0)) as probe:
         settings = RemoteSettings(endpoint=f"tcp/127.0.0.1:{probe.getsockname()[1]}")
     spawning = multiprocessing.get_context("spawn")

@@ -22,7 +22,8 @@ def plot_inliers(runs: Mapping[str, Mapping[str, Path]], output: Path) -> None:
     lines = {}
     for (world, folders), (plot,) in zip(runs.items(), axes, strict=True):
         for label, folder in folders.items():
-            summary, colour = json.loads((folder / "summary.json").read_text()), f"C{labels.index(label)}"
+            summary = json.loads((folder / "summary.json").read_text())
+            colour = f"C{labels.index(label)}"
             distances, inliers = _along_route(folder)
             width = 2.2 if label == labels[0] else 1.1
             if summary["command"] == "teach":

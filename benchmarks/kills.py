@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from benchmarks.provenance import print_commit
 from benchmarks.real_time import start
 from benchmarks.running import ROOT, gazeway
 from maps.stored import read_map
@@ -19,7 +20,8 @@ def trial(data_dir: Path, name: str, after_s: float) -> tuple[float, int, bool]:
     """The seconds that the map lacks, the processes that are left, and whether the map is repeated to its end."""
     run, _ = start(data_dir, "teach", "--world", ROOT / "examples/studio.toml", "--map", name)
     time.sleep(after_s)
-    children, asked_at = psutil.Process(run.pid).children(recursive=True), time.monotonic()
+    children = psutil.Process(run.pid).children(recursive=True)
+    asked_at = time.monotonic()
     time_s = ask_robot(data_dir, {"command": "status"})["time_s"]
     run.kill()
     time_s += time.monotonic() - asked_at
@@ -34,6 +36,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=10)
     moments = np.random.default_rng(0).uniform(2.5, 9, parser.parse_args().kills)
+    print_commit()
     with tempfile.TemporaryDirectory() as scratch:
         trials = [trial(Path(scratch), f"route{number}", after_s) for number, after_s in enumerate(moments)]
     lacking, left, arrived = zip(*trials, strict=True)

@@ -41,8 +41,10 @@ def measure(trials: Trials, name: str, world: object) -> dict[str, float]:
 def main() -> None:
     with Trials(parser_for(__doc__, "long").parse_args().keep) as trials:
         trials.folder.mkdir(parents=True, exist_ok=True)
-        (first := trials.folder / "first.toml").write_text(_FIRST_30_M)
-        short, long = measure(trials, "short", first), measure(trials, "long", "warehouse")
+        first = trials.folder / "first.toml"
+        first.write_text(_FIRST_30_M)
+        short = measure(trials, "short", first)
+        long = measure(trials, "long", "warehouse")
     rows = [[name, f"{short[name]:.3g}", f"{long[name]:.3g}", f"{long[name] / short[name]:.2f}"] for name in short]
     print_table(["", "30 m", "300 m", "Ratio"], rows)
 

@@ -6,10 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.provenance import print_commit
 from benchmarks.running import gazeway
 
 
 def main() -> None:
+    print_commit()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         run = gazeway(folder, "teach", "--fast", "--world", "loop", "--out", folder / "run", *sys.argv[1:])

@@ -12,6 +12,7 @@ from actors.messages import Pose, Tracking
 from actors.motion_planner.follower import Follower
 from actors.motion_planner.planner import MotionPlanner
 from actors.obstacle_grid import GridMaker
+from benchmarks.provenance import print_commit
 from drivers.devices import Scan, Velocity
 from maps.keyframes import LocalMap
 from maps.route import resample
@@ -37,9 +38,14 @@ def read_scans(path: Path) -> Iterator[tuple[Scan, tuple[float, float, float]]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("log", type=Path, help="such as intel.log.gz")
-    scans, drive, safety = list(read_scans(parser.parse_args().log)), Config().drive, Config().safety
+    scans = list(read_scans(parser.parse_args().log))
+    print_commit()
+    drive = Config().drive
+    safety = Config().safety
     warm_kernels()
-    maker, milliseconds, detours = GridMaker(drive.lookahead_m + safety.radius_m + safety.margin_m + 0.25), [], 0
+    maker = GridMaker(drive.lookahead_m + safety.radius_m + safety.margin_m + 0.25)
+    milliseconds = []
+    detours = 0
     # Straight ahead from every pose, which often runs into a wall or a desk and so makes the planner work.
     ahead = resample(np.outer(np.linspace(0, 6, 50), (1, 0, 0)), np.zeros(50, int))
     assert ahead is not None

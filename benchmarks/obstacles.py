@@ -6,24 +6,28 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.running import simulation_of
-from benchmarks.trials import Summary, Trials, parser_for
+from benchmarks.trials import Summary, Trials, folder_name, parser_for, settings
 from drivers.sim.catalogue import open_world
 from vision.paths import distances_along, distances_from
 
 _AFTER_M = 2.0
+_ASTRAY_CM = 5
+_OBSTACLES = settings("sim.boxes=2", "sim.people=2")
 
 
 def trial(trials: Trials, worlds: list[str], seed: int) -> Summary:
     world = worlds[seed % len(worlds)]
-    trials.teach(taught := f"{Path(world).stem}-teach", "--world", world)
-    return trials.repeat(f"repeat-{seed}", taught, "--seed", seed, "--set", "sim.boxes=2", "--set", "sim.people=2")
+    taught = f"{folder_name(world)}-teach"
+    trials.teach(taught, "--world", world)
+    return trials.repeat(f"repeat-{seed}", taught, "--seed", seed, *_OBSTACLES)
 
 
 def offsets_after_boxes(run: Path) -> list[float]:
     """The true distance from the taught path, 2 m along it from the middle of each box."""
     simulation = simulation_of(run)
     taught, driven = (np.loadtxt(run / name)[:, 1:3] for name in ("taught_truth.tum", "truth.tum"))
-    along, offsets = distances_along(taught), []
+    along = distances_along(taught)
+    offsets = []
     for box in simulation.world.boxes[len(open_world(simulation.settings.world)[0].boxes) :]:
         passed_m = along[np.linalg.norm(taught - box.at, axis=1).argmin()]
         spot = taught[np.searchsorted(along, passed_m + _AFTER_M).clip(max=len(along) - 1)]
@@ -41,10 +45,12 @@ def main() -> None:
         runs = trials.each(partial(trial, trials, args.worlds), range(args.first, args.first + args.runs))
     arrived = [run for run in runs if run["outcome"] == "arrived"]
     offsets = 100 * np.concatenate([offsets_after_boxes(Path(run["run_folder"])) for run in arrived])
-    print(f"{len(arrived)} of {len(runs)} arrive, with {sum(run['collisions'] for run in runs)} collisions")
+    collisions = sum(run["collisions"] for run in runs)
+    print(f"{len(arrived)} of {len(runs)} arrive, with {collisions} collisions")
     print(
-        f"{_AFTER_M:g} m after each of {len(offsets)} boxes: {np.median(offsets):.1f} cm from the route in the median, "
-        f"{offsets.max():.1f} at worst, {(offsets > 5).sum()} over 5 cm"
+        f"{_AFTER_M:g} m after each of {len(offsets)} boxes: "
+        f"{np.median(offsets):.1f} cm from the route in the median, {offsets.max():.1f} at worst, "
+        f"{(offsets > _ASTRAY_CM).sum()} over {_ASTRAY_CM} cm"
     )
 
 

@@ -21,7 +21,8 @@ _PATH, _GAZE, _TEXTURE, _LAMP = "#1f5fa8", "#e0662b", "#2a9d6f", "#f2cf5b"
 
 
 def draw(run: Path, output: Path, at_m: list[float] | None) -> None:
-    config, simulation = load_config(run / "config.toml"), simulation_of(run)
+    config = load_config(run / "config.toml")
+    simulation = simulation_of(run)
     truth = np.loadtxt(run / "truth.tum")
     aims = np.loadtxt(run / "ptu.csv", delimiter=",", skiprows=1)
     frames = np.loadtxt(run / "frames.csv", delimiter=",", skiprows=1, usecols=(0, 2))

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.provenance import print_commit
 from benchmarks.running import gazeway, print_table
 from drivers.recordings.folders import images_in
 
-_NEAR_FRAMES, _NEAR_PX = 3, 35
+_NEAR_FRAMES = 3
+_NEAR_PX = 35
 
 
 class Placed(NamedTuple):
@@ -66,7 +68,9 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="holds gardens_point, stromovka and xfeat/xfeat.onnx")
     parser.add_argument("--features", nargs="+", default=["xfeat", "orb"])
     args = parser.parse_args()
-    data, rows = args.data.resolve(), []
+    print_commit()
+    data = args.data.resolve()
+    rows = []
     for features in args.features:
         flags = "--features", features, "--set", f"features.model={data / 'xfeat/xfeat.onnx'}"
         for whole in True, False:

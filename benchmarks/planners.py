@@ -1,17 +1,16 @@
 """Compare view planners with odometry off: each teaches a world and repeats its own map, once for each seed."""
 
 import itertools
-import re
-import zlib
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from statistics import mean, median
 from typing import NamedTuple
 
+from benchmarks.fairness import TAKEN_OVER, credited_to, print_takeovers
 from benchmarks.inlier_plot import plot_inliers
 from benchmarks.running import print_table
-from benchmarks.trials import NO_ODOMETRY, Summary, Trials, at_least_one, parser_for
+from benchmarks.trials import NO_ODOMETRY, Summary, Trials, at_least_one, folder_name, parser_for, settings
 from runtime.config import Config
 from runtime.planners.loading import BUILT_IN
 
@@ -25,6 +24,8 @@ _HEADER = [
 
 
 class Cell(NamedTuple):
+    """One row of the table."""
+
     world: str
     planner: str
     sensor: str
@@ -36,25 +37,27 @@ class Cell(NamedTuple):
     @property
     def teacher(self) -> "Cell":
         """A planner that cannot teach repeats the default's maps."""
-        return self._replace(planner=_DEFAULT) if getattr(BUILT_IN.get(self.planner), "repeat_only", False) else self
+        if getattr(BUILT_IN.get(self.planner), "repeat_only", False):
+            return self._replace(planner=_DEFAULT)
+        return self
 
     def name(self, phase: str, seed: int) -> str:
-        return f"{_folder_for(self.world)}/{_folder_for(self.planner)}-{self.sensor}/{phase}-{seed}"
+        return f"{folder_name(self.world)}/{folder_name(self.planner)}-{self.sensor}/{phase}-{seed}"
 
     def flags(self, seed: int) -> list[object]:
-        scale = "--set", "tracker.odometry_for_scale=true"
-        return ["--world", self.world, "--planner", self.planner, "--sensor", self.sensor, "--seed", seed, *scale]
-
-
-@cache
-def _folder_for(source: str) -> str:
-    """A file's name carries a checksum, so that an edited planner or world is measured anew."""
-    name = re.sub(r"[^\w.-]", "_", Path(source).name)
-    file = Path(re.sub(r"(?<=\.py):\w+$", "", source)).expanduser()
-    return f"{name}-{zlib.crc32(file.read_bytes()):08x}" if file.suffix and file.is_file() else name
+        return [
+            *("--world", self.world),
+            *("--planner", self.planner),
+            *("--sensor", self.sensor),
+            *("--seed", seed),
+            *settings("tracker.odometry_for_scale=true"),
+            *NO_ODOMETRY,
+        ]
 
 
 class Trial(NamedTuple):
+    """One seed of a row."""
+
     teach: Summary
     repeat: Summary | None  # none after a failed teach
 
@@ -63,23 +66,29 @@ def trial(trials: Trials, teaches: int, case: tuple[int, Cell]) -> Trial:
     """Seeds beyond the number of `teaches` use their maps again."""
     seed, cell = case
     taught = cell.teacher.name("teach", seed % teaches)
-    teach = trials.teach(taught, *cell.teacher.flags(seed % teaches), *NO_ODOMETRY)
+    teach = trials.teach(taught, *cell.teacher.flags(seed % teaches))
+    teach = credited_to(cell.teacher.planner, teach)
     if teach["outcome"] != "saved":
         return Trial(teach, None)
-    return Trial(teach, trials.repeat(cell.name("repeat", seed), taught, *cell.flags(seed), *NO_ODOMETRY))
+    repeat = trials.repeat(cell.name("repeat", seed), taught, *cell.flags(seed))
+    return Trial(teach, credited_to(cell.planner, repeat))
+
+
+def share_driven(teach: Summary, repeat: Summary) -> float:
+    if repeat["outcome"] == "arrived":
+        return 1.0
+    return min(repeat["distance_m"] / teach["distance_m"], 1.0)
 
 
 def summarise(cell: Cell, done: Sequence[Trial], teaches: int) -> list[object]:
-    repeated = [(teach, repeat) for teach, repeat in done if repeat]
-    taught = f"{sum(each.repeat is not None for each in done[:teaches])} of {teaches}"
-    row: list[object] = [cell.world, cell.label, taught if cell.teacher == cell else "-"]
-    if not repeated:
-        return [*row, *"-" * 6]
-    runs = [repeat for _, repeat in repeated]
-    shares = [
-        1.0 if repeat["outcome"] == "arrived" else min(repeat["distance_m"] / teach["distance_m"], 1.0)
-        for teach, repeat in repeated
-    ]
+    saved = sum(each.repeat is not None for each in done[:teaches])
+    taught = f"{saved} of {teaches}" if cell.teacher == cell else "-"
+    row: list[object] = [cell.world, cell.label, taught]
+    runs = [repeat for _, repeat in done if repeat]
+    if not runs:
+        return row + ["-"] * (len(_HEADER) - len(row))
+    arrived = sum(run["outcome"] == "arrived" for run in runs)
+    shares = [share_driven(teach, repeat) for teach, repeat in done if repeat]
 
     def typical(key: str, form: str, scale: float = 1.0) -> str:
         values = [scale * run[key] for run in runs if run.get(key) is not None]
@@ -87,13 +96,28 @@ def summarise(cell: Cell, done: Sequence[Trial], teaches: int) -> list[object]:
 
     return [
         *row,
-        f"{sum(run['outcome'] == 'arrived' for run in runs)} of {len(runs)}",
+        f"{arrived} of {len(runs)}",
         f"{100 * mean(shares):.0f}",
         typical("plan_ms", ".1f"),
         typical("path_rms_m", ".1f", 100),
         typical("inliers_p5", ".0f"),
         typical("head_travel_deg", ".0f"),
     ]
+
+
+def first_runs(done: dict[Cell, list[Trial]], folder: Path) -> dict[str, dict[str, Path]]:
+    """For each world and RGB-D planner, the first seed's repeat, or its own teach if that failed."""
+    runs: dict[str, dict[str, Path]] = {cell.world: {} for cell in done}
+    for cell, (first, *_) in done.items():
+        if cell.sensor != "rgbd":
+            continue
+        if (first.repeat or first.teach)["outcome"] == TAKEN_OVER:
+            continue
+        if first.repeat:
+            runs[cell.world][cell.label] = folder / cell.name("repeat", 0)
+        elif cell.teacher == cell:
+            runs[cell.world][cell.label] = folder / cell.name("teach", 0)
+    return runs
 
 
 def main() -> None:
@@ -106,26 +130,32 @@ def main() -> None:
     parser.add_argument("--seeds", type=at_least_one, default=5)
     parser.add_argument("--default-repeats", type=int, default=15, metavar="N", help=f"for {_DEFAULT}, on those maps")
     args = parser.parse_args()
-    monocular = [name for name in _MONOCULAR if name in args.planners] if args.mono is None else args.mono
-    rows = [*((name, "rgbd") for name in args.planners), *((name, "mono") for name in monocular)]
+    monocular = args.mono
+    if monocular is None:
+        monocular = [name for name in _MONOCULAR if name in args.planners]
+    rows = [(name, "rgbd") for name in args.planners]
+    rows += [(name, "mono") for name in monocular]
     cells = [Cell(world, *row) for world, row in itertools.product(args.worlds, rows)]
-    repeats = {cell: max(args.seeds, args.default_repeats * (cell.planner == _DEFAULT)) for cell in cells}
-    cases = sorted(((seed, cell) for cell in cells for seed in range(repeats[cell])), key=lambda case: case[0])
+    cells = list(dict.fromkeys(cells))  # one that is named twice is run once
+    repeats = dict.fromkeys(cells, args.seeds)
+    for cell in cells:
+        if cell.planner == _DEFAULT:
+            repeats[cell] = max(args.seeds, args.default_repeats)
+    cases = [(seed, cell) for cell in cells for seed in range(repeats[cell])]
+    cases.sort(key=lambda case: case[0])
     with Trials(args.keep) as trials:
-        done = dict(zip(cases, trials.each(partial(trial, trials, args.seeds), cases), strict=True))
-    print_table(
-        _HEADER, [summarise(cell, [done[seed, cell] for seed in range(repeats[cell])], args.seeds) for cell in cells]
-    )
-    curves = {
-        world: {
-            cell.label: args.keep / cell.name("repeat" if done[0, cell].repeat else "teach", 0)
-            for cell in cells
-            if cell.world == world and cell.sensor == "rgbd" and (done[0, cell].repeat or cell.teacher == cell)
-        }
-        for world in args.worlds
-    }
-    plot_inliers(curves, args.keep / "inliers.png")
-    print(f"\nInliers along the route: {args.keep / 'inliers.png'}")
+        results = trials.each(partial(trial, trials, args.seeds), cases)
+    done: dict[Cell, list[Trial]] = {cell: [] for cell in cells}
+    for (_, cell), result in zip(cases, results, strict=True):
+        done[cell].append(result)
+    print_table(_HEADER, [summarise(cell, done[cell], args.seeds) for cell in cells])
+    for cell in cells:
+        teaches = [each.teach for each in done[cell][: args.seeds] if cell.teacher == cell]
+        repeated = [each.repeat for each in done[cell] if each.repeat]
+        print_takeovers(f"{cell.label} in {cell.world}", teaches + repeated)
+    plot = args.keep / "inliers.png"
+    plot_inliers(first_runs(done, trials.folder), plot)
+    print(f"\nInliers along the route: {plot}")
 
 
 if __name__ == "__main__":

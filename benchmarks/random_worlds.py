@@ -5,27 +5,39 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.best_views import best_inliers_p5, least_texture
+from benchmarks.fairness import credited_to, print_takeovers
 from benchmarks.running import print_table
-from benchmarks.trials import NO_ODOMETRY, Summary, Trials, at_least_one, parser_for
+from benchmarks.trials import NO_ODOMETRY, Summary, Trials, at_least_one, parser_for, settings
 
-_CHANGES = {"as taught": (), "changed": ("--set", "sim.posters_removed=0.3", "--set", "sim.repeat_light=0.5")}
+_CHANGES = {
+    "as taught": (),
+    "changed": settings("sim.posters_removed=0.3", "sim.repeat_light=0.5"),
+}
 _RIVALS = "horizon", "flaf"
+_MEDIANS = {
+    "inliers_p5": "Inliers, 5th percentile",
+    "plan_ms": "Plan (ms)",
+    "duration_s": "Time (s)",
+}
 
 Runs = dict[tuple[str, str], Summary]
 
 
 def trial(trials: Trials, teachers: list[str], seed: int) -> Runs:
     """Both rivals repeat the same map, so that only the repeat's gaze differs."""
-    flags, runs = ("--world", f"random:{seed}", "--seed", seed, *NO_ODOMETRY), Runs()
+    flags = ("--world", f"random:{seed}", "--seed", seed, *NO_ODOMETRY)
+    runs = Runs()
     for planner in teachers:
-        runs[planner, "teach"] = trials.teach(f"{seed}/{planner}-teach", *flags, "--planner", planner)
-    if runs["horizon", "teach"]["outcome"] == "saved":
-        for planner in _RIVALS:
-            for state, changes in _CHANGES.items():
-                name = f"{seed}/{planner}-{state.split()[-1]}"
-                runs[planner, state] = trials.repeat(
-                    name, f"{seed}/horizon-teach", *flags, "--planner", planner, *changes
-                )
+        teach = trials.teach(f"{seed}/{planner}-teach", *flags, "--planner", planner)
+        runs[planner, "teach"] = credited_to(planner, teach)
+    if runs["horizon", "teach"]["outcome"] != "saved":
+        return runs
+    taught = f"{seed}/horizon-teach"
+    for planner in _RIVALS:
+        for state, changes in _CHANGES.items():
+            name = f"{seed}/{planner}-{state.split()[-1]}"
+            repeat = trials.repeat(name, taught, *flags, "--planner", planner, *changes)
+            runs[planner, state] = credited_to(planner, repeat)
     return runs
 
 
@@ -34,17 +46,26 @@ def print_outcomes(worlds: list[Runs]) -> None:
     for key in dict.fromkeys(key for world in worlds for key in world):
         runs = [world[key] for world in worlds if key in world]
         done = sum(run["outcome"] in ("saved", "arrived") for run in runs)
-        medians = (median(run[name] or 0 for run in runs) for name in ("inliers_p5", "plan_ms", "duration_s"))
-        rows.append(
-            [*key, f"{done} of {len(worlds)}", sum(run["collisions"] for run in runs), *(f"{m:.1f}" for m in medians)]
-        )
-    print_table(["Planner", "Run", "Done", "Collisions", "Inliers, 5th percentile", "Plan (ms)", "Time (s)"], rows)
+        collisions = sum(run["collisions"] for run in runs)
+        medians = [f"{median(run[name] or 0 for run in runs):.1f}" for name in _MEDIANS]
+        rows.append([*key, f"{done} of {len(worlds)}", collisions, *medians])
+    print_table(["Planner", "Run", "Done", "Collisions", *_MEDIANS.values()], rows)
+    print_takeovers("A planner", (run for world in worlds for run in world.values()))
 
 
 def print_ratios(label: str, ours: list[float], flaf_runs: list[Summary]) -> None:
-    ratios = sorted(inliers / (run["inliers_p5"] or 1) for inliers, run in zip(ours, flaf_runs, strict=True))
+    theirs = [run["inliers_p5"] or 1 for run in flaf_runs]
+    ratios = sorted(our / their for our, their in zip(ours, theirs, strict=True))
     spread = f"{ratios[0]:.2f} to {ratios[-1]:.2f} in {len(ratios)} worlds"
     print(f"{label} {median(ratios):.2f} times FLAF's 5th percentile ({spread})")
+
+
+def print_failures(seed: int, world: Runs) -> None:
+    failed = [name for name in _RIVALS if world[name, "changed"]["outcome"] != "arrived"]
+    if failed:
+        least = least_texture(Path(world["flaf", "changed"]["run_folder"]))
+        names = " and ".join(failed)
+        print(f"changed {seed} stops {names}; its barest spot has {least:.3f} sr of texture in reach")
 
 
 def main() -> None:
@@ -62,18 +83,15 @@ def main() -> None:
         print_outcomes(worlds)
         taught = {seed: world for seed, world in zip(seeds, worlds, strict=True) if ("flaf", "changed") in world}
         for state in _CHANGES:
-            ours, flaf = ([world[name, state] for world in taught.values()] for name in _RIVALS)
+            ours = [world["horizon", state] for world in taught.values()]
+            flaf = [world["flaf", state] for world in taught.values()]
             print_ratios(f"{state}: horizon has", [run["inliers_p5"] or 0 for run in ours], flaf)
             if args.best_views and (arrived := [run for run in flaf if run["outcome"] == "arrived"]):
                 folders = [Path(run["run_folder"]) for run in arrived]
                 best = trials.each(partial(trials.call, best_inliers_p5), folders)
                 print_ratios(f"{state}: where FLAF arrives, the best views have", best, arrived)
     for seed, world in taught.items():
-        if failed := [name for name in _RIVALS if world[name, "changed"]["outcome"] != "arrived"]:
-            least = least_texture(Path(world["flaf", "changed"]["run_folder"]))
-            print(
-                f"changed {seed} stops {' and '.join(failed)}; its barest spot has {least:.3f} sr of texture in reach"
-            )
+        print_failures(seed, world)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ import numpy as np
 import psutil
 from playwright.sync_api import sync_playwright
 
+from benchmarks.provenance import print_commit
 from benchmarks.running import ROOT, command, gazeway
 from runtime.control import RefusedError, ask_robot
 from runtime.planners.loading import BUILT_IN
@@ -36,7 +37,8 @@ def start(
 
 def watch(run: "subprocess.Popen[bytes]") -> str:
     """Wait for a run to end, adding up the resident memory of all its processes."""
-    peak, parent = 0, psutil.Process(run.pid)
+    peak = 0
+    parent = psutil.Process(run.pid)
     while run.poll() is None:
         with suppress(psutil.Error):
             peak = max(peak, sum(process.memory_info().rss for process in [parent, *parent.children(recursive=True)]))
@@ -94,6 +96,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--world", default="lab")
     world = parser.parse_args().world
+    print_commit()
     with tempfile.TemporaryDirectory() as scratch:
         data_dir = Path(scratch)
         os.environ["NUMBA_CACHE_DIR"] = str(data_dir / "cache")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.provenance import print_commit
 from benchmarks.running import gazeway, print_table
 from benchmarks.scoring import position_errors, read_truth, split_tum
 
@@ -58,6 +59,7 @@ def main() -> None:
     parser.add_argument("--peer", metavar="COMMAND", help="takes FOLDER --sensor KIND, and prints ORB-SLAM3's figures")
     parser.add_argument("--rows", type=int, nargs="+", default=range(len(ROWS)))
     args = parser.parse_args()
+    print_commit()
     table: list[list[object]] = []
     with tempfile.TemporaryDirectory() as scratch:
         for name, sensor in (ROWS[row] for row in args.rows):

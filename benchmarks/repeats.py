@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from benchmarks.provenance import print_commit
 from benchmarks.running import gazeway, print_table
 
 
@@ -21,7 +22,8 @@ def trial(folder: Path, world: str, flags: list[str], seed: int) -> dict[str, An
 
 
 def summarise(world: str, runs: list[dict[str, Any]]) -> list[object]:
-    taught, arrived = [run for run in runs if "teach" in run], [run for run in runs if run["outcome"] == "arrived"]
+    taught = [run for run in runs if "teach" in run]
+    arrived = [run for run in runs if run["outcome"] == "arrived"]
     collisions = sum(run["collisions"] for run in runs) + sum(run["teach"]["collisions"] for run in taught)
     worst = [
         f"{100 * max(run[key] for run in arrived):.1f}" if arrived else "-"
@@ -36,6 +38,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the runs here")
     args, flags = parser.parse_known_args()
+    print_commit()
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(os.cpu_count()) as pool:
         folder = (args.keep or Path(scratch)).resolve()
         runs = {world: pool.map(partial(trial, folder, world, flags), range(args.seeds)) for world in args.worlds}

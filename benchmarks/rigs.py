@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from anyio.from_thread import start_blocking_portal
 
+from benchmarks.provenance import print_commit
 from benchmarks.real_time import start
 from drivers.emulators.port import Condition
 from runtime.config import load_config
@@ -37,7 +38,9 @@ def emulating(emulation: Emulation) -> Iterator[None]:
 
 class Rehearsal:
     def __init__(self, emulation: Emulation, data_dir: Path) -> None:
-        self._emulation, self._data_dir, self._body = emulation, data_dir, emulation.simulation.body
+        self._emulation = emulation
+        self._data_dir = data_dir
+        self._body = emulation.simulation.body
         self._path: list[Floats2] = []
         emulation.simulation.witness = lambda _, pose: self._path.append(pose[:2, 3])
 
@@ -53,7 +56,8 @@ class Rehearsal:
     def interrupt(self, role: str, condition: Condition) -> tuple[float, float, str]:
         """Seconds until the base is told to stop (or its own timeout does that) and until it stands, and the words."""
         _wait(lambda: self._body.velocity.forward > 0.15)
-        self._emulation.cables[role].condition, began = condition, time.monotonic()
+        self._emulation.cables[role].condition = condition
+        began = time.monotonic()
         _wait(lambda: not any(self._body.commanded))
         told_s = time.monotonic() - began
         _wait(lambda: not any(self._body.velocity))
@@ -90,6 +94,7 @@ def main() -> None:
     parser.add_argument("config", type=Path)
     parser.add_argument("--world", default="lab")
     args = parser.parse_args()
+    print_commit()
     warm_up()
     with (
         tempfile.TemporaryDirectory() as scratch,

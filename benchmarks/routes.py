@@ -27,7 +27,8 @@ def describe(runs: list[Summary]) -> str:
 
 def flow(trials: Trials, seeds: int) -> None:
     def trial(world: str, steering: str, seed: int) -> Summary:
-        trials.teach(taught := f"flow/teach-{seed}", *_FLOW, "--seed", seed)
+        taught = f"flow/teach-{seed}"
+        trials.teach(taught, *_FLOW, "--seed", seed)
         flags = "--world", world, "--seed", seed, *settings(f"flow.steering={steering}")
         return trials.repeat(f"flow/{world}-{steering}-{seed}", taught, *flags)
 
@@ -39,7 +40,8 @@ def flow(trials: Trials, seeds: int) -> None:
 def speed(trials: Trials, seeds: int) -> None:
     def trial(method: str, seed: int) -> Summary:
         teaching = "--world", "avenue", "--method", method, *_FAST, *settings("sim.teach_speed_mps=1.5")
-        trials.teach(taught := f"speed/{method}-teach", *teaching)
+        taught = f"speed/{method}-teach"
+        trials.teach(taught, *teaching)
         return trials.repeat(f"speed/{method}-{seed}", taught, "--seed", seed, *_FAST)
 
     for method in "metric", "flow":
@@ -50,7 +52,8 @@ def speed(trials: Trials, seeds: int) -> None:
 
 def reverse(trials: Trials, seeds: int) -> None:
     def trial(method: str, seed: int) -> Summary:
-        trials.teach(taught := f"reverse/{method}-teach", "--method", method)
+        taught = f"reverse/{method}-teach"
+        trials.teach(taught, "--method", method)
         return trials.repeat(f"reverse/{method}-{seed}", taught, "--reverse", "--seed", seed)
 
     for method in "metric", "flow":
@@ -62,7 +65,8 @@ def laps(trials: Trials, seeds: int) -> None:
     run = trials.repeat("laps/repeat", "laps/teach", "--laps", _LAPS)
     taught, driven = (np.loadtxt(Path(run["run_folder"]) / name)[:, 1:3] for name in ("taught_truth.tum", "truth.tum"))
     along = distances_along(driven)
-    errors, lap = distances_from(taught, driven), (along / along[-1] * _LAPS).astype(int)
+    errors = distances_from(taught, driven)
+    lap = (along / along[-1] * _LAPS).astype(int)
     each = [100 * np.sqrt(np.mean(errors[(lap == number) & (along > 2)] ** 2)) for number in range(_LAPS)]
     print(f"laps: {describe([run])}; {along[-1]:.0f} m, lap by lap {' '.join(f'{cm:.2f}' for cm in each)} cm RMS")
 
@@ -80,7 +84,8 @@ def field(trials: Trials, seeds: int) -> None:
     for world in "patches", carpeted:
         for steering in "field", "straight":
             runs = trials.each(partial(trial, world, steering), range(min(seeds, 3)))
-            saved, longest = sum(run["outcome"] == "saved" for run in runs), max(_lengths(run)[-1] for run in runs)
+            saved = sum(run["outcome"] == "saved" for run in runs)
+            longest = max(_lengths(run)[-1] for run in runs)
             print(
                 f"waypoints, {Path(world).stem}, {steering}: {saved} of {len(runs)} saved, at least "
                 f"{min(run['tracked'] for run in runs):.1%} tracked, at most {longest:.2f} m",

@@ -6,10 +6,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from benchmarks.provenance import ROOT
 from drivers.sim.simulation import Simulation
 from runtime.config import load_config
 
-ROOT = Path(__file__).resolve().parent.parent
 GAZEWAY = [sys.executable, "-m", "runtime"]
 
 
@@ -28,7 +28,8 @@ def gazeway(data_dir: Path, *arguments: object) -> dict[str, Any]:
 
 def simulation_of(run: Path) -> Simulation:
     """The world as it was in a run, with a monocular camera."""
-    config, phase = load_config(run / "config.toml"), json.loads((run / "summary.json").read_text())["command"]
+    config = load_config(run / "config.toml")
+    phase = json.loads((run / "summary.json").read_text())["command"]
     return Simulation(config.sim, phase, "mono", config.ptu.mount, config.safety.radius_m)
 
 

@@ -24,7 +24,9 @@ def read_truth(folder: Path) -> Floats2:
         return np.column_stack([stamps[: len(poses)], poses[: len(stamps), [3, 7, 11]]])
     body = np.loadtxt(folder / "mav0/state_groundtruth_estimate0/data.csv", delimiter=",")
     lever = transform(parse(folder / "mav0/cam0/sensor.yaml"), "T_BS")[:3, 3]
-    return np.column_stack([body[:, 0] / 1e9, body[:, 1:4] + Rotation.from_quat(body[:, [5, 6, 7, 4]]).apply(lever)])
+    world_from_body = Rotation.from_quat(body[:, [5, 6, 7, 4]])
+    stamps = body[:, 0] / 1e9
+    return np.column_stack([stamps, body[:, 1:4] + world_from_body.apply(lever)])
 
 
 def position_errors(

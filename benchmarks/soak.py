@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from benchmarks.provenance import print_commit
 from benchmarks.real_time import start
 from benchmarks.running import gazeway, print_table
 from runtime.control import ask_robot
@@ -21,11 +22,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=30)
     parser.add_argument("--swaps", type=int, default=100)
-    args, samples = parser.parse_args(), []
+    args = parser.parse_args()
+    print_commit()
+    samples = []
     with tempfile.TemporaryDirectory() as scratch:
-        gazeway(data_dir := Path(scratch), "teach", "--fast", "--world", "office")
+        data_dir = Path(scratch)
+        gazeway(data_dir, "teach", "--fast", "--world", "office")
         run, _ = start(data_dir, "repeat", "--map", "office", "--laps", 1000, "--set", "planner.load_timeout_s=15")
-        process, began = psutil.Process(run.pid), time.monotonic()
+        process = psutil.Process(run.pid)
+        began = time.monotonic()
         planners = itertools.cycle(["flaf", "taught", "horizon"])
         for swap in range(1, args.swaps + 1):
             ask_robot(data_dir, {"command": "swap", "planner": next(planners)})

@@ -18,6 +18,7 @@ from actors.tracker.readings import Readings
 from actors.tracker.tracker import Tracker
 from actors.view_planner.greedy import Flaf
 from actors.view_planner.sweep import Sweep
+from benchmarks.provenance import print_commit
 from benchmarks.running import gazeway
 from drivers.devices import Frame
 from drivers.sim.simulation import FRAME_RATE_HZ, Simulation
@@ -33,14 +34,16 @@ from vision.mount import Angles
 from vision.paths import distances_along
 from vision.poses import from_planar, invert, separation
 
-_WRONG_M, _WRONG_RAD = 0.25, math.radians(5)
+_WRONG_M = 0.25
+_WRONG_RAD = math.radians(5)
 
 
 class Starts:
     def __init__(self, data_dir: Path, name: str, teach: Path) -> None:
         self._config = config = load_config(teach / "config.toml")
         info, self._graph = read_map(Shelf(data_dir / "maps").find(name))
-        self._mount, self._trail = config.ptu.mount, trail_of(self._graph, info.mount)
+        self._mount = config.ptu.mount
+        self._trail = trail_of(self._graph, info.mount)
         self._simulation = Simulation(
             replace(config.sim, seed=config.sim.seed + 1),
             "repeat",
@@ -62,9 +65,13 @@ class Starts:
         world_from_base = from_planar(*self._taught[row] + offset)
         map_from_base = self._trail.poses[row] @ invert(from_planar(*self._taught[row])) @ world_from_base
         tracker = Tracker(self._config.tracker, self._eyes, teaching=False, wheeled=True)
-        angles, sweep, local_map, in_view_at = Angles(), Sweep(0, Angles(), self._mount), None, math.inf
+        angles = Angles()
+        sweep = Sweep(0, Angles(), self._mount)
+        local_map = None
+        in_view_at = math.inf
         for number in range(round(self._config.mission.lost_timeout_s * FRAME_RATE_HZ)):
-            stamp, base_from_camera = number / FRAME_RATE_HZ, self._mount.base_from_camera(angles)
+            stamp = number / FRAME_RATE_HZ
+            base_from_camera = self._mount.base_from_camera(angles)
             frame = self._simulation.photograph(stamp, number, world_from_base @ base_from_camera, np.zeros(2))
             if stamp < in_view_at and self._shows_the_map(frame, row, map_from_base @ base_from_camera):
                 in_view_at = stamp
@@ -98,21 +105,21 @@ def main() -> None:
     parser.add_argument("--starts", type=int, default=100)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the teach here, and use it again")
     args, flags = parser.parse_known_args()
+    print_commit()
     with tempfile.TemporaryDirectory() as scratch:
         folder = (args.keep or Path(scratch)).resolve()
         if not (folder / "teach").exists():
             gazeway(
                 folder, "teach", "--fast", "--world", args.world, "--map", "route", "--out", folder / "teach", *flags
             )
-        starts, random = Starts(folder, "route", folder / "teach"), np.random.default_rng(0)
+        starts = Starts(folder, "route", folder / "teach")
+        random = np.random.default_rng(0)
         offsets = random.uniform(-1, 1, (args.starts, 3)) * (0.14, 0.14, math.radians(10))
         trials = [
             starts.trial(share, offset) for share, offset in zip(random.random(args.starts), offsets, strict=True)
         ]
-    outcomes, seconds = (
-        [outcome for outcome, _ in trials],
-        np.array([delay for outcome, delay in trials if outcome == "right"]),
-    )
+    outcomes = [outcome for outcome, _ in trials]
+    seconds = np.array([delay for outcome, delay in trials if outcome == "right"])
     print(
         ", ".join(
             f"{outcomes.count(outcome)} {outcome}" for outcome in ("right", "wrong", "stayed put", "saw nothing mapped")

@@ -35,6 +35,24 @@ def test_the_manuals_planner_is_scored_once_and_anew_when_edited(compare, tmp_pa
     assert "a_missing_module" in line
 
 
+FAILS_UNDER_WAY = """
+def plan(situation):
+    plan.calls += 1
+    assert plan.calls == 1  # only its trial answer is good
+    return 0.0, 0.0
+
+plan.calls = 0
+"""
+
+
+def test_a_planner_that_the_default_took_over_from_does_not_get_its_score(compare, tmp_path):
+    (tmp_path / "frail.py").write_text(FAILS_UNDER_WAY)
+    done = compare("--planners", tmp_path / "frail.py", "--seeds", 1)
+    assert "teach-0: saved" in done.stderr
+    assert "| frail.py | 0 of 1 | - |" in done.stdout, done
+    assert "horizon took over" in done.stdout
+
+
 def test_a_row_counts_failed_teaches_and_the_share_of_a_route_that_was_driven():
     teach = {"distance_m": 10.0}
     done = [
