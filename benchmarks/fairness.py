@@ -2,12 +2,18 @@
 
 from collections.abc import Iterable
 
-from benchmarks.trials import Summary
+from benchmarks.trials import Summary, settings
 from runtime.config import Config
 
 TAKEN_OVER = "taken over"
 _DEFAULTS = Config().planner
 _FIGURES = ("plan_ms", "path_rms_m", "inliers_p5", "head_travel_deg")
+
+# Loading keeps the patient limit of all trials, as it may include compiling.
+AS_ON_A_ROBOT = settings(
+    "planner.charge_real_cost=true",
+    f"planner.answer_timeout_s={_DEFAULTS.answer_timeout_s}",
+)
 
 
 def credited_to(planner: str, run: Summary) -> Summary:

@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import mean, median
 from typing import NamedTuple
 
-from benchmarks.fairness import TAKEN_OVER, credited_to, print_takeovers
+from benchmarks.fairness import AS_ON_A_ROBOT, TAKEN_OVER, credited_to, print_takeovers
 from benchmarks.inlier_plot import plot_inliers
 from benchmarks.running import print_table
 from benchmarks.trials import NO_ODOMETRY, Summary, Trials, at_least_one, folder_name, parser_for, settings
@@ -52,6 +52,7 @@ class Cell(NamedTuple):
             *("--seed", seed),
             *settings("tracker.odometry_for_scale=true"),
             *NO_ODOMETRY,
+            *AS_ON_A_ROBOT,
         ]
 
 

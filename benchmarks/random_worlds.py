@@ -5,7 +5,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.best_views import best_inliers_p5, least_texture
-from benchmarks.fairness import credited_to, print_takeovers
+from benchmarks.fairness import AS_ON_A_ROBOT, credited_to, print_takeovers
 from benchmarks.running import print_table
 from benchmarks.trials import NO_ODOMETRY, Summary, Trials, at_least_one, parser_for, settings
 
@@ -25,7 +25,7 @@ Runs = dict[tuple[str, str], Summary]
 
 def trial(trials: Trials, teachers: list[str], seed: int) -> Runs:
     """Both rivals repeat the same map, so that only the repeat's gaze differs."""
-    flags = ("--world", f"random:{seed}", "--seed", seed, *NO_ODOMETRY)
+    flags = ("--world", f"random:{seed}", "--seed", seed, *NO_ODOMETRY, *AS_ON_A_ROBOT)
     runs = Runs()
     for planner in teachers:
         teach = trials.teach(f"{seed}/{planner}-teach", *flags, "--planner", planner)

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from benchmarks.planners import Cell, Trial, summarise
+from runtime.config import Config, load_config
 from tests.helpers import ROOT, STUDIO
 
 
@@ -27,6 +28,10 @@ def test_the_manuals_planner_is_scored_once_and_anew_when_edited(compare, tmp_pa
     assert (tmp_path / "kept/inliers.png").stat().st_size
     assert "repeat-0: arrived" in first.stderr
     assert (again.stdout, again.stderr) == (first.stdout, "")
+    teach, repeat = (load_config(file).planner for file in tmp_path.glob("kept/*/*/*/*/config.toml"))
+    for planner in teach, repeat:
+        assert planner.charge_real_cost
+        assert planner.answer_timeout_s == Config().planner.answer_timeout_s
 
     mine.write_text("import a_missing_module\n")
     edited = compare("--planners", mine, "--seeds", 1)
