@@ -72,6 +72,15 @@ async def test_what_the_camera_cannot_do_is_named(sensor, settings, words):
             pass
 
 
+async def test_a_hidden_imu_and_an_infrared_filter_are_named():
+    software = SoftwareCamera(simulation().lens, 0.05, model="D435IF")
+    with pytest.raises(DeviceError, match="IMU that this system does not show"):
+        async with open_realsense("stereo-inertial", CameraSettings(), RealClock(), software.context):
+            pass
+    async with open_realsense("stereo", CameraSettings(), RealClock(), software.context) as camera:
+        assert "dark indoors" in camera.notes[0]
+
+
 @pytest.mark.parametrize("fps", [20, 30, 60, 90])
 def test_any_rate_is_thinned_to_twenty(fps):
     pacer, jitter = Pacer(), np.random.default_rng(0).uniform(0, 0.002, 10 * fps)

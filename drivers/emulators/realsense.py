@@ -24,19 +24,34 @@ _DEPTH, _LEFT, _RIGHT, _GYRO, _ACCEL = range(5)
 
 
 class SoftwareCamera:
-    def __init__(self, lens: Lens, baseline_m: float, usb: str = "3.2", has_imu: bool = False) -> None:
+    """For real cameras, the library builds a new device object on each request, and for a software device it does not.
+
+    So this one's `context` lists a twin, while a pipeline gets the `device` that streams.
+    """
+
+    def __init__(
+        self, lens: Lens, baseline_m: float, usb: str = "3.2", has_imu: bool = False, model: str = "D435"
+    ) -> None:
+        twin = _SoftwareDevice(lens, baseline_m, usb, has_imu, model)
+        streaming = _SoftwareDevice(lens, baseline_m, usb, has_imu, model)
+        self.context = type("Context", (sdk().context,), {"devices": [twin.device]})()
+        # Without a pipeline on it first, the context loses the device.
+        self._keep_alive = (twin, sdk().pipeline(self.context))
+        streaming.device.add_to(self.context)
+        self.device = streaming.device
+        self.show = streaming.show
+        self.feel = streaming.feel
+
+
+class _SoftwareDevice:
+    """One device object, with its own sensors, streams and extrinsics."""
+
+    def __init__(self, lens: Lens, baseline_m: float, usb: str, has_imu: bool, model: str) -> None:
         self._rs = rs = sdk()
-        self.context, self.device = rs.context(), rs.software_device()
-        self._keep_context_alive = rs.pipeline(
-            self.context
-        )  # without a pipeline on it first, the context loses the device
-        for kind, value in (
-            ("name", "Intel RealSense D435"),
-            ("serial_number", "000000000001"),
-            ("usb_type_descriptor", usb),
-        ):
-            with suppress(RuntimeError):  # it has a name already
-                self.device.register_info(getattr(rs.camera_info, kind), value)
+        self.device = rs.software_device()
+        self.device.register_info(rs.camera_info.name, f"Intel RealSense {model}")
+        self.device.register_info(rs.camera_info.serial_number, "000000000001")
+        self.device.register_info(rs.camera_info.usb_type_descriptor, usb)
         self.module = self.device.add_sensor("Stereo Module")
         self._profiles = [self._add_video(uid, lens) for uid in (_DEPTH, _LEFT, _RIGHT)]
         self.module.add_read_only_option(rs.option.depth_units, 0.001)
@@ -53,7 +68,6 @@ class SoftwareCamera:
             if uid != _LEFT:
                 self._profiles[_LEFT].register_extrinsics_to(profile, extrinsics)
         self.device.create_matcher(rs.matchers.dlr)
-        self.device.add_to(self.context)
 
     def show(self, frame: Frame) -> None:
         """Its stamp is on the wall clock."""

@@ -1,5 +1,6 @@
 """The RealSense D435 and D435i. The image is the left infrared one, for its global shutter and depth's viewpoint."""
 
+import re
 import time
 from collections import deque
 from collections.abc import AsyncIterator
@@ -19,9 +20,17 @@ from vision.calibration import Calibration, ImuModel, Sensor
 _POLL_S = 0.003
 _SETTLING_FRAMES = 10
 _PREFERRED_FPS = (60, 30, 90, 15)  # 60 divides into 20 evenly
+_HAS_IMU = re.compile(r"D4(\d\dI|5[567])", re.IGNORECASE)
+_HAS_FILTER = re.compile(r"D4\d\dI?F", re.IGNORECASE)
+_FILTERED = (
+    "its filter passes only infrared, so with the emitter off its images may be dark indoors; "
+    "add daylight or an infrared lamp"
+)
 
 
 class RealSense:
+    """A camera that streams from the moment that it is made."""
+
     feed: FrameFeed
 
     def __init__(self, context: Any, sensor: Sensor, settings: CameraSettings, clock: Clock) -> None:
@@ -70,37 +79,53 @@ class RealSense:
 
     def _start(self, context: Any, settings: CameraSettings, started: ExitStack) -> None:
         rs = self._rs
-        device = self._find(context, settings.device)  # starting with none would freeze every thread for 15 s
-        if device.supports(rs.camera_info.usb_type_descriptor) and device.get_info(
-            rs.camera_info.usb_type_descriptor
-        ).startswith("2"):
-            self.notes.append(
-                "it is on USB 2, which limits its modes; use a USB 3 port and cable, and plug it in briskly"
-            )
-        stereo_module = device.first_depth_sensor()
-        streams = [(rs.stream.infrared, 1, rs.format.y8)]
-        streams += {"rgbd": [(rs.stream.depth, 0, rs.format.z16)], "mono": []}.get(
-            self._sensor, [(rs.stream.infrared, 2, rs.format.y8)]
-        )
-        config, fps = rs.config(), self._choose_fps(stereo_module, streams, settings)
-        config.enable_device(device.get_info(rs.camera_info.serial_number))
-        for kind, index, form in streams:
-            config.enable_stream(kind, index, settings.width, settings.height, form, fps)
+        config = self._configure(context, settings)
         self._pipeline = rs.pipeline(context)
         active = self._pipeline.start(config)
         started.callback(self._pipeline.stop)
+
+        # The library builds a new device object for each request. Only the pipeline's own
+        # holds the USB interface, and only its streams have extrinsics to the pipeline's.
+        device = active.get_device()
+        stereo_module = device.first_depth_sensor()
         if stereo_module.supports(rs.option.emitter_enabled):
             stereo_module.set_option(rs.option.emitter_enabled, 0)  # its dots move with the camera
         self._depth_unit_m = float(stereo_module.get_depth_scale())
+        if _HAS_FILTER.search(self._info(device, "name")):
+            self.notes.append(_FILTERED)
 
         left = active.get_stream(rs.stream.infrared, 1)
         self.calibration = Calibration(lens_of(left))
         if self._sensor.startswith("stereo"):
             right = active.get_stream(rs.stream.infrared, 2)
-            imu = (
-                ImuModel(between(left, self._start_imu(device, started))) if self._sensor == "stereo-inertial" else None
-            )
+            imu = None
+            if self._sensor == "stereo-inertial":
+                imu = ImuModel(between(left, self._start_imu(device, started)))
             self.calibration = Calibration(lens_of(left), lens_of(right), between(left, right), imu)
+
+    def _configure(self, context: Any, settings: CameraSettings) -> Any:
+        """The device object that is looked at here is gone before the pipeline starts."""
+        rs = self._rs
+        device = self._find(context, settings.device)  # starting with none would freeze every thread for 15 s
+        if self._info(device, "usb_type_descriptor").startswith("2"):
+            self.notes.append(
+                "it is on USB 2, which limits its modes; use a USB 3 port and cable, and plug it in briskly"
+            )
+        streams = [(rs.stream.infrared, 1, rs.format.y8)]
+        if self._sensor == "rgbd":
+            streams.append((rs.stream.depth, 0, rs.format.z16))
+        elif self._sensor != "mono":
+            streams.append((rs.stream.infrared, 2, rs.format.y8))
+        fps = self._choose_fps(device.first_depth_sensor(), streams, settings)
+        config = rs.config()
+        config.enable_device(self._info(device, "serial_number"))
+        for kind, index, form in streams:
+            config.enable_stream(kind, index, settings.width, settings.height, form, fps)
+        return config
+
+    def _info(self, device: Any, name: str) -> str:
+        kind = getattr(self._rs.camera_info, name)
+        return str(device.get_info(kind)) if device.supports(kind) else ""
 
     def _find(self, context: Any, serial: str) -> Any:
         devices = {device.get_info(self._rs.camera_info.serial_number): device for device in context.devices}
@@ -141,6 +166,11 @@ class RealSense:
                 module.start(self._note_motion)
                 started.callback(module.stop)
                 return chosen[0]
+        if _HAS_IMU.search(self._info(device, "name")):
+            raise DeviceError(
+                "it has an IMU that this system does not show, as on JetPack 6; "
+                "build librealsense with -DFORCE_RSUSB_BACKEND=ON, or use --sensor stereo"
+            )
         raise DeviceError("it has no IMU; use --sensor stereo")
 
     def _note_motion(self, frame: Any) -> None:

@@ -17,8 +17,17 @@ def sdk() -> Any:
     try:
         import pyrealsense2
     except ImportError as error:
-        raise InputError(f"pyrealsense2 does not load ({error}); on Debian, install libusb-1.0-0") from error
+        raise InputError(f"pyrealsense2 does not load ({error}); {_remedy(str(error))}") from error
     return pyrealsense2
+
+
+def _remedy(load_error: str) -> str:
+    build = "build librealsense with its Python bindings on this computer"
+    if "GLIBC" in load_error or "CXXABI" in load_error:
+        return f"its wheel needs a newer glibc or libstdc++ than this system has, so use Ubuntu 24.04, or {build}"
+    if "libusb" in load_error:
+        return "on Debian, install libusb-1.0-0"
+    return f"install it again, or {build}"
 
 
 def lens_of(profile: Any) -> Lens:
