@@ -1,7 +1,9 @@
 """Teaching by hand."""
 
+import fcntl
 import os
 import termios
+from array import array
 from functools import partial
 
 import anyio
@@ -20,7 +22,8 @@ from drivers.operators.waypoints import read_waypoints
 from drivers.tasks import background
 from runtime import topics
 from runtime.clocks import RealClock
-from tests.helpers import STUDIO, pose_at
+from runtime.config import load_config
+from tests.helpers import ROOT, STUDIO, pose_at
 from tests.test_devices import read_until
 from tests.test_plumbing import simulate
 
@@ -59,6 +62,36 @@ async def test_a_gamepad_drives_only_while_its_dead_man_button_is_held(tmp_path)
             assert await after(1000, AXIS, 0) == (0.5, 0)
             assert await after(0, BUTTON, 4) == (0, 0)
             assert await after(1, BUTTON, 7) is None
+
+
+@pytest.mark.parametrize(
+    ("key_codes", "shoulder", "start"),
+    [
+        pytest.param([0x130, 0x131, 0x133, 0x134, *range(0x136, 0x13F)], 4, 9, id="PlayStation"),
+        pytest.param(range(0x130, 0x13F), 6, 11, id="Xbox over Bluetooth"),
+    ],
+)
+async def test_a_gamepads_buttons_are_found_by_what_they_are(tmp_path, monkeypatch, key_codes, shoulder, start):
+    def give_button_map(descriptor, request, codes):
+        codes[: len(key_codes)] = array("H", key_codes)
+
+    monkeypatch.setattr(fcntl, "ioctl", give_button_map)
+    os.mkfifo(tmp_path / "js")
+    stick = Stick(Velocity(0.5, 0.3), 100, RealClock())
+    async with open_gamepad(TeachSettings(gamepad=str(tmp_path / "js")), stick) as gamepad:
+        with (tmp_path / "js").open("wb", buffering=0) as events:
+            events.write(EVENT.pack(0, 1, BUTTON, shoulder) + EVENT.pack(0, 1, BUTTON, 7))
+            assert await gamepad.read()
+            assert await stick.read() is not None
+            events.write(EVENT.pack(0, 1, BUTTON, start))
+            await gamepad.read()
+            assert await stick.read() is None
+
+
+def test_the_jackals_config_keeps_off_the_buttons_of_its_own_teleop():
+    teach = load_config(ROOT / "examples/paper_rig.toml").teach
+    found_by_itself = -1
+    assert not {teach.dead_man_button, teach.finish_button} & {4, 5, found_by_itself}
 
 
 def test_the_operator_is_warned_once_while_tracking_fades():

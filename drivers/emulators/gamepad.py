@@ -8,7 +8,7 @@ from pathlib import Path
 from drivers.clock import Metronome
 from drivers.devices import Velocity
 from drivers.emulators.machine import Machine
-from drivers.operators.gamepad import AXIS, BUTTON, DEAD_ZONE, EVENT, FULL
+from drivers.operators.gamepad import AXIS, BUTTON, DEAD_ZONE, EVENT, FULL, choose_buttons
 from drivers.operators.settings import TeachSettings
 
 
@@ -33,16 +33,17 @@ class ScriptedGamepad:
 
     def _events(self) -> list[tuple[int, int, int]]:
         body, settings = self._machine.body, self._settings
+        buttons = choose_buttons(settings)
         wish = self._machine.simulation.script.steer(body.time, body.pose, body.velocity)
         if wish is None:
-            return [(0, BUTTON, settings.dead_man_button), (1, BUTTON, settings.finish_button)]
+            return [(0, BUTTON, buttons.dead_man), (1, BUTTON, buttons.finish)]
         wish = wish.scaled(1 / max(1, abs(wish.forward) / self._top.forward, abs(wish.turn) / self._top.turn))
         forward, turn = (
             round(-math.copysign(DEAD_ZONE + abs(part / top) * (1 - DEAD_ZONE), part) * FULL) * bool(part)
             for part, top in zip(wish, self._top, strict=True)
         )
         return [
-            (1, BUTTON, settings.dead_man_button),
+            (1, BUTTON, buttons.dead_man),
             (forward, AXIS, settings.forward_axis),
             (turn, AXIS, settings.turn_axis),
         ]

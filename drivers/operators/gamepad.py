@@ -1,10 +1,13 @@
 """Driving with a gamepad, through Linux's joystick device."""
 
+import fcntl
 import math
 import os
 import struct
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from array import array
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, suppress
+from typing import NamedTuple
 
 import anyio
 
@@ -17,6 +20,38 @@ BUTTON, AXIS, INITIAL = 0x01, 0x02, 0x80
 FULL = 32767
 DEAD_ZONE = 0.1
 _POLL_S, _VALID_S = 0.02, 0.15
+_GET_BUTTON_MAP = 0x84006A34  # JSIOCGBTNMAP
+_BUTTON_MAP_SIZE = 512
+_LEFT_SHOULDER = 0x136  # BTN_TL
+_START = 0x13B  # BTN_START
+
+
+class Buttons(NamedTuple):
+    """Their numbers on one gamepad. The defaults are a wired Xbox pad's."""
+
+    dead_man: int = 4
+    finish: int = 7
+
+
+def choose_buttons(settings: TeachSettings, key_codes: Sequence[int] = ()) -> Buttons:
+    """Pads number their buttons differently, but Linux has a key code for each, which says what it is."""
+
+    def number(configured: int, key_code: int, usual: int) -> int:
+        if configured >= 0:
+            return configured
+        return key_codes.index(key_code) if key_code in key_codes else usual
+
+    return Buttons(
+        number(settings.dead_man_button, _LEFT_SHOULDER, Buttons().dead_man),
+        number(settings.finish_button, _START, Buttons().finish),
+    )
+
+
+def _key_codes(descriptor: int) -> Sequence[int]:
+    codes = array("H", [0] * _BUTTON_MAP_SIZE)
+    with suppress(OSError):  # a pipe has none
+        fcntl.ioctl(descriptor, _GET_BUTTON_MAP, codes)
+    return codes
 
 
 class Gamepad:
@@ -24,6 +59,7 @@ class Gamepad:
 
     def __init__(self, descriptor: int, settings: TeachSettings, stick: Stick) -> None:
         self._descriptor, self._settings, self._stick = descriptor, settings, stick
+        self._buttons = choose_buttons(settings, _key_codes(descriptor))
         self._state: dict[tuple[int, int], int] = {}
 
     async def read(self) -> bool:
@@ -37,9 +73,9 @@ class Gamepad:
             raise DeviceError(f"{self._settings.gamepad} was unplugged") from error
         for _, value, kind, number in EVENT.iter_unpack(data[: len(data) - len(data) % EVENT.size]):
             self._state[kind & ~INITIAL, number] = value
-            if (kind, number, value) == (BUTTON, self._settings.finish_button, 1):
+            if (kind, number, value) == (BUTTON, self._buttons.finish, 1):
                 self._stick.finish()
-        held = bool(self._state.get((BUTTON, self._settings.dead_man_button)))
+        held = bool(self._state.get((BUTTON, self._buttons.dead_man)))
         self._stick.push(
             held * self._axis(self._settings.forward_axis), held * self._axis(self._settings.turn_axis), _VALID_S
         )

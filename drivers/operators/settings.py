@@ -18,7 +18,5 @@ class TeachSettings(Section, frozen=True):
     gamepad: Annotated[str, about("Its Linux joystick device.")] = "/dev/input/js0"
     forward_axis: Annotated[int, about("Of the gamepad.", 0, 63)] = 1
     turn_axis: Annotated[int, about("Of the gamepad.", 0, 63)] = 0
-    dead_man_button: Annotated[
-        int, about("The robot moves only while it is held. 4 is usually the left shoulder.", 0, 63)
-    ] = 4
-    finish_button: Annotated[int, about("Ends the route and saves it.", 0, 63)] = 7
+    dead_man_button: Annotated[int, about("The robot moves only while it is held. -1: the left shoulder.", -1, 63)] = -1
+    finish_button: Annotated[int, about("Ends the route and saves it. -1: Start or Options.", -1, 63)] = -1
