@@ -27,9 +27,12 @@ _NUDGE = math.radians(5)
 _NEEDS = {
     "camera": (15, 0.12, "use a USB 3 port of its own, and more light, as long exposures slow a webcam"),
     "ptu": (15, 0.06, "raise the unit's baud rate and ptu.baud"),
-    "lidar": (7, 0.14, "check its power supply and lidar.baud; it must turn at least 5 times a second"),
+    "lidar": (4.5, 0.25, "check its power supply and its link; it must turn at least 5 times a second"),
     "base": (15, 0.08, "use a wired link, or a faster odometry topic"),
 }
+_BRISK_LIDAR_HZ = 7
+_BRISK_LIDAR_AGE_S = 0.14
+_STALE_ROS = "; if its stamps are not on the bridge's clock, run chrony on the robot, or set base.measure_clock = false"
 
 
 class Finding(NamedTuple):
@@ -85,6 +88,8 @@ async def _examine(role: str, device: Any, config: Config, move: bool, clock: Cl
         _NEEDS[role],
     )
     is_fine = rate_hz >= slowest_hz and abs(age_s) <= oldest_s
+    if hasattr(device, "bridge") and age_s > oldest_s:
+        remedy += _STALE_ROS
     findings = [
         Finding(
             "ok" if is_fine else "problem",
@@ -93,6 +98,9 @@ async def _examine(role: str, device: Any, config: Config, move: bool, clock: Cl
             "" if is_fine else remedy,
         )
     ]
+    if role == "lidar" and is_fine and (rate_hz < _BRISK_LIDAR_HZ or age_s > _BRISK_LIDAR_AGE_S):
+        text = "its scans are slow, so the robot keeps longer stopping distances"
+        findings.append(Finding("warning", title, text, "none is needed; at 10 turns a second it stops nearer"))
     findings += [_finding("warning", title, note) for note in getattr(device, "notes", ())]
     findings += _particulars(title, device, last, config, getattr(getattr(config, role), "port", ""))
     if role == "ptu" and move:

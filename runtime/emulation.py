@@ -17,6 +17,7 @@ from drivers.emulators.lidars import Ld06Firmware, RplidarFirmware
 from drivers.emulators.machine import Machine
 from drivers.emulators.port import Cable, Port
 from drivers.emulators.roboclaw import RoboClawFirmware
+from drivers.emulators.rosbridge import RosBridge
 from drivers.errors import InputError
 from drivers.hardware.catalogue import TITLES
 from drivers.sim.simulation import Simulation
@@ -49,11 +50,12 @@ class Emulation:
             replace(sim, world=world), "teach", sensor, config.ptu.mount, config.safety.radius_m
         )
         self.machine, self._folder = Machine(self.simulation, config.rig, clock), folder.resolve()
-        self._bridge, self._camera = network.RosBridge(self.machine), network.CameraServer(self.machine)
+        self.bridge = RosBridge(self.machine)
+        self._camera = network.CameraServer(self.machine)
         listener = socket.create_server(("127.0.0.1", 0))
         self._address = f"127.0.0.1:{listener.getsockname()[1]}"
         self._tasks: list[Callable[[], Coroutine[Any, Any, None]]] = [
-            partial(network.serve, listener, self._bridge, self._camera)
+            partial(network.serve, listener, self.bridge, self._camera)
         ]
         self.cables: dict[str, Cable] = {"camera": self._camera}
         self.firmware: dict[str, Any] = {}
@@ -81,10 +83,11 @@ class Emulation:
             self.cables[role] = port = Port(
                 self._folder / role, firmware, settings.baud or firmware.baud, self.machine.clock
             )
+            port.minds_baud = settings.driver == "rplidar"  # whose driver has to find the rate
             self._tasks.append(port.run)
             settings = replace(settings, port=str(port.path))
         elif settings.driver == "rosbridge":
-            self.cables[role] = getattr(self._bridge, role)
+            self.cables[role] = getattr(self.bridge, role)
         return replace(settings, url=f"ws://{self._address}/") if role == "base" else settings
 
     def _emulate_camera(self, config: Config) -> Any:

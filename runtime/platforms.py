@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from functools import partial
 from typing import Any, Protocol
 
 import anyio
@@ -17,7 +18,7 @@ from drivers.hardware.catalogue import TITLES, Opener
 from drivers.hardware.head import ANY_ANGLE, MountedHead
 from drivers.hardware.lidar import MountedLidar
 from drivers.hardware.settings import LidarSettings
-from drivers.hardware.tended import Tended
+from drivers.hardware.tended import Tended, open_check
 from drivers.sim.simulation import Simulation
 from drivers.tasks import background
 from runtime import topics
@@ -69,7 +70,9 @@ class Simulated:
     async def open(self, bus: Bus) -> AsyncIterator[Robot]:
         robot = self.simulation.robot(self._clock)
         async with tending(self._extras, bus[topics.FAULTS], self._clock):
-            lidar = MountedLidar(robot.lidar, LidarSettings(view_deg=self._config.lidar.view_deg))
+            configured = self._config.lidar
+            settings = LidarSettings(view_deg=configured.view_deg, min_range_m=configured.min_range_m)
+            lidar = MountedLidar(robot.lidar, settings)
             yield robot._replace(head=MountedHead(robot.head, ANY_ANGLE, self._config.ptu), lidar=lidar)
         self.simulation.body.advance_to(self._clock.now() + 1.0)  # a collision while braking counts too
 
@@ -82,8 +85,10 @@ class Simulated:
 
 
 class Hardware:
+    """The devices that a config names."""
+
     def __init__(self, config: Config, sensor: Sensor, clock: Clock, extras: Mapping[str, Opener]) -> None:
-        """Opens every device once, so that a missing one ends the command before anything is compiled."""
+        """Checks every device, so that a missing one ends the command before anything is compiled."""
         if config.sim.fast or config.sim.world:
             raise InputError("--fast and --world are for the simulator, and this config names real devices")
         self._config, self._sensor, self._clock = config, sensor, clock
@@ -93,17 +98,13 @@ class Hardware:
         anyio.run(self._inspect)
 
     async def _inspect(self) -> None:
-        async with tending(self._openers, Bus(self._clock)[topics.FAULTS], self._clock) as devices:
+        checks = {title: partial(open_check, check) for title, check in self._config.rig.checks(self._clock).items()}
+        async with tending({**self._openers, **checks}, Bus(self._clock)[topics.FAULTS], self._clock) as devices:
             calibration = getattr(devices["camera"].device, "calibration", None)
             if nominal := self._config.nominal_lens:
                 frame = await devices["camera"].read()
                 calibration = Calibration(nominal(*frame.image.shape[::-1]))
             self.mount = self._head(devices).mount
-            notes = [
-                f"Warning, {title}: {note}."
-                for title, each in devices.items()
-                for note in getattr(each.device, "notes", ())
-            ]
         if not isinstance(calibration, Calibration):
             raise InputError(
                 "the camera is not calibrated; run `gazeway calibrate --board 9x6`, and set camera.calibration"
@@ -112,12 +113,13 @@ class Hardware:
         self.calibration = fit_calibration(
             calibration, (lens.width, lens.height), self._sensor, "the camera's calibration"
         )
-        for note in notes:
-            say(note)
 
     @asynccontextmanager
     async def open(self, bus: Bus) -> AsyncIterator[Robot]:
         async with tending(self._openers, bus[topics.FAULTS], self._clock) as devices:
+            for title, each in devices.items():
+                for note in getattr(each.device, "notes", ()):
+                    say(f"Warning, {title}: {note}.")
             camera, lidar = devices["camera"], MountedLidar(devices["lidar"], self._config.lidar)
             imu = camera.read_imu if self._sensor == "stereo-inertial" else None
             yield Robot(camera, self._head(devices), lidar, devices["base"], None, imu)

@@ -1,12 +1,15 @@
 """Each real driver against its emulator; and the emulators against other people's clients."""
 
+import builtins
 import math
 import os
 import threading
 import time
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import anyio
+import cv2
 import dynamixel_sdk
 import numpy as np
 import pytest
@@ -15,15 +18,20 @@ from pymodbus.client import ModbusSerialClient
 
 from benchmarks.rigs import emulating
 from drivers.devices import Velocity
-from drivers.errors import DeviceError
+from drivers.errors import DeviceError, InputError
+from drivers.hardware import realsense_sdk, roboclaw
 from drivers.hardware.head import MountedHead
 from drivers.hardware.lidar import MountedLidar
+from drivers.hardware.serial_link import SerialLink
+from drivers.hardware.settings import BaseSettings
 from drivers.hardware.tended import Tended
 from drivers.tasks import background
+from examples.own_base import Trolley
 from runtime.clocks import RealClock
 from runtime.config import load_config
 from runtime.emulation import Emulation
 from tests.helpers import ROOT, STUDIO, wait_until
+from tests.test_plumbing import simulate
 from vision.mount import Angles
 
 
@@ -101,6 +109,89 @@ async def test_a_base_drives_reports_and_stops_when_commands_cease(tmp_path, set
             await read_until(
                 base, lambda _: not any(emulation.machine.body.velocity)
             )  # reading alone must not keep it going
+
+
+async def test_an_ld06s_speckle_is_no_obstacle(tmp_path):
+    with rig(tmp_path) as emulation:
+        emulation.firmware["lidar"].speckle = True
+        async with opener(emulation, "lidar")() as lidar:
+            scan = await read_until(lidar, lambda _: True)
+    assert np.hypot(*scan.hits.T).min() > 0.8
+    assert scan.covered.all()
+    assert scan.min_range_m == 0.02
+
+
+async def test_an_rplidars_baud_rate_is_found_and_tried_first_on_reopening(tmp_path, monkeypatch):
+    tried = []
+    set_baud = SerialLink.set_baud
+    monkeypatch.setattr(SerialLink, "set_baud", lambda link, baud: tried.append(baud) or set_baud(link, baud))
+    with rig(tmp_path, "lidar.driver=rplidar") as emulation:
+        emulation.cables["lidar"].baud = 460800
+        for first in 115200, 460800:
+            tried.clear()
+            async with opener(emulation, "lidar")() as lidar:
+                assert (await read_until(lidar, lambda _: True)).min_range_m == 0.15
+            assert (tried[0], tried[-1]) == (first, 460800)
+
+
+async def test_a_silent_rplidar_is_named_with_the_rates_tried_before_opening_times_out(tmp_path):
+    with rig(tmp_path, "lidar.driver=rplidar") as emulation:
+        emulation.cables["lidar"].condition = "silence"
+        async with background() as tasks:
+            trouble = await tasks.start(Tended("lidar", opener(emulation, "lidar"), 1.0, print).tend)
+    assert "115200, 256000, 460800, 1000000 baud" in trouble
+
+
+async def test_a_roboclaw_with_no_timeout_command_opens_with_a_warning(tmp_path):
+    with rig(tmp_path) as emulation:
+        emulation.firmware["base"].unknown_commands = {roboclaw.SET_TIMEOUT, roboclaw.GET_TIMEOUT}
+        async with opener(emulation, "base")() as base:
+            assert (await read_until(base, lambda _: True)).x == 0
+    assert "update its firmware" in base.notes[0]
+
+
+async def test_a_webcam_is_asked_for_compressed_images_and_a_fixed_focus(tmp_path, monkeypatch):
+    asked = {}
+    open_video = cv2.VideoCapture
+
+    def spy(device):
+        video = open_video(device)
+        methods = {name: getattr(video, name) for name in ("read", "grab", "retrieve", "release")}
+        return SimpleNamespace(set=asked.__setitem__, **methods)
+
+    monkeypatch.setattr(cv2, "VideoCapture", spy)
+    with rig(tmp_path) as emulation:
+        async with opener(emulation, "camera")():
+            pass
+    assert asked[cv2.CAP_PROP_FOURCC] == int.from_bytes(b"MJPG", "little")
+    assert asked[cv2.CAP_PROP_AUTOFOCUS] == 0
+
+
+@pytest.mark.parametrize(
+    ("error", "words"),
+    [("libc.so.6: version `GLIBC_2.38' not found", "newer glibc"), ("libusb-1.0.so.0: no such file", "install libusb")],
+)
+def test_why_the_realsense_library_does_not_load_is_named(monkeypatch, error, words):
+    load = builtins.__import__
+
+    def refuse(name, *rest, **named):
+        if name == "pyrealsense2":
+            raise ImportError(error)
+        return load(name, *rest, **named)
+
+    monkeypatch.setattr(realsense_sdk, "require", lambda *_: None)
+    monkeypatch.setattr(builtins, "__import__", refuse)
+    with pytest.raises(InputError, match=words):
+        realsense_sdk.sdk()
+
+
+def test_the_example_base_stops_when_commands_cease():
+    async def main(clock, bus):
+        base = Trolley(BaseSettings(), clock)
+        await base.drive(Velocity(1.0, 0))
+        return [(await base.read()).x for _ in range(100)]
+
+    assert simulate(main)[-1] == pytest.approx(0.3)
 
 
 async def test_the_wrong_twist_is_never_guessed(tmp_path):

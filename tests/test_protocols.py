@@ -13,7 +13,7 @@ from drivers.errors import DeviceError
 from drivers.hardware import dynamixel, flir, iqr, roboclaw, rplidar
 from drivers.hardware.checksums import crc_dynamixel, crc_modbus
 from drivers.hardware.dynamixel import Packet
-from drivers.hardware.ld06 import Ld06Parser
+from drivers.hardware.ld06 import Beam, Ld06Parser, SpeckleFilter
 
 H = bytes.fromhex
 LD06_MANUAL = H("542C6808AB7EE000E4DC00E2D900E5D500E3D300E4D000E9CD00E4CA00E2C700E9C500E5C200E5C000E5BE823A1A50")
@@ -82,8 +82,8 @@ def test_rplidar_examples():
 
 def test_ld06_examples():
     manual, across = Ld06Parser()(LD06_MANUAL), Ld06Parser()(LD06_ACROSS_ZERO)
-    assert [*manual[0], *manual[-1]] == pytest.approx([324.27, 0.224, 334.7, 0.192])
-    assert [*across[5], *across[-1]] == pytest.approx([0, 0, 4.8, 1])
+    assert [*manual[0], *manual[-1]] == pytest.approx([324.27, 0.224, 228, 334.7, 0.192, 229])
+    assert [*across[5], *across[-1]] == pytest.approx([0, 0, 0, 4.8, 1, 200])
 
 
 def test_a_real_ld06_stream_however_it_is_split(real_data):
@@ -91,7 +91,27 @@ def test_a_real_ld06_stream_however_it_is_split(real_data):
     cuts = [0, *sorted(chance.sample(range(len(data)), 3000)), len(data)]
     samples = [sample for start, stop in pairwise(cuts) for sample in parse(data[start:stop])]
     assert len(samples) == 863 * 12
-    assert (np.diff([degrees for degrees, _ in samples]) < -300).sum() == 23
+    assert (np.diff([beam.degrees for beam in samples]) < -300).sum() == 23
+
+
+def test_few_of_a_real_ld06s_returns_are_speckle_and_no_strong_one(real_data):
+    beams = Ld06Parser()((real_data / "lidar/ld06.bin").read_bytes())
+    dropped = [beam for beam, (_, metres) in zip(beams, SpeckleFilter()(beams), strict=False) if metres != beam.metres]
+    assert 0.002 < len(dropped) / len(beams) < 0.02
+    assert max(beam.intensity for beam in dropped) < 200
+
+
+@given(st.integers(0, 20))
+def test_only_a_weak_lone_return_is_dropped(cut):
+    wall = [(3.0, 60)] * 3
+    speckle = [(0.5, 90)]
+    bright_wire = [(0.6, 230)]
+    dark_leg = [(0.7, 40), (0.71, 40)]
+    returns = [*wall, *speckle, *wall, *bright_wire, *wall, *dark_leg, *wall]
+    beams = [Beam(0.8 * number, *each) for number, each in enumerate(returns)]
+    despeckle = SpeckleFilter()
+    samples = despeckle(beams[:cut]) + despeckle(beams[cut:])
+    assert samples == [(beam.degrees, 0 if beam.metres == 0.5 else beam.metres) for beam in beams[:-2]]
 
 
 @given(garbage, st.integers(0, 46))

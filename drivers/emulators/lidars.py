@@ -10,6 +10,7 @@ from drivers.hardware.checksums import crc_ldrobot
 from vision.arrays import Floats
 
 _BATCH = 48  # samples cast at once, and a whole number of LD06 packets
+_SPECKLE = (300, 70)  # millimetres, and intensity
 
 
 class Rotor:
@@ -26,6 +27,9 @@ class Rotor:
 
 
 class Ld06Firmware:
+    """With `speckle`, one beam in each packet is a weak, false return from nearby."""
+
+    speckle = False
     baud = 230400
 
     def __init__(self, machine: Machine) -> None:
@@ -37,6 +41,8 @@ class Ld06Firmware:
         packets = (np.reshape(values, (-1, 12)).astype(int) for values in (degrees * 100, metres * 1000))
         for angles, ranges in zip(*packets, strict=True):
             points = [part for distance in ranges for part in (distance, 200)]
+            if self.speckle:
+                points[:2] = _SPECKLE
             packet = ld06.PACKET.pack(ld06.START, 3600, angles[0], *points, angles[-1], milliseconds, 0)[:-1]
             said += packet + bytes([crc_ldrobot(packet)])
         return said

@@ -1,7 +1,9 @@
 """A serial device on a pseudo-terminal, with a real line's pace and faults."""
 
+import fcntl
 import os
 import random
+import struct
 import tty
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +16,8 @@ Condition = Literal["plug", "unplug", "silence", "noise"]
 _TICK_S = 0.003
 _MAX_BACKLOG = 4096
 _NOISE_PER_BYTE = 0.002
+_GET_TERMIOS2 = 0x802C542A  # TCGETS2, which alone gives unusual baud rates
+_TERMIOS2 = struct.Struct("40xI")  # it ends with the output speed
 
 
 class Firmware(Protocol):
@@ -32,9 +36,14 @@ class Cable:
 
 
 class Port(Cable):
+    """If it `minds_baud`, nothing passes while the other end is set to another rate."""
+
+    minds_baud = False
+
     def __init__(self, path: Path, firmware: Firmware, baud: int, clock: Clock) -> None:
         self.path, self._firmware, self._clock = path, firmware, clock
-        self._bytes_per_s, self._random = baud / 10, random.Random(0)
+        self.baud = baud
+        self._random = random.Random(0)
         self._ends: tuple[int, int] | None = None
         self._connect()
 
@@ -46,7 +55,7 @@ class Port(Cable):
                 self._connect() if self.is_plugged() else self._disconnect()
                 heard, now = self._hear(), self._clock.now()
                 backlog = (backlog + self._firmware.exchange(self._spoil(heard)))[-_MAX_BACKLOG:]
-                allowance = min(allowance + (now - before) * self._bytes_per_s, len(backlog))
+                allowance = min(allowance + (now - before) * self.baud / 10, len(backlog))
                 count = int(allowance) - self._random.randrange(3) * (allowance >= 3)  # so that it splits at odd places
                 self._say(self._spoil(backlog[:count]))
                 backlog, allowance, before = backlog[count:], allowance - count, now
@@ -67,7 +76,13 @@ class Port(Cable):
         if self.condition == "noise" and self._random.random() < _NOISE_PER_BYTE * len(data):
             at = self._random.randrange(len(data))
             return data[:at] + self._random.randbytes(self._random.randrange(1, 4)) + data[at + 1 :]
-        return b"" if self.condition == "silence" else data
+        return b"" if self.condition == "silence" or self._is_baud_wrong() else data
+
+    def _is_baud_wrong(self) -> bool:
+        if not (self.minds_baud and self._ends):
+            return False
+        (baud,) = _TERMIOS2.unpack(fcntl.ioctl(self._ends[1], _GET_TERMIOS2, bytes(_TERMIOS2.size)))
+        return bool(baud != self.baud)
 
     def _connect(self) -> None:
         if not self._ends:

@@ -22,6 +22,7 @@ class RoboClawFirmware(Listener):
         super().__init__(machine)
         self._settings, self._velocity = machine.rig.base, Velocity()
         self.timeout_tenths = self.status = 0
+        self.unknown_commands: set[int] = set()  # as in old firmware
         self._travel, self._last = 0.0, machine.body.odometry
 
     def exchange(self, received: bytes) -> bytes:
@@ -39,6 +40,8 @@ class RoboClawFirmware(Listener):
 
     def _answer(self, request: bytes) -> bytes:
         command, data = request[1], request[2:-2]
+        if command in self.unknown_commands:
+            return b""
         if command not in _WRITE_SIZES:
             values = {roboclaw.GET_TIMEOUT: bytes([self.timeout_tenths]), roboclaw.STATUS: self.status.to_bytes(4)}
             value = self._encoders() if command == roboclaw.ENCODERS else values.get(command, b"")

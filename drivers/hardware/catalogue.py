@@ -3,7 +3,7 @@
 import importlib
 import inspect
 import sys
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from functools import partial
 from pathlib import Path
@@ -20,7 +20,7 @@ from drivers.hardware.ld06 import open_ld06
 from drivers.hardware.lidar import open_no_lidar
 from drivers.hardware.realsense import open_realsense
 from drivers.hardware.roboclaw import open_roboclaw
-from drivers.hardware.rosbridge import open_ros_base, open_ros_lidar
+from drivers.hardware.rosbridge import check_ros_base, check_ros_lidar, open_ros_base, open_ros_lidar
 from drivers.hardware.rplidar import open_rplidar
 from drivers.hardware.settings import SIMULATED, BaseSettings, CameraSettings, LidarSettings, PtuSettings
 from drivers.hardware.webcam import open_webcam
@@ -56,6 +56,18 @@ class Rig(NamedTuple):
     def usual_sensor(self) -> Sensor:
         return "rgbd" if self.camera.driver in (SIMULATED, "realsense") else "mono"
 
+    def checks(self, clock: Clock) -> dict[str, Callable[[], Awaitable[None]]]:
+        """By title, for the devices that should not be opened just to be checked. Each raises DeviceError.
+
+        An older rosbridge can stop relaying when a client drops its topics.
+        """
+        checks: dict[str, Callable[[], Awaitable[None]]] = {}
+        if self.lidar.driver == "rosbridge":
+            checks[TITLES["lidar"]] = partial(check_ros_lidar, self.base, self.lidar, clock)
+        if self.base.driver == "rosbridge":
+            checks[TITLES["base"]] = partial(check_ros_base, self.base, clock)
+        return checks
+
     def opener(self, role: str, sensor: Sensor, clock: Clock) -> Opener:
         known: dict[str, dict[str, Callable[..., Any]]] = {
             "camera": {"realsense": partial(open_realsense, sensor), "webcam": partial(open_webcam, sensor)},
@@ -64,7 +76,7 @@ class Rig(NamedTuple):
                 "rplidar": open_rplidar,
                 "ld06": open_ld06,
                 "ld19": open_ld06,
-                "rosbridge": partial(open_ros_lidar, self.base.url),
+                "rosbridge": partial(open_ros_lidar, self.base),
                 "none": open_no_lidar,
             },
             "base": {"rosbridge": open_ros_base, "roboclaw": open_roboclaw},

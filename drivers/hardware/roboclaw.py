@@ -19,6 +19,7 @@ SET_TIMEOUT, GET_TIMEOUT, DUTIES, SPEEDS, ENCODERS, STATUS = 14, 15, 34, 37, 78,
 _TIMEOUT_TENTHS, _STALE_S, _REPLY_S = 3, 0.3, 0.04
 _POLL_HZ, _STATUS_EVERY = 40, 8
 _EMERGENCY_STOP = 0x1
+_TIMEOUT_TRIES = 5
 
 
 def write_request(address: int, command: int, data: bytes) -> bytes:
@@ -47,13 +48,23 @@ class RoboClaw:
         self.notes: list[str] = []
 
     async def prepare(self) -> None:
-        address = self._settings.address
-        await self._link.insist(write_request(address, SET_TIMEOUT, bytes([_TIMEOUT_TENTHS])), _acknowledged, _REPLY_S)
-        asking = bytes([address, GET_TIMEOUT])
-        if await self._link.insist(asking, partial(find_reply, asking, 1), _REPLY_S) != bytes([_TIMEOUT_TENTHS]):
+        asking = bytes([self._settings.address, ENCODERS])
+        await self._link.insist(asking, partial(find_reply, asking, 8), _REPLY_S)
+        if not await self._set_timeout():
             self.notes.append(
                 "it did not keep its serial timeout, so it may drive on if this computer fails; update its firmware"
             )
+
+    async def _set_timeout(self) -> bool:
+        """Old firmware may lack both commands, and is then silent."""
+        wanted = bytes([_TIMEOUT_TENTHS])
+        for _ in range(_TIMEOUT_TRIES):
+            await self._link.exchange(
+                write_request(self._settings.address, SET_TIMEOUT, wanted), _acknowledged, _REPLY_S
+            )
+            if await self._ask(GET_TIMEOUT, 1) == wanted:
+                return True
+        return False
 
     async def drive(self, velocity: Velocity) -> None:
         settings, rim = self._settings, velocity.turn * self._settings.track_m / 2

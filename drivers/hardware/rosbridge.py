@@ -1,161 +1,150 @@
 """A ROS 2 base and its laser scan, through rosbridge. No ROS is needed here."""
 
-import math
-import time
-from collections import deque
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
-from typing import Any
+from contextlib import asynccontextmanager, suppress
 
 import anyio
-import msgspec
-import numpy as np
 
 from drivers.clock import Clock
 from drivers.devices import Odometry, Scan, Velocity
 from drivers.errors import DeviceError
-from drivers.extras import require
-from drivers.hardware.lidar import scan_of
+from drivers.hardware.laser_scan import decode_scan
+from drivers.hardware.rosbridge_link import MALFORMED, Bridge, connect
 from drivers.hardware.settings import BaseSettings, LidarSettings
 from vision.poses import from_quaternion, to_planar
 
-_ASK_TIMEOUT_S, _SEND_TIMEOUT_S = 2.0, 0.1
-_CLOCK_SAMPLES = 200
-_MALFORMED = (KeyError, TypeError, ValueError, OverflowError)
-
-
-class Bridge:
-    def __init__(self, socket: Any, url: str, clock: Clock) -> None:
-        self._socket, self._url, self._clock = socket, url, clock
-        self._offsets: deque[float] = deque(maxlen=_CLOCK_SAMPLES)
-        self.skew_s = 0.0  # of the robot's clock, against this computer's
-
-    async def send(self, op: str, **fields: Any) -> None:
-        try:
-            with anyio.fail_after(_SEND_TIMEOUT_S):  # a command that queued would look fresh when it arrived
-                await self._socket.send_str(msgspec.json.encode({"op": op, **fields}, enc_hook=float).decode())
-        except OSError as error:
-            raise DeviceError(f"the connection to {self._url} is lost") from error
-
-    async def receive(self, op: str) -> dict[str, Any]:
-        """The next message with this op. Others, and whatever is not JSON, are passed over."""
-        async for message in self._socket:
-            with suppress(*_MALFORMED):
-                if (decoded := msgspec.json.decode(message.data, type=dict[str, Any]))["op"] == op:
-                    return decoded
-        raise DeviceError(f"the connection to {self._url} is lost")
-
-    async def type_of(self, topic: str) -> str:
-        await self.send("call_service", service="/rosapi/topic_type", args={"topic": topic}, id="type")
-        with anyio.move_on_after(_ASK_TIMEOUT_S), suppress(*_MALFORMED):
-            return str((await self.receive("service_response"))["values"]["type"])
-        return ""
-
-    def our_time(self, header: dict[str, Any]) -> float:
-        """The clocks need not agree: the quickest recent message gives the offset, so a delayed one shows as old."""
-        theirs = float(header["stamp"]["sec"] + header["stamp"]["nanosec"] / 1e9)
-        if not theirs:
-            return self._clock.now()
-        self._offsets.append(self._clock.now() - theirs)
-        self.skew_s = theirs - time.time()
-        return theirs + min(self._offsets)
-
-
-@asynccontextmanager
-async def _connect(url: str, clock: Clock) -> AsyncIterator[Bridge]:
-    require("aiohttp", "rosbridge", "rosbridge")
-    import aiohttp
-
-    opened = AsyncExitStack()
-    try:
-        try:
-            session = await opened.enter_async_context(aiohttp.ClientSession())
-            socket = await opened.enter_async_context(
-                session.ws_connect(url, timeout=aiohttp.ClientWSTimeout(ws_close=0.2))
-            )
-        except (aiohttp.ClientError, OSError, ValueError) as error:
-            raise DeviceError(
-                f"no rosbridge answers at {url}; start rosbridge_server on the robot, and check base.url"
-            ) from error
-        yield Bridge(socket, url, clock)
-    finally:
-        with anyio.move_on_after(1.0, shield=True):
-            await opened.aclose()
+_LAST_STOPS = 3
+_CBOR_TIMEOUT_S = 0.8
+_CBOR_TRIES = 2  # the first may only have come before the lidar's first scan
+_NO_TIMEOUT = (
+    "its command timeout cannot be set or read from here, and a TurtleBot 3 has none; "
+    "check that it stops when commands cease, then set base.stops_itself = true"
+)
+_NO_CBOR = (
+    "its bridge sends only JSON, where a beam that is invalid or too near looks like one with no return; "
+    "update rosbridge_suite"
+)
 
 
 class RosBase:
+    """Publishes velocities and reads odometry."""
+
     def __init__(self, bridge: Bridge, settings: BaseSettings, stamped: bool) -> None:
-        self.bridge, self._topic, self._stamped = bridge, settings.command_topic, stamped
+        self.bridge = bridge
+        self._settings = settings
+        self._stamped = stamped
         self.commanded = False
-        self.notes = [] if settings.stops_itself else [_NO_TIMEOUT]
+        self.notes = bridge.notes if settings.stops_itself else [*bridge.notes, _NO_TIMEOUT]
 
     async def drive(self, velocity: Velocity) -> None:
         twist = {"linear": {"x": velocity.forward}, "angular": {"z": velocity.turn}}
         self.commanded = True
         # A header with no stamp gets the bridge's own time.
         message = {"header": {"frame_id": "base_link"}, "twist": twist} if self._stamped else twist
-        await self.bridge.send("publish", topic=self._topic, msg=message)
+        await self.bridge.send("publish", topic=self._settings.command_topic, msg=message)
 
     async def read(self) -> Odometry:
         while True:
-            received = await self.bridge.receive("publish")
-            with suppress(*_MALFORMED):
-                pose = received["msg"]["pose"]["pose"]
-                parts = (
-                    [float(pose["position"][axis]) for axis in "xyz"],
-                    [float(pose["orientation"][axis]) for axis in "xyzw"],
-                )
-                return Odometry(self.bridge.our_time(received["msg"]["header"]), *to_planar(from_quaternion(*parts)))
-
-
-_NO_TIMEOUT = (
-    "its command timeout cannot be set or read from here, and a TurtleBot 3 has none; "
-    "check that it stops when commands cease, then set base.stops_itself = true"
-)
+            message = await self.bridge.receive(self._settings.odometry_topic)
+            with suppress(*MALFORMED):
+                pose = message["pose"]["pose"]
+                position = [float(pose["position"][axis]) for axis in "xyz"]
+                orientation = [float(pose["orientation"][axis]) for axis in "xyzw"]
+                stamp = self.bridge.our_time(message["header"])
+                return Odometry(stamp, *to_planar(from_quaternion(position, orientation)))
 
 
 class RosLidar:
-    def __init__(self, bridge: Bridge) -> None:
+    """Reads a LaserScan topic."""
+
+    def __init__(self, bridge: Bridge, topic: str, clock: Clock) -> None:
         self.bridge = bridge
+        self._topic = topic
+        self._clock = clock
+        self.notes = list(bridge.notes)
+
+    async def subscribe(self) -> None:
+        """In CBOR, which keeps NaN and the infinities apart. An old bridge that is asked for it sends nothing."""
+        for _ in range(_CBOR_TRIES):
+            await self._ask_for("cbor")
+            with anyio.move_on_after(_CBOR_TIMEOUT_S):
+                while isinstance((await self.bridge.receive(self._topic)).get("ranges"), list):
+                    pass
+                return
+            await self._ask_for("none")
+            await self.bridge.receive(self._topic)
+        self.notes.append(_NO_CBOR)
 
     async def read(self) -> Scan:
         while True:
-            received = await self.bridge.receive("publish")
-            with suppress(*_MALFORMED):
-                scan = received["msg"]
-                ranges = np.array(scan["ranges"], float).ravel()  # null, for no return, becomes NaN
-                ranges[(ranges < scan["range_min"]) | (ranges > (reach := scan["range_max"] or math.inf))] = 0
-                bearings = scan["angle_min"] + scan["angle_increment"] * np.arange(len(ranges))
-                return scan_of(self.bridge.our_time(scan["header"]), bearings, ranges, float(reach))
+            message = await self.bridge.receive(self._topic)
+            with suppress(*MALFORMED):
+                return decode_scan(message, self.bridge.our_time(message["header"]), self._clock.now())
+
+    async def _ask_for(self, compression: str) -> None:
+        """With the same id, a subscription takes the place of the one before."""
+        kind = "sensor_msgs/msg/LaserScan"
+        await self.bridge.send(
+            "subscribe", id="scan", topic=self._topic, type=kind, queue_length=1, compression=compression
+        )
+
+
+async def _twist_type(bridge: Bridge, settings: BaseSettings) -> str:
+    """The wrong type gives a robot that stands still with no error, so it is never guessed."""
+    if settings.twist != "ask":
+        return settings.twist
+    if (answer := await bridge.type_of(settings.command_topic)) is None:
+        raise DeviceError(
+            "no rosapi answers, so the type of its commands is unknown; "
+            "start rosapi, name its node in base.rosapi, or set base.twist"
+        )
+    if (kind := answer.rpartition("/")[2]) not in ("Twist", "TwistStamped"):
+        raise DeviceError(
+            f"rosapi knows no Twist on {settings.command_topic}; check base.command_topic, or set base.twist"
+        )
+    return kind
 
 
 @asynccontextmanager
 async def open_ros_base(settings: BaseSettings, clock: Clock) -> AsyncIterator[RosBase]:
-    async with _connect(settings.url, clock) as bridge:
-        # The wrong type gives a robot that stands still with no error, so it is never guessed.
-        kind = (
-            (await bridge.type_of(settings.command_topic)).rpartition("/")[2]
-            if settings.twist == "ask"
-            else settings.twist
-        )
-        if kind not in ("Twist", "TwistStamped"):
-            raise DeviceError(
-                f"rosapi knows no Twist on {settings.command_topic}; check base.command_topic, or set base.twist"
-            )
+    async with connect(settings, clock) as bridge:
+        kind = await _twist_type(bridge, settings)
+        await bridge.measure_clock()
         await bridge.send("advertise", topic=settings.command_topic, type=f"geometry_msgs/msg/{kind}", queue_size=1)
         await bridge.send("subscribe", topic=settings.odometry_topic, type="nav_msgs/msg/Odometry", queue_length=1)
         base = RosBase(bridge, settings, stamped=kind == "TwistStamped")
         try:
             yield base
         finally:
-            with suppress(DeviceError), anyio.CancelScope(shield=True):
-                for _ in range(3 * base.commanded):
-                    await base.drive(Velocity())
-                    await anyio.sleep(0.02)
+            if base.commanded:
+                with suppress(DeviceError), anyio.CancelScope(shield=True):
+                    for _ in range(_LAST_STOPS):
+                        await base.drive(Velocity())
+                        await anyio.sleep(0.02)
 
 
 @asynccontextmanager
-async def open_ros_lidar(url: str, settings: LidarSettings, clock: Clock) -> AsyncIterator[RosLidar]:
-    async with _connect(url, clock) as bridge:
-        await bridge.send("subscribe", topic=settings.topic, type="sensor_msgs/msg/LaserScan", queue_length=1)
-        yield RosLidar(bridge)
+async def open_ros_lidar(base: BaseSettings, settings: LidarSettings, clock: Clock) -> AsyncIterator[RosLidar]:
+    async with connect(base, clock) as bridge:
+        await bridge.measure_clock()
+        lidar = RosLidar(bridge, settings.topic, clock)
+        await lidar.subscribe()
+        yield lidar
+
+
+async def check_ros_base(settings: BaseSettings, clock: Clock) -> None:
+    """Raises DeviceError for what can be found wrong without subscribing or advertising."""
+    async with connect(settings, clock) as bridge:
+        await _twist_type(bridge, settings)
+        await _check_topic(bridge, settings.odometry_topic, "base.odometry_topic")
+
+
+async def check_ros_lidar(base: BaseSettings, settings: LidarSettings, clock: Clock) -> None:
+    """Raises DeviceError for what can be found wrong without subscribing."""
+    async with connect(base, clock) as bridge:
+        await _check_topic(bridge, settings.topic, "lidar.topic")
+
+
+async def _check_topic(bridge: Bridge, topic: str, key: str) -> None:
+    if topic.startswith("/") and await bridge.type_of(topic) == "":  # rosapi knows only absolute names
+        raise DeviceError(f"rosapi knows no topic {topic}; start its node, and check {key}")

@@ -20,6 +20,14 @@ _SCAN_DESCRIPTOR = bytes.fromhex("A55A0500004081")
 _PROTECTION_STOP, _PWM, _RPM = 2, 660, 600
 _RUN, _MAX_STEP_DEG = 5, 12
 _TIMEOUT_S = 0.3
+_BAUDS = (115200, 256000, 460800, 1000000)
+_PROBE_ROUNDS = 3
+_PROBE_TIMEOUT_S = 0.12
+_STOP_S = 0.1  # for a scan from an earlier run to end
+_MIN_RANGE_M = {1: 0.15, 4: 0.05}  # by family: the A1 and the C1
+_USUAL_MIN_RANGE_M = 0.2
+
+_found_bauds: dict[str, int] = {}  # by port, to be tried first on reopening
 
 
 def request(command: int, payload: bytes = b"") -> bytes:
@@ -70,10 +78,12 @@ def _follows(before: Sample, after: Sample) -> bool:
 
 @asynccontextmanager
 async def open_rplidar(settings: LidarSettings, clock: Clock) -> AsyncIterator[SpinningLidar]:
-    async with open_serial(settings.port, settings.baud or 115200) as link:
+    async with open_serial(settings.port, settings.baud or _BAUDS[0]) as link:
         link.set_dtr(False)  # which spins an A1
-        link.write(request(STOP))
-        await anyio.sleep(0.1)
+        if settings.baud:
+            await _stop(link)
+        else:
+            await _find_baud(link)
         family = (await _ask(link, request(INFO), 0x04, 20))[0] >> 4
         await _check_health(link)
         takes_pwm = 2 <= family <= 5 and await _adapter_takes_pwm(link)
@@ -82,7 +92,7 @@ async def open_rplidar(settings: LidarSettings, clock: Clock) -> AsyncIterator[S
             if motor:
                 link.write(request(motor, struct.pack("<H", speed)))
             await link.insist(request(SCAN), lambda data: _SCAN_DESCRIPTOR in data or None, _TIMEOUT_S)
-            yield SpinningLidar(link, RplidarParser(), clock)
+            yield SpinningLidar(link, RplidarParser(), _MIN_RANGE_M.get(family, _USUAL_MIN_RANGE_M), clock)
         finally:
             with suppress(DeviceError), anyio.CancelScope(shield=True):
                 link.write(request(STOP))
@@ -90,6 +100,24 @@ async def open_rplidar(settings: LidarSettings, clock: Clock) -> AsyncIterator[S
                 if motor:
                     link.write(request(motor, bytes(2)))
                 link.set_dtr(True)
+
+
+async def _stop(link: SerialLink) -> None:
+    link.write(request(STOP))
+    await anyio.sleep(_STOP_S)
+
+
+async def _find_baud(link: SerialLink) -> None:
+    """Leaves the link at the rate that the lidar answers on."""
+    bauds = sorted(_BAUDS, key=lambda baud: baud != _found_bauds.get(link.name))
+    for baud in bauds * _PROBE_ROUNDS:
+        if link.set_baud(baud):
+            await _stop(link)
+            if await link.exchange(request(INFO), partial(find_reply, 0x04, 20), _PROBE_TIMEOUT_S):
+                _found_bauds[link.name] = baud
+                return
+    tried = ", ".join(map(str, _BAUDS))
+    raise DeviceError(f"nothing answers on {link.name} at any of {tried} baud; check its power, or set lidar.baud")
 
 
 async def _ask(link: SerialLink, question: bytes, kind: int, size: int) -> bytes:

@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import os
+import termios
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import Any, TypeVar
@@ -49,6 +50,14 @@ class SerialLink(asyncio.Protocol):
 
     def discard(self) -> None:
         self._buffer.clear()
+
+    def set_baud(self, baud: int) -> bool:
+        """False if the adapter cannot do that rate."""
+        try:
+            self._port.baudrate = baud
+        except (OSError, ValueError, termios.error):
+            return False
+        return True
 
     def set_dtr(self, level: bool) -> None:
         with suppress(OSError):  # a pseudo-terminal has no such line

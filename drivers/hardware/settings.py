@@ -93,7 +93,7 @@ class LidarSettings(Section, frozen=True):
         SIMULATED
     )
     port: _Port = ""
-    baud: _Baud = 0
+    baud: Annotated[int, about("0: 230400 for an LD06, and an RPLIDAR's is found by trying.", 0, 4_500_000)] = 0
     topic: Annotated[str, about("Its LaserScan, over the base's rosbridge.")] = "/scan"
     position_m: Annotated[tuple[_Metres, _Metres], about("Forward and left of the base's turning centre.")] = (0.0, 0.0)
     yaw_deg: Annotated[float, about("Where its zero points, from ahead to the left.", -360, 360)] = 0.0
@@ -105,6 +105,9 @@ class LidarSettings(Section, frozen=True):
     view_deg: Annotated[
         float, about("How wide a view it has, centred on the base's front, if less than its driver reports.", 50, 360)
     ] = 360.0
+    min_range_m: Annotated[
+        float, about("It sees nothing nearer, if that is further than its driver reports. 0: the driver's own.", 0, 2)
+    ] = 0.0
     options: _Options = {}  # noqa: RUF012
 
     @property
@@ -124,6 +127,10 @@ class BaseSettings(Section, frozen=True):
     command_topic: Annotated[str, about("rosbridge: where velocities go.")] = "/cmd_vel"
     odometry_topic: Annotated[str, about("rosbridge: where odometry comes from.")] = "/odom"
     twist: Annotated[Literal["ask", "Twist", "TwistStamped"], about("rosbridge: ask, Twist or TwistStamped.")] = "ask"
+    rosapi: Annotated[str, about("rosbridge: the name of its rosapi node. Empty: the usual ones are tried.")] = ""
+    measure_clock: Annotated[
+        bool, about("rosbridge: false if stamps are not on the bridge's clock. A constant delay then goes unseen.")
+    ] = True
     stops_itself: Annotated[bool, about("rosbridge: you have seen that the base stops when commands cease.")] = False
     port: _Port = ""
     baud: _Baud = 0

@@ -1,7 +1,8 @@
 """A device that is opened again whenever it fails, and whose failures are named."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
 from typing import Any
 
 import anyio
@@ -16,6 +17,7 @@ from vision.mount import Angles
 
 OPEN_TIMEOUT_S = 6.0
 _RETRY_S = 0.5
+_CHECKED_PERIOD_S = 0.05
 _SILENT = "it gives no data; check its power, cable and settings"
 
 
@@ -103,6 +105,21 @@ class Tended:
         except Exception as error:
             self._go_down(describe(error))
             self._session.cancel()
+
+
+class _Checked:
+    """Stands in for a device that has passed a check without being opened."""
+
+    async def read(self) -> bool:
+        await anyio.sleep(_CHECKED_PERIOD_S)
+        return True
+
+
+@asynccontextmanager
+async def open_check(check: Callable[[], Awaitable[None]]) -> AsyncIterator[_Checked]:
+    """Makes an opener of a check, so that its failure is named beside those of the devices."""
+    await check()
+    yield _Checked()
 
 
 def describe(error: BaseException) -> str:

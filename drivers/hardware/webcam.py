@@ -56,6 +56,8 @@ def _open(settings: CameraSettings) -> tuple[cv2.VideoCapture, tuple[int, int]]:
     if Path(device).is_file():
         raise DeviceError(f"{device} is a file, not a live camera; give a recording with --from")
     video = cv2.VideoCapture(int(device)) if device.isdecimal() else cv2.VideoCapture(device)
+    video.set(cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*"MJPG"))  # raw images of any size are slow on USB 2
+    video.set(cv2.CAP_PROP_AUTOFOCUS, 0)  # focusing changes the calibration
     video.set(cv2.CAP_PROP_FRAME_WIDTH, settings.width)
     video.set(cv2.CAP_PROP_FRAME_HEIGHT, settings.height)
     video.set(cv2.CAP_PROP_FPS, 30)
