@@ -1,15 +1,28 @@
 PYTHON ?= python3
 BIN := .venv/bin
+IS_NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2> /dev/null
 
-.PHONY: install demo test lint config pins
+.PHONY: venv install demo test lint config pins
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
+# Ubuntu 22.04 has only Python 3.10. uv fetches 3.12, the one version with a RealSense wheel for ARM.
+venv:
+	@if $(BIN)/python $(IS_NEW_ENOUGH) && test -x $(BIN)/pip; then exit 0; fi; \
+	for python in $(PYTHON) python3.12 python3.11 python3.13; do \
+		if $$python $(IS_NEW_ENOUGH); then exec $$python -m venv --clear .venv; fi; \
+	done; \
+	if command -v uv > /dev/null; then \
+		uv python install 3.12 && exec "$$(uv python find 3.12)" -m venv --clear .venv; \
+	fi; \
+	echo 'Gazeway needs Python 3.11 or newer. Run `pip install --user uv`, put ~/.local/bin on your PATH,' \
+		'and run make again, which fetches one; or name yours with `make install PYTHON=/path/to/python`.' >&2; \
+	exit 1
+
+.venv/installed: pyproject.toml constraints.txt | venv
 	$(BIN)/python -m pip install --quiet --only-binary :all: --constraint constraints.txt --editable '.[dev]'
 	$(BIN)/python -m pip install --quiet --only-binary :all: --constraint constraints.txt --editable '.[realsense]' \
-		|| echo 'pyrealsense2 has no wheel for this platform, so RealSense cameras cannot be used.'
+		|| echo 'pyrealsense2 has no wheel for this platform, so a RealSense needs a build from source; see docs/hardware.md.'
 	touch $@
 
 demo: install
@@ -24,9 +37,11 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# config.toml is written from the defaults in the code.
+# config.toml is written from the defaults in the code. One that differs may be someone's robot, so it is kept.
 config: install
-	$(BIN)/python -m runtime.config > config.toml
+	$(BIN)/python -m runtime.config > config.toml.new
+	@if cmp -s config.toml.new config.toml; then rm config.toml.new; \
+	else mv --verbose --backup=numbered config.toml.new config.toml; fi
 
 pins: install
 	(echo '# The versions that Gazeway is tested with.'; $(BIN)/python -m pip freeze --exclude-editable) > constraints.txt

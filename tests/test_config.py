@@ -8,7 +8,8 @@ from tests.helpers import ROOT, STUDIO, studio_with
 
 
 def test_the_shipped_config_is_the_defaults():
-    assert (ROOT / "config.toml").read_text() == render_config(Config()), "run `make config`"
+    advice = "move your own settings to robot.toml, then run `make config`, which keeps the old file as a backup"
+    assert (ROOT / "config.toml").read_text() == render_config(Config()), advice
     assert load_config(ROOT / "config.toml") == Config()
 
 
