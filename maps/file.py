@@ -4,16 +4,17 @@ import sqlite3
 import weakref
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
 import msgspec
 
-from maps import rows
+from maps import durable, rows
 from maps.chain import FeatureKind
 from maps.errors import MapError
 from maps.graph import MapGraph
+from maps.sealing import remove_side_files, seal
 from vision.calibration import Sensor
 from vision.lens import Lens
 from vision.mount import Mount
@@ -60,15 +61,23 @@ class MapInfo(msgspec.Struct, frozen=True):
 
 
 class MapWriter:
-    """Writes a new map. Each `save` is one transaction, so the file is a whole map at every moment."""
+    """Writes a new map. Each `save` is one transaction, so the file is a whole map at every moment.
+
+    No reader can hold it up. Until it is sealed, the map has SQLite's write-ahead log beside it.
+    """
 
     def __init__(self, path: Path, info: MapInfo) -> None:
         self.info = info
+        self._is_sealed = False
         self._path = path
         with _explained(path, "cannot be written"):
+            # Turning the log on needs the file to itself, so that is done before any reader can find it.
+            with durable.replacing(path) as scratch, closing(sqlite3.connect(scratch)) as new:
+                new.executescript(f"BEGIN; {_SCHEMA} COMMIT; PRAGMA journal_mode = WAL;")
+                remove_side_files(path)
             self._database = sqlite3.connect(path, check_same_thread=False)  # one step at a time, on any thread
             weakref.finalize(self, self._database.close)
-            self._database.executescript(f"BEGIN; {_SCHEMA} COMMIT;")
+            self._database.execute("PRAGMA wal_autocheckpoint = 1")  # the file itself keeps up, as readers allow
         self.store([])
 
     def save(self, graph: MapGraph, changed: Iterable[int], **news: Any) -> None:
@@ -88,8 +97,15 @@ class MapWriter:
         self.info = updated
 
     def close(self) -> None:
-        with closing(self._database), suppress(sqlite3.Error):  # on a full disk the map is only a little larger
-            self._database.execute("VACUUM")
+        self._database.close()
+        self.seal()
+
+    def seal(self) -> None:
+        """Make one plain file of what has been saved. It is safe while a save hangs on another thread."""
+        with _explained(self._path, "cannot be written"):
+            if not self._is_sealed:
+                seal(self._path)
+        self._is_sealed = True
 
 
 class MapReader:
@@ -97,7 +113,7 @@ class MapReader:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        # A teach killed in mid-write leaves a journal, which only a writer can roll back.
+        # A process killed in mid-write may leave a journal, which only a writer can roll back.
         mode = "rw" if path.with_name(f"{path.name}-journal").exists() else "ro"
         with self.explained():
             if (size := path.stat().st_size) > MAX_BYTES:
@@ -146,7 +162,8 @@ class MapReader:
             raise ValueError("it is not a Gazeway map")
         if version > FORMAT_VERSION:
             raise MapError(f"map {self._path} has format version {version}, newer than this Gazeway reads; upgrade it")
-        if self._path.stat().st_size < pages * page_size:
+        (journal_mode,) = self._database.execute("PRAGMA journal_mode").fetchone()
+        if journal_mode != "wal" and self._path.stat().st_size < pages * page_size:  # a log may hold the last pages
             raise ValueError("its end is missing")
 
 

@@ -1,6 +1,7 @@
 """Maps in their files: paging, damage, locks, and the formats of earlier releases."""
 
 import shutil
+import tomllib
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from maps.keyframes import Keyframe
 from maps.shelf import Draft, Shelf
 from maps.stored import read_map
 from maps.trail import trail_of
-from runtime.config import load_config
+from runtime.config import load_config, render_config
 from runtime.control import RefusedError, claim_robot
 from tests.helpers import LENS, ROOT, STUDIO
 from vision.mount import Angles
@@ -78,8 +79,14 @@ def test_a_map_of_format_1_opens_whole_and_is_driven(cli, name):
     assert np.loadtxt("run/truth.tum")[-1, 1:3] == pytest.approx((1.2, 0), abs=0.15)
 
 
-def test_a_config_of_the_first_release_loads():
-    assert load_config(FIXTURES / "config.toml").drive.speed_mps == 0.5
+def test_every_key_of_the_first_releases_config_is_read(tmp_path):
+    text = (FIXTURES / "config.toml").read_text().replace("\nspeed_mps = 0.5\n", "\nspeed_mps = 0.37\n")
+    (tmp_path / "config.toml").write_text(text)
+    config = load_config(tmp_path / "config.toml")
+    assert config.drive.speed_mps == 0.37
+    read = tomllib.loads(render_config(config))
+    for section, keys in tomllib.loads(text).items():
+        assert {key: read[section][key] for key in keys} == keys
 
 
 def test_a_map_that_is_being_taught_is_left_to_its_teach(cli):

@@ -41,10 +41,14 @@ class ChainKeeper:
         self._writer.store(enumerate(map(chain.pack, links), self._saved), complete=complete, **totals)
         self._saved, self._saved_at = len(self.graph.links), links[-1].stamp if links else self._saved_at
 
-    def finish(self, complete: bool, route_length_m: float = 0.0) -> None:
+    def end_route(self) -> None:
+        """End it with the newest frame."""
         if self._tip:
             self._append(self._tip)
         self._tip = None
+
+    def finish(self, complete: bool, route_length_m: float = 0.0) -> None:
+        self.end_route()
         self.save(complete)
 
     def _append(self, link: Link) -> None:

@@ -52,10 +52,14 @@ class Mapper(Librarian):
         self._editor.changed.clear()
         self._saved_at = self._stamp
 
-    def finish(self, complete: bool, route_length_m: float = 0.0) -> None:
-        """End the route exactly where the robot stands, and save. A known length gives a scale to a map with none."""
+    def end_route(self) -> None:
+        """End it exactly where the robot stands."""
         if self._tip:
             self._extend_trail(self._tip, 0.0)
+
+    def finish(self, complete: bool, route_length_m: float = 0.0) -> None:
+        """End the route, and save. A known length gives a scale to a map with none."""
+        self.end_route()
         mount, scale = self._writer.info.mount, self._writer.info.scale
         if complete and route_length_m and scale == "unknown":
             scale_to_length(self.graph, mount, route_length_m)

@@ -1,4 +1,4 @@
-"""maps list, info, export and remove."""
+"""maps list, info, export, restore and remove."""
 
 from argparse import Namespace
 from typing import Any
@@ -19,17 +19,18 @@ def list_maps(args: Namespace) -> Result:
     entries, lines = [], []
     width = max(map(len, shelf.names()), default=0)
     for name in shelf.names():
+        shelf.tidy(name)
         try:
             info = MapReader(shelf.path(name)).info
         except MapError as error:  # one bad map must not hide the others
-            entries.append({"name": name, "error": str(error)})
-            lines.append(f"{name:{width}}  {error}")
+            previous = _previous(shelf, name)
+            entries.append({"name": name, "error": str(error), "previous": previous})
+            lines.append(f"{name:{width}}  {error}{_remark_on(previous)}")
             continue
         entries.append(entry := _entry(shelf, name, info))
         figures = f"{info.length_m:7.1f} m {info.keyframes:6} keyframes {entry['bytes'] / 1e6:6.1f} MB"
-        lines.append(
-            f"{name:{width}} {figures}  {info.created[:16].replace('T', ' ')}{'' if info.complete else '  partial'}"
-        )
+        partial = "" if info.complete else "  partial"
+        lines.append(f"{name:{width}} {figures}  {_date(info.created)}{partial}{_remark_on(entry['previous'])}")
     return Result(entries, "\n".join(lines) or f"No maps in {shelf.folder}.")
 
 
@@ -42,6 +43,7 @@ def info(args: Namespace) -> Result:
         "lens": "{width}x{height}, fx {fx:.1f}, fy {fy:.1f}, cx {cx:.1f}, cy {cy:.1f}".format(**entry["lens"])
     }
     shown |= {"mount": "", "weak": ", ".join(f"{stretch.from_m:.1f} to {stretch.to_m:.1f} m" for stretch in weak)}
+    shown["previous"] = _describe(entry["previous"]) if entry["previous"] else ""
     entry["weak_stretches"] = [stretch._asdict() for stretch in weak]
     return Result(entry, "\n".join(f"{key:15}{value}" for key, value in shown.items() if value != ""))
 
@@ -55,12 +57,49 @@ def export(args: Namespace) -> Result:
     )
 
 
+def restore(args: Namespace) -> Result:
+    shelf = Shelf(args.data_dir / "maps")
+    shelf.restore(args.name)
+    entry = _entry(shelf, args.name, MapReader(shelf.path(args.name)).info)
+    undoing = " Restore it again to undo this." if entry["previous"] else ""
+    return Result({"restored": args.name, **entry}, f"Restored map {args.name!r}: {_describe(entry)}.{undoing}")
+
+
 def remove(args: Namespace) -> Result:
-    Shelf(args.data_dir / "maps").remove(args.name)
-    return Result({"removed": args.name}, f"Removed map {args.name!r}.")
+    shelf = Shelf(args.data_dir / "maps")
+    also = " and its previous version" if shelf.previous(args.name).exists() else ""
+    shelf.remove(args.name)
+    return Result({"removed": args.name}, f"Removed map {args.name!r}{also}.")
 
 
 def _entry(shelf: Shelf, name: str, info: MapInfo) -> dict[str, Any]:
     path = shelf.path(name)
     facts: dict[str, Any] = msgspec.to_builtins(info)
-    return {"name": name, **facts, "format_version": FORMAT_VERSION, "bytes": path.stat().st_size, "path": str(path)}
+    file = {"format_version": FORMAT_VERSION, "bytes": path.stat().st_size, "path": str(path)}
+    return {"name": name, **facts, **file, "previous": _previous(shelf, name)}
+
+
+def _previous(shelf: Shelf, name: str) -> dict[str, Any] | None:
+    """What `maps restore` would bring back."""
+    path = shelf.previous(name)
+    if not path.is_file():
+        return None
+    try:
+        info = MapReader(path).info
+    except MapError as error:
+        return {"error": str(error)}
+    return {"created": info.created, "length_m": info.length_m, "complete": info.complete, "bytes": path.stat().st_size}
+
+
+def _remark_on(previous: dict[str, Any] | None) -> str:
+    return f"  (previous: {_describe(previous)})" if previous else ""
+
+
+def _describe(version: dict[str, Any]) -> str:
+    if "error" in version:
+        return "damaged"
+    return f"{version['length_m']:.1f} m, taught {_date(version['created'])}"
+
+
+def _date(created: str) -> str:
+    return created[: len("YYYY-MM-DDThh:mm")].replace("T", " ")
