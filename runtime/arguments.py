@@ -6,6 +6,8 @@ from typing import Any, NoReturn
 
 from drivers.errors import InputError
 
+DEFAULT_DATA_DIR = Path("data")
+
 
 class _Parser(ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -24,7 +26,7 @@ def build_parser() -> ArgumentParser:
     for command, default in (demo, "it stays in the run folder"), (teach, "the name of the world or recording"):
         command.add_argument("--map", metavar="NAME", help=f"save the map under this name (default: {default})")
         command.add_argument(
-            "--overwrite", action="store_true", help="replace a map of that name once the new one is whole"
+            "--overwrite", action="store_true", help="replace a map of that name once the new one can be driven"
         )
     repeat = _run(commands, "repeat", "follow a taught route")
     localize = _run(commands, "localize", "place a recording in a map; drives nothing")
@@ -69,23 +71,26 @@ def build_parser() -> ArgumentParser:
 
     _add_set_up(commands)
 
-    swap = _command(commands, "swap", "replace the view planner while the robot drives", "remote:swap")
+    swap = _request(commands, "swap", "replace the view planner while the robot drives", "swap")
     swap.add_argument("planner", metavar="PLANNER", help="a built-in name, FILE.py or module:object")
-    _command(commands, "status", "show what the running robot is doing", "remote:status")
-    _command(commands, "pause", "hold the running robot still", "remote:order")
-    _command(commands, "estop", "emergency stop: hold the base and the head until resume", "remote:order")
-    _command(commands, "resume", "go on after a pause, an emergency stop or a fault", "remote:order")
-    _command(commands, "stop", "end the run", "remote:order")
+    _request(commands, "status", "show what the running robot is doing", "status")
+    _request(commands, "pause", "hold the running robot still", "order")
+    _request(commands, "estop", "emergency stop: hold the base and the head until resume", "order")
+    _request(commands, "resume", "go on after a pause, an emergency stop or a fault", "order")
+    _request(commands, "stop", "end the run", "order")
+    _request(commands, "finish", "end a teach here, and save its map", "order")
 
-    _command(commands, "finish", "end a teach here, and save its map", "remote:order")
     _command(commands, "worker", "run a robot's view planner or mapper on this machine", "worker:worker")
 
-    maps = commands.add_parser("maps", help="list, inspect, export and remove maps").add_subparsers(
+    maps = commands.add_parser("maps", help="list, inspect, export, restore and remove maps").add_subparsers(
         required=True, metavar="ACTION"
     )
     _command(maps, "list", "list the maps", "maps:list_maps")
     _command(maps, "info", "check a map and describe it", "maps:info").add_argument("name", metavar="NAME")
-    _command(maps, "remove", "delete a map", "maps:remove").add_argument("name", metavar="NAME")
+    remove = _command(maps, "remove", "delete a map, and its previous version", "maps:remove")
+    remove.add_argument("name", metavar="NAME")
+    restore = _command(maps, "restore", "exchange a map with the one that it replaced", "maps:restore")
+    restore.add_argument("name", metavar="NAME")
     export = _command(maps, "export", "write a map's landmarks as PLY, and its route as TUM and CSV", "maps:export")
     export.add_argument("name", metavar="NAME")
     export.add_argument(
@@ -146,9 +151,16 @@ def _command(commands: Any, name: str, purpose: str, handler: str) -> ArgumentPa
     )
     common.add_argument("--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="override one setting")
     common.add_argument(
-        "--data-dir", type=_path, default=Path("data"), metavar="DIR", help="maps and runs (default: data)"
+        "--data-dir", type=_path, default=DEFAULT_DATA_DIR, metavar="DIR", help="maps and runs (default: data)"
     )
     common.add_argument("--json", action="store_true", help="print the result as JSON")
+    return command
+
+
+def _request(commands: Any, name: str, purpose: str, function: str) -> ArgumentParser:
+    command = _command(commands, name, purpose, f"remote:{function}")
+    command.set_defaults(data_dir=None)
+    command.epilog = "Without --data-dir it goes to the robot on ./data, or else to your only running robot."
     return command
 
 

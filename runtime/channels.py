@@ -10,7 +10,10 @@ import anyio.lowlevel
 
 from actors.ports import Inbox
 from drivers.clock import Clock
+from runtime.logs import get_logger
 from runtime.topics import Delivery, Topic
+
+_log = get_logger("bus")
 
 T = TypeVar("T")
 
@@ -69,6 +72,7 @@ class Channel(Generic[T]):
         self._recent: deque[T] = deque(maxlen=topic.delivery.value if topic.delivery is Delivery.HISTORY else _KEPT)
         self._subscriptions: list[Subscription[T]] = []
         self._taps: list[Callable[[T], None]] = []
+        self._failed_taps: list[Callable[[T], None]] = []
         self.published, self.published_at = 0, -math.inf
 
     def publish(self, message: T) -> None:
@@ -77,14 +81,19 @@ class Channel(Generic[T]):
         for subscription in self._subscriptions:
             subscription.put(message)
         for tap in self._taps:
-            tap(message)
+            try:
+                tap(message)
+            except Exception:  # an observer's fault must not become the publisher's
+                if tap not in self._failed_taps:
+                    self._failed_taps.append(tap)
+                    _log.exception("An observer of the %s failed, and the run goes on:", self._topic.name)
 
     def subscribe(self) -> Inbox[T]:
         self._subscriptions.append(Subscription(self._topic.delivery.value))
         return self._subscriptions[-1]
 
     def tap(self, listener: Callable[[T], None]) -> None:
-        """Call a quick listener with every message, as it is published."""
+        """Call a listener with every message, as it is published. It must not block; its first error is logged."""
         self._taps.append(listener)
 
     def close(self) -> None:

@@ -3,15 +3,19 @@
 import importlib
 import io
 import json
+import logging
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, redirect_stderr
 
 from drivers.errors import InputError
 from maps.errors import MapError
 from runtime.arguments import build_parser
 from runtime.commands import Result
 from runtime.control import RefusedError
+from runtime.logs import ROOT
+from runtime.terminal import QueuedStream, TerminalHandler
 from runtime.threads import cap_threads
 
 DONE, BAD_INPUT, STOPPED_SHORT, INTERRUPTED = 0, 2, 3, 130
@@ -23,7 +27,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show must not fail a run
     try:
         args = build_parser().parse_args(arguments)
-        result = _dispatch(args)
+        with _logging_to_stderr():
+            result = _dispatch(args)
     except (InputError, MapError) as error:
         return _fail(BAD_INPUT, str(error), error)
     except RefusedError as error:
@@ -31,9 +36,28 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _fail(BAD_INPUT, f"{error.filename}: {error.strerror}" if error.filename else str(error), error)
     except KeyboardInterrupt as error:
-        return _fail(INTERRUPTED, "stopped by Ctrl-C", error)
+        with _logging_to_stderr():  # Ctrl-C must end the command even if nobody reads its last words
+            return _fail(INTERRUPTED, "stopped by Ctrl-C", error)
     print(json.dumps(result.data) if args.json else result.text)
     return DONE if result.succeeded else STOPPED_SHORT
+
+
+@contextmanager
+def _logging_to_stderr() -> Iterator[None]:
+    """`sys.stderr` is queued too, for a warning from a library or a print in a driver would block just the same."""
+    with closing(QueuedStream(sys.stderr)) as stream, redirect_stderr(stream):
+        handler = TerminalHandler(stream)
+        level = ROOT.level
+        propagates = ROOT.propagate
+        ROOT.addHandler(handler)
+        ROOT.setLevel(logging.DEBUG)
+        ROOT.propagate = False  # a driver may have given Python's root logger a handler of its own
+        try:
+            yield
+        finally:
+            ROOT.removeHandler(handler)
+            ROOT.setLevel(level)
+            ROOT.propagate = propagates
 
 
 def _dispatch(args: Namespace) -> Result:

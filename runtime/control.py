@@ -8,11 +8,12 @@ import hashlib
 import json
 import os
 import socket
-import stat
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
+
+from runtime.registry import is_our_folder, running_robots, user_folder
 
 _MAX_SOCKET_PATH = 100  # bytes; Linux allows 107 and macOS 103
 _REPLY_TIMEOUT_S = 5.0
@@ -26,7 +27,7 @@ def socket_path(data_dir: Path) -> Path:
     path = data_dir.resolve() / "control" / "robot.sock"
     if len(os.fsencode(path)) <= _MAX_SOCKET_PATH:
         return path
-    return Path(f"/tmp/gazeway-{os.getuid()}") / f"{hashlib.sha256(os.fsencode(path)).hexdigest()[:24]}.sock"
+    return user_folder() / f"{hashlib.sha256(os.fsencode(path)).hexdigest()[:24]}.sock"
 
 
 @contextmanager
@@ -64,6 +65,28 @@ def _locked(path: Path, refusal: str) -> Iterator[None]:
         os.close(descriptor)
 
 
+def find_robot(default: Path) -> Path:
+    """The data directory that is meant when none is named: `default` if a robot runs there, or else the only one."""
+    if _is_listening(default):
+        return default
+    elsewhere = running_robots()
+    if len(elsewhere) > 1:
+        raise RefusedError(f"several robots are running; choose one with --data-dir: {', '.join(map(str, elsewhere))}")
+    return elsewhere[0] if elsewhere else default
+
+
+def _is_listening(data_dir: Path) -> bool:
+    with socket.socket(socket.AF_UNIX) as connection:
+        connection.settimeout(_REPLY_TIMEOUT_S)
+        try:
+            connection.connect(os.fspath(socket_path(data_dir)))
+        except (BlockingIOError, TimeoutError):  # it is there, but takes no calls
+            return True
+        except OSError:
+            return False
+    return True
+
+
 def ask_robot(data_dir: Path, request: dict[str, str]) -> dict[str, Any]:
     path = socket_path(data_dir)
     try:
@@ -88,6 +111,5 @@ def ask_robot(data_dir: Path, request: dict[str, str]) -> dict[str, Any]:
 
 
 def _check_ours(folder: Path) -> None:
-    found = folder.lstat()
-    if found.st_uid != os.getuid() or not stat.S_ISDIR(found.st_mode):
+    if not is_our_folder(folder):
         raise RefusedError(f"{folder} must be a folder of your own")

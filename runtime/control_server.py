@@ -1,59 +1,158 @@
-"""The running robot's side of the control socket."""
+"""The running robot's side of the control socket.
+
+It listens on threads of its own from the moment that the robot is claimed. So an order that comes while the run
+warms up, or between the halves of a demo, is kept, and obeyed before anything moves.
+"""
 
 import json
-from contextlib import suppress
-from functools import partial
+import socket
+import socketserver
+import threading
+from collections.abc import AsyncIterator, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import anyio
 import msgspec
-from anyio.abc import SocketStream
-from anyio.streams.buffered import BufferedByteReceiveStream
+from anyio.abc import TaskStatus
+from anyio.from_thread import BlockingPortal
 
 from actors.messages import Order
-from drivers.clock import Clock
-from runtime.operations import Operations, Reply
+from drivers.tasks import background
+from runtime.control import claim_robot
+from runtime.logs import get_logger
+from runtime.operations import NOT_UNDER_WAY, Operations, Reply, acceptance
 from runtime.planners.process import PlannerSpec
+from runtime.registry import registered
+
+_log = get_logger("control")
 
 _MAX_REQUEST_BYTES = 16384
 _REQUEST_TIMEOUT_S = 2.0
-_POLL_S = 0.05
+_SHUTDOWN_POLL_S = 0.05
+_KEPT_COMMANDS = ("pause", "estop", "resume", "stop")
 
 
 class _Call(msgspec.Struct):
+    """One request, as it comes over the socket."""
+
     command: Literal["status", "swap", "pause", "estop", "resume", "stop", "finish"]
     planner: str = ""
     folder: str = "."
 
 
-async def serve_control(operations: Operations, path: Path, clock: Clock) -> None:
-    """Listen from the first pose on, so that an answer means that the run is under way."""
-    while not operations.is_under_way:
-        await clock.sleep(_POLL_S)
-    with anyio.CancelScope(shield=True):
-        listener = await clock.wait_for(partial(anyio.create_unix_listener, path, mode=0o600), 0.0)
-    async with listener:
-        await listener.serve(partial(_converse, operations))
+class _Run(NamedTuple):
+    """A run that takes requests, and the way into its event loop."""
+
+    operations: Operations
+    portal: BlockingPortal
 
 
-async def _converse(operations: Operations, stream: SocketStream) -> None:
-    async with stream:
-        with suppress(anyio.BrokenResourceError, anyio.IncompleteRead, anyio.DelimiterNotFound, TimeoutError):
-            with anyio.fail_after(_REQUEST_TIMEOUT_S):
-                line = await BufferedByteReceiveStream(stream).receive_until(b"\n", _MAX_REQUEST_BYTES)
-            reply = await _answer(operations, line)
-            with anyio.move_on_after(_REQUEST_TIMEOUT_S, shield=True):  # a stop must not cut off its own reply
-                await stream.send(json.dumps(reply).encode() + b"\n")
+class ControlServer:
+    """Passes each request to the run that is attached, and keeps orders while there is none."""
+
+    def __init__(self, owns_base: bool) -> None:
+        self.owns_base = owns_base
+        self.kept_orders: list[Order] = []
+        self._run: _Run | None = None
+        self._lock = threading.Lock()
+
+    @asynccontextmanager
+    async def attached(self, operations: Operations) -> AsyncIterator[None]:
+        """Whoever obeys orders must have subscribed to them already, for the kept ones are published at once."""
+        async with background() as tasks:
+            await tasks.start(self._serve_run, operations)
+            yield
+
+    def answer(self, line: bytes) -> Reply:
+        """Waits for the run's event loop, so it is for another thread."""
+        while True:
+            with self._lock:
+                run = self._run
+                if run is None:
+                    return self._keep(line)
+            try:
+                return run.portal.call(_answer, run.operations, line)
+            except (RuntimeError, CancelledError):
+                if self._run is run:  # or else the run has ended meanwhile
+                    raise
+
+    def _keep(self, line: bytes) -> Reply:
+        call = _parse(line)
+        if not isinstance(call, _Call):
+            return call
+        if call.command not in _KEPT_COMMANDS:
+            return {"refused": NOT_UNDER_WAY}
+        order = Order(call.command)
+        self.kept_orders.append(order)
+        return acceptance(order, self.owns_base)
+
+    async def _serve_run(self, operations: Operations, task_status: TaskStatus[None]) -> None:
+        async with BlockingPortal() as portal:
+            try:
+                with self._lock:
+                    self._run = _Run(operations, portal)
+                    while self.kept_orders:
+                        operations.order(self.kept_orders.pop(0))
+                task_status.started()
+                await anyio.sleep_forever()
+            finally:
+                self._run = None
+
+
+def _parse(line: bytes) -> _Call | Reply:
+    try:
+        return msgspec.json.decode(line, type=_Call)
+    except (ValueError, RecursionError) as error:
+        return {"refused": f"not a request: {error}"}
 
 
 async def _answer(operations: Operations, line: bytes) -> Reply:
-    try:
-        call = msgspec.json.decode(line, type=_Call)
-    except (ValueError, RecursionError) as error:
-        return {"refused": f"not a request: {error}"}
+    call = _parse(line)
+    if not isinstance(call, _Call):
+        return call
     if call.command == "status":
         return operations.status()
     if call.command == "swap":
         return await operations.swap(PlannerSpec(call.planner, Path(call.folder)))
     return operations.order(Order(call.command))
+
+
+class _Listener(socketserver.ThreadingUnixStreamServer):
+    """One line each way on every connection, each on its own thread, so that `stop` never waits behind a swap."""
+
+    daemon_threads = True
+    request_queue_size = socket.SOMAXCONN
+
+    def __init__(self, path: Path, control: ControlServer) -> None:
+        super().__init__(str(path), socketserver.BaseRequestHandler)
+        path.chmod(0o600)
+        self._control = control
+
+    def finish_request(self, request: Any, client_address: Any) -> None:
+        request.settimeout(_REQUEST_TIMEOUT_S)
+        with suppress(ConnectionError, TimeoutError), request.makefile("rb") as lines:
+            line = lines.readline(_MAX_REQUEST_BYTES)
+            if line.endswith(b"\n"):
+                request.sendall(json.dumps(self._control.answer(line)).encode() + b"\n")
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        _log.exception("A request on the control socket failed:")
+
+
+@contextmanager
+def open_control(data_dir: Path, base: str, *, owns_base: bool = True) -> Iterator[ControlServer]:
+    """Claim the robot, and take requests for it. `owns_base` is false where someone else drives."""
+    control = ControlServer(owns_base)
+    with ExitStack() as opened:
+        path = opened.enter_context(claim_robot(data_dir, base))
+        listener = opened.enter_context(_Listener(path, control))
+        threading.Thread(target=listener.serve_forever, args=[_SHUTDOWN_POLL_S], daemon=True).start()
+        opened.callback(listener.shutdown)
+        try:
+            opened.enter_context(registered(data_dir))
+        except OSError as error:
+            _log.warning("Warning: from another directory, `estop` and `stop` need --data-dir: %s.", error)
+        yield control

@@ -15,7 +15,9 @@ from drivers.operators.stick import Stick
 from drivers.tasks import background
 from runtime.config import Config
 from runtime.console.pad import Pad
-from runtime.progress import say
+from runtime.logs import get_logger
+
+_log = get_logger("teach")
 
 _HELP = {
     "keyboard": keyboard.HELP,
@@ -69,7 +71,7 @@ class Helm:
                 terminal = opened.enter_context(keyboard.open_keyboard())
                 (await opened.enter_async_context(background())).start_soon(keyboard.follow_keys, terminal, self._stick)
             if self._kind in _HELP:
-                say(_HELP[self._kind])
+                _log.info(_HELP[self._kind])
             yield robot._replace(
                 operator=self._stick, base=_Watched(robot.base) if self._kind == "remote" else robot.base
             )

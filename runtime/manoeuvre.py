@@ -1,12 +1,14 @@
 """The movements that `calibrate --mount` measures. The safety gate owns the base here too."""
 
 import math
+import signal
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
+import anyio
 import numpy as np
 
-from actors.messages import Command, Hold, Phase, Pose, Status, Tracking
+from actors.messages import Command, Hold, Order, Phase, Pose, Status, Tracking
 from actors.safety_gate import Senses, guard_base
 from actors.sensors import grab
 from actors.tracker.eyes import Eyes
@@ -17,21 +19,33 @@ from runtime import topics as t
 from runtime.channels import Bus
 from runtime.config import Config
 from runtime.control import RefusedError
+from runtime.travel_check import TravelCheck
 from vision.features import Features
 from vision.mount import Angles
 
 _SWEEP_DEG = [(20, 0), (-20, 0), (20, 0), (0, 0), (0, 18), (0, -14), (0, 18), (15, -10), (-15, 12), (0, 0)]
 _SETTLE_FRAMES = 10
-_STRAIGHT_M, _SPEED_MPS = 1.2, 0.2
+STRAIGHT_M = 1.2
+_SPEED_MPS = 0.2
+_CREEP_MPS = 0.03
+_ACCELERATION_MPS2 = 0.25
 _PATIENCE_S = 3.0
 
 Shot = tuple[float, Features]
 
 
 class Manoeuvre:
+    """Sweeps the head and drives straight, obeying orders. Raises RefusedError when it cannot go on."""
+
     def __init__(self, robot: Robot, eyes: Eyes, config: Config, bus: Bus, clock: Clock) -> None:
         self._robot, self._eyes, self._config, self._bus, self._clock = robot, eyes, config, bus, clock
         self._aim = Angles()
+        self._requests = bus[t.REQUESTS].subscribe()
+        self._activity = "starting"
+        self._commanded_m = 0.0
+        self._held_because = ""
+        self._is_frozen = False
+        self._stopped_because = ""
         self.readings: list[tuple[float, float, float]] = []
         bus[t.ENCODERS].tap(lambda sample: self.readings.append((sample.stamp, *sample.angles)))
 
@@ -61,34 +75,82 @@ class Manoeuvre:
                 self._config.safety,
                 self._clock,
             )
-            await self._until(lambda: bool(self.readings))
+            tasks.start_soon(self._obey_orders)
+            tasks.start_soon(self._obey_signals)
+            await self._until(lambda: bool(self.readings and bus[t.ODOMETRY].recent))
             self._aim = Angles(*self.readings[-1][1:])
             yield
 
     async def sweep(self) -> list[Shot]:
         """It ends looking ahead."""
+        self._activity = "sweeping the head"
         shots = []
         for degrees in _SWEEP_DEG:
             goal = self._robot.head.mount.clip(Angles(*map(math.radians, degrees)))
             while self._aim.apart(goal) > 1e-6:
+                await self._wait_while_held()
                 self._aim = self._aim.toward(goal, math.radians(self._config.ptu.step_deg))
                 shots.append(await self._step(Velocity()))
         return shots + [await self._step(Velocity()) for _ in range(_SETTLE_FRAMES)]
 
     async def straight(self) -> list[Shot]:
-        shots, driven, before = [], 0.0, self._clock.now()
-        moved_at = before
-        while driven < _STRAIGHT_M:
-            shots.append(await self._step(Velocity(min(_SPEED_MPS, 0.03 + math.sqrt(0.5 * driven)))))
-            now, verdict = self._clock.now(), self._bus[t.VERDICTS].value
+        self._activity = "driving straight ahead"
+        check = TravelCheck(self._eyes.lens, self._config.tracker.odometry)
+        shots = []
+        moved_at = self._clock.now()
+        while self._commanded_m < STRAIGHT_M:
+            if self._held_because:
+                await self._wait_while_held()
+                check.interrupt()
+                moved_at = self._clock.now()
+            before = self._clock.now()
+            speed = min(_SPEED_MPS, _CREEP_MPS + math.sqrt(2 * _ACCELERATION_MPS2 * self._commanded_m))
+            stamp, features = await self._step(Velocity(speed))
+            shots.append((stamp, features))
+            now = self._clock.now()
+            verdict = self._bus[t.VERDICTS].value
             if verdict and verdict.velocity.forward:
-                driven, moved_at = driven + verdict.velocity.forward * (now - before), now
+                self._commanded_m += verdict.velocity.forward * (now - before)
+                moved_at = now
             elif now - moved_at > _PATIENCE_S:
                 hold = verdict.hold if verdict and verdict.hold else Hold.NO_COMMAND
-                raise RefusedError(f"the robot cannot drive {_STRAIGHT_M} m ahead: {hold.value}")
-            before = now
+                raise RefusedError(f"the robot cannot drive {STRAIGHT_M} m ahead: {hold.value}")
+            odometry = self._bus[t.ODOMETRY].recent[-1]
+            if objection := check.objection(self._commanded_m, odometry, features):
+                raise RefusedError(objection)
         await self._step(Velocity())
         return shots
+
+    async def _obey_orders(self) -> None:
+        async for request in self._requests:
+            match request.order:
+                case Order.PAUSE:
+                    self._held_because = self._held_because or "paused"
+                case Order.ESTOP:
+                    self._held_because = "emergency stop; resume to go on"
+                    self._is_frozen = True
+                case Order.RESUME:
+                    self._held_because = ""
+                    self._is_frozen = False
+                case Order.STOP:
+                    self._stopped_because = "stopped on request"
+            self._publish_status()  # the gate must not have to wait for the next frame
+
+    async def _obey_signals(self) -> None:
+        """Left to themselves, these would end the process with the base still driving."""
+        with anyio.open_signal_receiver(signal.SIGTERM, signal.SIGHUP) as signals:
+            async for received in signals:
+                self._stopped_because = f"stopped by {received.name}"
+                self._publish_status()
+
+    def _publish_status(self) -> None:
+        why = self._stopped_because or self._held_because
+        status = Status(self._clock.now(), bool(why), why or self._activity, self._commanded_m, frozen=self._is_frozen)
+        self._bus[t.STATUSES].publish(status)
+
+    async def _wait_while_held(self) -> None:
+        while self._held_because:
+            await self._step(Velocity())
 
     async def _step(self, velocity: Velocity) -> Shot:
         await self._robot.head.point(self._aim)
@@ -107,13 +169,15 @@ class Manoeuvre:
                 np.empty((0, 2), np.float32),
             )
         )
-        bus[t.STATUSES].publish(Status(self._clock.now(), False, "calibrating", 0.0))
+        self._publish_status()
         bus[t.COMMANDS].publish(Command(frame.stamp, velocity, Phase.DRIVING))
         return frame.stamp, await self._clock.compute(lambda: self._eyes.features(frame), 0.01)
 
     async def _until(self, condition: Callable[[], bool]) -> None:
         deadline = self._clock.now() + _PATIENCE_S
-        while not condition():
+        while self._stopped_because or not condition():
+            if self._stopped_because:
+                raise RefusedError(self._stopped_because)
             if (faults := self._bus[t.FAULTS].recent) or self._clock.now() > deadline:
                 raise RefusedError(
                     f"the {faults[-1].device} failed: {faults[-1].trouble}" if faults else "the sensors are silent"

@@ -2,21 +2,44 @@
 
 import math
 import time
+from collections.abc import Sequence
 from typing import Any
 
 from actors.messages import Order, Request
 from drivers.clock import Clock
+from drivers.devices import Odometry, Velocity
 from runtime import topics
 from runtime.channels import Bus
 from runtime.planners.host import Host
 from runtime.planners.process import PlannerError, PlannerSpec
 
-Reply = dict[str, Any]  # holds the key "refused" if the request was
+Reply = dict[str, Any]  # holds the key "refused" if the request was, and "warning" if it does less than its name says
+
+NOT_UNDER_WAY = "no run is under way: the robot is starting, or has just ended one"
+CANNOT_STOP_BASE = "Gazeway cannot stop the base in a remote teach; stop it with the robot's own remote"
+
+_HALTS = (Order.PAUSE, Order.ESTOP, Order.STOP)
+_ODOMETRY_WINDOW_S = 0.3
+
+
+def acceptance(order: Order, owns_base: bool) -> Reply:
+    if order in _HALTS and not owns_base:
+        return {"accepted": order.value, "warning": CANNOT_STOP_BASE}
+    return {"accepted": order.value}
 
 
 class Operations:
-    def __init__(self, about_run: dict[str, Any], planner: Host, bus: Bus, clock: Clock) -> None:
-        self._about_run, self._planner, self._bus, self._clock = about_run, planner, bus, clock
+    """Turns requests into messages on the bus, and the bus's latest messages into a status."""
+
+    def __init__(
+        self, about_run: dict[str, Any], planner: Host | None, bus: Bus, clock: Clock, *, owns_base: bool = True
+    ) -> None:
+        """A calibration has no `planner`. `owns_base` is false where someone else drives."""
+        self._about_run = about_run
+        self._planner = planner
+        self._bus = bus
+        self._clock = clock
+        self.owns_base = owns_base
 
     @property
     def is_under_way(self) -> bool:
@@ -28,12 +51,18 @@ class Operations:
             return {"refused": f"cannot resume: {status.fault}"}
         if order is Order.FINISH and self._about_run["command"] != "teach":
             return {"refused": "only a teach can be finished; use stop"}
+        if order is Order.FINISH and not self.is_under_way:
+            return {"refused": NOT_UNDER_WAY}
         self._bus[topics.REQUESTS].publish(Request(self._clock.now(), order))
-        return {"accepted": order.value}
+        return acceptance(order, self.owns_base)
 
     async def swap(self, spec: PlannerSpec) -> Reply:
+        if self._planner is None:
+            return {"refused": "a calibration has no view planner to swap"}
         if self._about_run["method"] == "flow":
             return {"refused": "the flow method holds the camera straight, so it has no view planner to swap"}
+        if not self.is_under_way:
+            return {"refused": NOT_UNDER_WAY}
         started = time.monotonic()
         try:
             await self._planner.swap(spec)
@@ -42,20 +71,43 @@ class Operations:
         return {"planner": spec.name, "swap_s": round(time.monotonic() - started, 2)}
 
     def status(self) -> Reply:
-        """Only once the run is under way."""
-        pose, status = self._bus[topics.POSES].recent[-1], self._bus[topics.STATUSES].recent[-1]
-        verdict = self._bus[topics.VERDICTS].value
+        if not self.is_under_way:
+            return {"refused": NOT_UNDER_WAY}
+        pose = self._bus[topics.POSES].recent[-1]
+        status = self._bus[topics.STATUSES].recent[-1]
+        velocity = self._velocity()
+        planner = self._planner
         return self._about_run | {
             "activity": status.activity,
             "paused": status.paused,
             "time_s": round(status.stamp, 2),
             "distance_m": round(float(status.distance_m), 2),
-            "speed_mps": round(float(verdict.velocity.forward), 3) if verdict else 0.0,
+            "speed_mps": round(float(velocity.forward), 3),
+            "turn_dps": round(math.degrees(velocity.turn), 1),
+            "can_stop_base": self.owns_base,
             "tracking": pose.tracking.value,
             "inliers": pose.inliers,
             "pan_deg": round(math.degrees(pose.angles.pan), 1),
             "tilt_deg": round(math.degrees(pose.angles.tilt), 1),
-            "planner": self._planner.spec.name,
-            "planner_pid": self._planner.pid,
-            "planner_on": self._planner.place,
+            "planner": planner.spec.name if planner else None,
+            "planner_pid": planner.pid if planner else None,
+            "planner_on": planner.place if planner else None,
         }
+
+    def _velocity(self) -> Velocity:
+        """As commanded; or by odometry, where the commands are someone else's."""
+        if self.owns_base:
+            verdict = self._bus[topics.VERDICTS].value
+            return verdict.velocity if verdict else Velocity()
+        since = self._clock.now() - _ODOMETRY_WINDOW_S
+        return _mean_velocity([sample for sample in self._bus[topics.ODOMETRY].recent if sample.stamp >= since])
+
+
+def _mean_velocity(samples: Sequence[Odometry]) -> Velocity:
+    if not samples or samples[-1].stamp <= samples[0].stamp:
+        return Velocity()
+    first = samples[0]
+    last = samples[-1]
+    forward = (last.x - first.x) * math.cos(first.heading) + (last.y - first.y) * math.sin(first.heading)
+    turn = math.remainder(last.heading - first.heading, math.tau)
+    return Velocity(forward, turn).scaled(1 / (last.stamp - first.stamp))

@@ -2,12 +2,17 @@
 
 import gc
 import time
+import traceback
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import anyio
+
 from actors.messages import Ending, Outcome
 from drivers.errors import InputError
+from drivers.tasks import first_error
 from maps.errors import MapError
 from runtime import topics
 from runtime.channels import Bus
@@ -15,8 +20,8 @@ from runtime.config import Config
 from runtime.logbook.folder import RunFolder, write_summary
 from runtime.logbook.overview import write_overview
 from runtime.logbook.scoring import score_against_teach
+from runtime.logs import get_logger
 from runtime.map_use import MapUse
-from runtime.progress import say
 from runtime.remote.link import linked
 from runtime.report.page import write_report
 from runtime.sources.stage import Source, Stage
@@ -24,11 +29,13 @@ from runtime.supervision import Supervisor
 from runtime.wiring import Wiring
 from vision.jit import warm_kernels
 
+_log = get_logger("run")
+
 Summary = dict[str, Any]
 
 
 def warm_up() -> None:
-    warm_kernels(lambda: say("Compiling for this computer. This happens once and takes under a minute."))
+    warm_kernels(lambda: _log.info("Compiling for this computer. This happens once and takes under a minute."))
     gc.freeze()  # numba leaves many objects behind, and a full collection of them would drop a frame
 
 
@@ -42,16 +49,20 @@ def run_session(command: str, source: Source, map_use: MapUse, config: Config, o
     with linked(config.remote) if has_worker else nullcontext() as link, RunFolder(out, config, bus) as folder:
         stage = Stage(command, map_use, config, bus, wiring, folder, supervisor.accuse, link)
 
-        async def main() -> Ending:
-            async with source.actors(stage) as actors:
-                ending = await supervisor.run(actors, wiring.map_keeper(map_use.open(source.eyes.lens, link)))
-                bus[topics.ENDINGS].publish(ending)
-                return ending
-
-        ending = source.clock.run(main)
+        try:
+            ending = source.clock.run(partial(_run_actors, source, stage, supervisor))
+            is_sound = "mapper" not in supervisor.failed
+        except Exception as raised:  # from what surrounds the actors, where the supervisor does not reach
+            if not map_use.is_open:
+                raise
+            failure = first_error(raised)
+            supervisor.error = supervisor.error or failure
+            supervisor.tracebacks.append("".join(traceback.format_exception(failure)))
+            ending = Ending(Outcome.FAULT, f"the run failed: {str(failure) or type(failure).__name__}")
+            is_sound = False
         folder.note_errors(supervisor.tracebacks)
         try:
-            about_map = map_use.close(ending.outcome is Outcome.SAVED, is_sound="mapper" not in supervisor.failed)
+            about_map = map_use.close(ending.outcome is Outcome.SAVED, is_sound)
         except MapError as error:
             ending, about_map = Ending(Outcome.FAULT, str(error)), {}
 
@@ -77,9 +88,21 @@ def run_session(command: str, source: Source, map_use: MapUse, config: Config, o
         write_overview(out, map_use.graph, map_use.info)
         write_report([out], out / "report.html")
     except (OSError, InputError, MapError) as error:  # a full disk does not undo what the robot did
-        say(f"The run folder is incomplete: {error}")
+        _log.warning("The run folder is incomplete: %s", error)
     if supervisor.error:
         if map_use.is_new and summary["map_bytes"]:
             supervisor.error.add_note(f"the partial map is kept as {map_use.name!r}")
         raise supervisor.error
     return summary
+
+
+async def _run_actors(source: Source, stage: Stage, supervisor: Supervisor) -> Ending:
+    """The devices are open throughout, so work on the map is left to a thread."""
+    map_use = stage.map_use
+    async with source.actors(stage) as actors:
+        keeper = await anyio.to_thread.run_sync(map_use.open, source.eyes.lens, stage.link)
+        ending = await supervisor.run(actors, stage.wiring.map_keeper(keeper))
+        if ending.outcome is Outcome.SAVED and (objection := await anyio.to_thread.run_sync(map_use.objection)):
+            ending = Ending(Outcome.STOPPED, objection)
+        stage.bus[topics.ENDINGS].publish(ending)
+        return ending

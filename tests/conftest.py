@@ -15,6 +15,20 @@ hypothesis.settings.register_profile("seeded", derandomize=True, max_examples=40
 hypothesis.settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def session_registry(tmp_path_factory):
+    """For the robots that fixtures of a wider scope start."""
+    os.environ["GAZEWAY_REGISTRY"] = str(tmp_path_factory.mktemp("registry"))
+
+
+@pytest.fixture(autouse=True)
+def registry(tmp_path_factory, monkeypatch):
+    """Each test has its own, so that it can reach no robot but those that it started."""
+    folder = tmp_path_factory.mktemp("registry")
+    monkeypatch.setenv("GAZEWAY_REGISTRY", str(folder))
+    return folder
+
+
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

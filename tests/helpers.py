@@ -40,16 +40,19 @@ class Done(NamedTuple):
 
 
 class Cli:
+    """The command line, in this process. With no `data_dir`, the flag is left out."""
+
     def __init__(self, data_dir):
         self.data_dir = data_dir
 
     def __call__(self, *arguments, text=False):
+        where = ["--data-dir", str(self.data_dir)] if self.data_dir else []
         with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()) as err:
-            status = main([*map(str, arguments), "--data-dir", str(self.data_dir), *([] if text else ["--json"])])
+            status = main([*map(str, arguments), *where, *([] if text else ["--json"])])
         return Done(status, out.getvalue(), err.getvalue())
 
     @contextlib.contextmanager
-    def running(self, *arguments, prefix=()):
+    def running(self, *arguments, prefix=(), stdin=None, stderr=subprocess.PIPE):
         """A run in a process of its own, once it is under way."""
         line = [
             *prefix,
@@ -61,10 +64,10 @@ class Cli:
             str(self.data_dir),
             "--json",
         ]
-        with subprocess.Popen(line, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        with subprocess.Popen(line, cwd=ROOT, stdin=stdin, stdout=subprocess.PIPE, stderr=stderr, text=True) as process:
             try:
                 wait_until(lambda: self("status").status == 0 or process.poll() is not None)
-                assert process.poll() is None
+                assert process.poll() is None, process.communicate()
                 yield process
             finally:
                 process.kill()

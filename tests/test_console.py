@@ -1,11 +1,13 @@
 """The console, in a real browser and by hand."""
 
+import asyncio
 import http.client
 import json
 import os
 import re
 import shutil
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from urllib.parse import urlsplit
@@ -17,8 +19,10 @@ from playwright.sync_api import expect, sync_playwright
 
 from drivers.devices import Velocity
 from drivers.operators.stick import Stick
+from runtime.console import door as door_module
 from runtime.console.door import Door
 from runtime.console.pad import Pad
+from runtime.console.view import View
 from tests.helpers import STUDIO, wait_until
 from tests.test_plumbing import simulate
 
@@ -100,6 +104,60 @@ def test_a_browser_is_refused_without_the_token_or_from_another_origin(cli, taug
         rebound = http.client.HTTPConnection(address.netloc)
         rebound.request("GET", f"/?{address.query}", headers={"Host": f"robot.example:{address.port}"})
         assert rebound.getresponse().status == 403
+
+
+def test_the_headline_tells_motion_from_speed_and_warns_of_a_base_that_is_not_ours(cli, taught, page):
+    with console(cli, *SLOW_REPEAT) as (_, url):
+        page.goto(url)
+        expect(page.locator("#actors")).to_contain_text("tracker")
+        assert page.locator("#warning").is_hidden()
+        headline = """changes => {
+            showWords({ ...state.status, speed_mps: 0, turn_dps: 0, ...changes });
+            return $("activity").textContent;
+        }"""
+        for changes, expected in [
+            ({"activity": "passing an obstacle", "speed_mps": 0.3}, "passing an obstacle"),
+            ({"activity": "watching", "speed_mps": -0.2}, "watching"),
+            ({"activity": "driving", "turn_dps": 20}, "driving"),
+            ({"activity": "driving blind"}, "Standing: driving blind"),
+        ]:
+            assert page.evaluate(headline, changes) == expected
+        page.evaluate("handlers.hello({ ...run, warning: 'cannot stop the base' })")
+        expect(page.locator("#warning")).to_be_visible()
+
+
+def test_an_error_in_the_console_costs_a_teach_nothing(cli, monkeypatch, tmp_path):
+    doors = []
+    gathered = []
+    real_gather = View.gather
+
+    def gather(view):
+        gathered.append(view)
+        if len(gathered) <= 2:
+            raise ZeroDivisionError("in the view")
+        return real_gather(view)
+
+    async def watch():
+        async with aiohttp.ClientSession() as session, session.ws_connect(doors[0].replace("/?", "/live?")) as live:
+            await live.send_json({"type": "ready"})
+            return [message.json()["type"] async for message in live]
+
+    def browse():
+        wait_until(lambda: doors)
+        return asyncio.run(watch())
+
+    def note_door(*parts):
+        doors.append((door := Door(*parts)).url)
+        return door
+
+    monkeypatch.setattr(View, "gather", gather)
+    monkeypatch.setattr(door_module, "Door", note_door)
+    with ThreadPoolExecutor() as pool:
+        heard = pool.submit(browse)
+        done = cli("teach", "--fast", "--world", STUDIO, "--console", "--set=teach.operator=script", "--out", "run")
+    assert heard.result() == ["hello", "state", "ended"]
+    assert (done.status, done.err.count("ZeroDivisionError: in the view")) == (0, 1)
+    assert json.loads((tmp_path / "run/summary.json").read_text())["outcome"] == "saved"
 
 
 async def test_a_browser_cannot_name_code_or_drive_a_repeat(cli, taught, tmp_path):

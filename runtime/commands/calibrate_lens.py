@@ -17,10 +17,12 @@ from runtime.clocks import RealClock
 from runtime.commands import Result
 from runtime.config import Config
 from runtime.control import RefusedError
+from runtime.logs import get_logger
 from runtime.platforms import tending
-from runtime.progress import say
 from vision.arrays import Floats2, Image
 from vision.board import find_board, fit_board
+
+_log = get_logger("calibrate")
 
 _MIN_VIEWS, _WANTED_VIEWS, _TIMEOUT_S = 8, 25, 120.0
 _NEW_VIEW_SHARE = 0.05  # of the image's width, by which the corners must differ from every earlier view
@@ -92,8 +94,8 @@ async def _collect(views: _Views, config: Config) -> None:
     async with tending(
         {"camera": config.rig.opener("camera", "mono", clock)}, Bus(clock)[topics.FAULTS], clock
     ) as devices:
-        say("Show the board slowly: near and far, tilted, and in every corner of the view.")
+        _log.info("Show the board slowly: near and far, tilted, and in every corner of the view.")
         with anyio.move_on_after(_TIMEOUT_S):
             while len(views.found) < _WANTED_VIEWS:
                 if await anyio.to_thread.run_sync(views.offer, (await devices["camera"].read()).image):
-                    say(f"view {len(views.found)} of {_WANTED_VIEWS}")
+                    _log.info(f"view {len(views.found)} of {_WANTED_VIEWS}")

@@ -1,6 +1,8 @@
 """calibrate --mount."""
 
+import itertools
 import math
+import os
 import shutil
 from argparse import Namespace
 from pathlib import Path
@@ -13,18 +15,23 @@ from msgspec.structs import replace
 from actors.tracker.eyes import Eyes
 from drivers.errors import InputError
 from drivers.files import read_text
+from maps import durable
 from runtime.channels import Bus
 from runtime.commands import Result
 from runtime.config import DEFAULT_FILE, Config
-from runtime.control import RefusedError, claim_robot
-from runtime.manoeuvre import Manoeuvre, Shot
+from runtime.control import RefusedError
+from runtime.control_server import open_control
+from runtime.logs import get_logger
+from runtime.manoeuvre import STRAIGHT_M, Manoeuvre, Shot
+from runtime.operations import Operations
 from runtime.platforms import clock_for, platform_for
-from runtime.progress import say
 from runtime.session import warm_up
 from vision.arrays import Floats2
 from vision.lens import Lens
 from vision.mount import Angles, Mount
 from vision.mount_fit import HeadFit, Turn, fit_head, fit_unit_turn, rotation_between, travel_between
+
+_log = get_logger("calibrate")
 
 _TURN_GAP, _TRAVEL_GAP = 4, 45  # frames between the two of a pair
 _MIN_TURNS, _MIN_TRAVELS = 40, 5
@@ -37,29 +44,27 @@ def calibrate_mount(args: Namespace, config: Config) -> Result:
     if args.write and not file.is_file():
         raise InputError(f"--write needs a config file, and there is no {file}")
     sensor, clock = config.run.chosen_sensor or config.rig.usual_sensor, clock_for(config)
-    with claim_robot(args.data_dir, config.rig.base_identity):
+    with open_control(args.data_dir, config.rig.base_identity) as control:
         platform = platform_for(config, sensor, "teach", clock)
         eyes = Eyes(sensor, platform.calibration, config.tracker.features)
         warm_up()
 
         async def move() -> tuple[list[Shot], list[Shot], Floats2]:
-            async with (
-                platform.open(bus := Bus(clock)) as robot,
-                (manoeuvre := Manoeuvre(robot, eyes, config, bus, clock)).running(),
-            ):
-                say("Sweeping the head.")
-                swept = await manoeuvre.sweep()
-                say("Driving straight ahead.")
-                return swept, await manoeuvre.straight(), np.array(manoeuvre.readings)
+            bus = Bus(clock)
+            about_run = {"command": "calibrate", "map": "", "method": "", "length_m": STRAIGHT_M, "pid": os.getpid()}
+            async with platform.open(bus) as robot:
+                manoeuvre = Manoeuvre(robot, eyes, config, bus, clock)
+                async with control.attached(Operations(about_run, None, bus, clock)), manoeuvre.running():
+                    _log.info("Sweeping the head.")
+                    swept = await manoeuvre.sweep()
+                    _log.info("Driving straight ahead.")
+                    return swept, await manoeuvre.straight(), np.array(manoeuvre.readings)
 
         found = _solve(*clock.run(move), eyes.lens, platform.mount, config)
+    advice = "Put this in your config, or use --write:"
     if args.write:
-        _write(file, found)
-    advice = (
-        f"Written to {file}; the old one is kept as {file.name}.bak."
-        if args.write
-        else "Put this in your config, or use --write:"
-    )
+        backup = _write(file, found)
+        advice = f"Written to {file}; the old one is kept as {backup.name}."
     return Result(found, f"{advice}\n{tomlkit.dumps({'ptu': found}).strip()}")
 
 
@@ -108,9 +113,16 @@ def _degrees(turn: tuple[float, float, float]) -> list[float]:
     return [round(math.degrees(angle), 2) for angle in turn]
 
 
-def _write(file: Path, found: dict[str, Any]) -> None:
-    """Keeps the user's comments and order."""
+def _write(file: Path, found: dict[str, Any]) -> Path:
+    """Keeps the user's comments and order, and gives the backup. No earlier backup is written over."""
     document = tomlkit.parse(read_text(file))
     document.setdefault("ptu", tomlkit.table()).update(found)
-    shutil.copyfile(file, file.with_name(f"{file.name}.bak"))
-    file.write_text(tomlkit.dumps(document), "utf-8")
+    suffixes = itertools.chain([".bak"], (f".bak{number}" for number in itertools.count(2)))
+    backups = (file.with_name(file.name + suffix) for suffix in suffixes)
+    backup = next(path for path in backups if not os.path.lexists(path))
+    with durable.replacing(backup) as scratch:
+        shutil.copy(file, scratch)
+    with durable.replacing(file.resolve()) as scratch:  # a link stays a link
+        scratch.write_text(tomlkit.dumps(document), "utf-8")
+        shutil.copymode(file, scratch)
+    return backup

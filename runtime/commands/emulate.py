@@ -15,8 +15,10 @@ from drivers.extras import require
 from drivers.tasks import background
 from runtime.commands import Result
 from runtime.config import load_config
-from runtime.progress import say
+from runtime.logs import get_logger
 from runtime.session import warm_up
+
+_log = get_logger("emulate")
 
 
 def emulate(args: Namespace) -> Result:
@@ -30,7 +32,7 @@ def emulate(args: Namespace) -> Result:
     emulation = Emulation(config, args.world, args.data_dir / "rehearsal", args.by_hand)
     conditions, roles = "|".join(get_args(Condition)), "|".join(emulation.cables)
     usage = f"Type reset to carry the robot back to the start, quit, or {conditions} {roles}."
-    say(f"The emulators are running. In another terminal, use: --config {emulation.config_file}\n{usage}")
+    _log.info(f"The emulators are running. In another terminal, use: --config {emulation.config_file}\n{usage}")
 
     async def main() -> None:
         async with background() as tasks:
@@ -44,7 +46,7 @@ def emulate(args: Namespace) -> Result:
                     case [condition, role] if condition in get_args(Condition) and role in emulation.cables:
                         emulation.cables[role].condition = cast(Condition, condition)
                     case _:
-                        say(usage)
+                        _log.info(usage)
             await anyio.sleep_forever()  # with no input, as in the background, it runs until it is interrupted
 
     anyio.run(main)

@@ -16,14 +16,16 @@ from runtime.commands.setup import NO_SCALE, Setup
 from runtime.commands.wording import describe_run, result_of
 from runtime.config import Config
 from runtime.console.door import open_door
-from runtime.control import claim_robot
+from runtime.control_server import open_control
 from runtime.logbook.folder import choose_folder, copy_run, write_summary
+from runtime.logs import get_logger
 from runtime.planners.loading import BUILT_IN
-from runtime.progress import say
 from runtime.session import Summary, run_session
 from runtime.sources.playback import PlayedRecording
 from runtime.sources.robot import DrivenRobot, Entrances
 from vision.calibration import Sensor
+
+_log = get_logger("run")
 
 DEFAULT_WORLD = "lab"
 
@@ -31,7 +33,8 @@ DEFAULT_WORLD = "lab"
 def teach(args: Namespace) -> Result:
     setup = Setup.of(args).for_map(None)
     if not args.recording:
-        with _entrances(args.data_dir, setup.config) as entrances:
+        owns_base = setup.config.operator != "remote"
+        with _entrances(args.data_dir, setup.config, owns_base=owns_base) as entrances:
             return result_of(_teach_robot(setup, args.map, args.overwrite, entrances))
     source, path = _played(args.recording, setup.config), args.recording.resolve()
     name = name_from(path.stem if path.is_file() else path.name) if args.map is None else args.map
@@ -65,7 +68,7 @@ def demo(args: Namespace) -> Result:
         if taught["outcome"] != Outcome.SAVED.value:
             copy_run(taught_in, out)
             return result_of(taught)
-        say(describe_run(taught).splitlines()[0])
+        _log.info(describe_run(taught).splitlines()[0])
         summary = _repeat(Setup(config, shelf, out), taught["map"], entrances) | {"teach": taught}
     write_summary(out, summary)
     return result_of(summary)
@@ -98,28 +101,28 @@ def _repeat(setup: Setup, name: str, entrances: Entrances) -> Summary:
     route, config = setup.route_in(stored), _in_world(setup.config, stored.info.world or DEFAULT_WORLD)
     robot = DrivenRobot(config, config.run.chosen_sensor or stored.info.sensor, route, entrances)
     if not stored.info.complete:
-        say(f"Map {name!r} is partial: its route ends after {route.length_m:.1f} m, where the teach stopped.")
+        _log.warning(f"Map {name!r} is partial: its route ends after {route.length_m:.1f} m, where the teach stopped.")
     if stored.info.method == "flow" and config.drive.reverse:
-        say("Warning: backing by flow can stray half a metre or more without noticing. A metric map does not.")
+        _log.warning("Warning: backing by flow can stray half a metre or more without noticing. A metric map does not.")
     return run_session("repeat", robot, stored, config, setup.out)
 
 
 def _played(path: Path, config: Config, preferred: Sensor | None = None) -> PlayedRecording:
     opened = open_recording(path, config.run.chosen_sensor, config.recording, preferred, config.nominal_lens)
     if opened.recording.body.note:
-        say(opened.recording.body.note)
+        _log.info(opened.recording.body.note)
     return PlayedRecording(config, opened)
 
 
 @contextmanager
-def _entrances(data_dir: Path, config: Config) -> Iterator[Entrances]:
+def _entrances(data_dir: Path, config: Config, *, owns_base: bool = True) -> Iterator[Entrances]:
     if config.run.record:
         require("mcap", "record", "--record")
     with (
-        claim_robot(data_dir, config.rig.base_identity) as socket,
+        open_control(data_dir, config.rig.base_identity, owns_base=owns_base) as control,
         open_door(config.console) if config.console.enabled else nullcontext() as door,
     ):
-        yield Entrances(socket, door)
+        yield Entrances(control, door)
 
 
 def _in_world(config: Config, fallback: str) -> Config:

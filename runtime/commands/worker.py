@@ -1,5 +1,6 @@
 """worker."""
 
+import os
 import signal
 from argparse import Namespace
 
@@ -7,14 +8,17 @@ import anyio
 
 from runtime.commands import Result
 from runtime.config import load_config
-from runtime.progress import say
 from runtime.remote.worker import Worker
 from runtime.session import warm_up
+
+_STANDARD_ERROR = 2
 
 
 def worker(args: Namespace) -> Result:
     config = load_config(args.config, args.set)
     warm_up()
-    if anyio.run(Worker(config.remote, config.planner, say).serve) is signal.SIGINT:
+    with os.fdopen(_STANDARD_ERROR, "wb", closefd=False) as planner_output:
+        received = anyio.run(Worker(config.remote, config.planner, planner_output).serve)
+    if received is signal.SIGINT:
         raise KeyboardInterrupt
     return Result({"outcome": "stopped"}, "The worker has stopped.")

@@ -11,7 +11,9 @@ from urllib.parse import urlsplit
 from drivers.documents import Section, about
 from drivers.errors import InputError
 from drivers.extras import require
-from runtime.progress import say
+from runtime.logs import get_logger
+
+_log = get_logger("console")
 
 
 class ConsoleSettings(Section, frozen=True):
@@ -73,5 +75,5 @@ def open_door(settings: ConsoleSettings) -> Iterator[Door]:
         raise InputError(f"the console cannot listen on {settings.host}:{settings.port}: {error}") from error
     with listener:
         door = Door(listener, settings.host, secrets.token_urlsafe(18))
-        say(f"Console: {door.url}")
+        _log.info(f"Console: {door.url}")
         yield door

@@ -2,6 +2,8 @@
 
 const $ = (id) => document.getElementById(id);
 const PAD_PERIOD_MS = 50, RECONNECT_MS = 700, SILENCE_MS = 1500;
+const MOVING_MPS = 0.005;
+const TURNING_DPS = 0.5;
 const SUCCESSES = { saved: "The map is saved", arrived: "Arrived" };
 const KEYS = { ArrowUp: [1, 0], ArrowDown: [-1, 0], ArrowLeft: [0, 1], ArrowRight: [0, -1] };
 
@@ -31,6 +33,7 @@ const handlers = {
   hello(message) {
     [run, ended, swapping] = [message, false, false];
     $("planner").replaceChildren(...run.planners.map((name) => new Option(name, name)));
+    Object.assign($("warning"), { textContent: run.warning, hidden: !run.warning });
     $("teaching").hidden = !run.pad;
     document.body.classList.toggle("driven", run.pad);
     setOnline(true);
@@ -71,8 +74,9 @@ const handlers = {
 };
 
 function showWords(status) {
-  const moving = status.activity.startsWith("driving") || status.activity.startsWith("moving");
-  headline(moving ? status.activity : `Standing: ${status.activity}`, status.activity === "driving" ? "good" : "waiting");
+  const moving = Math.abs(status.speed_mps) >= MOVING_MPS || Math.abs(status.turn_dps) >= TURNING_DPS;
+  const mood = moving && status.activity === "driving" ? "good" : "waiting";
+  headline(moving ? status.activity : `Standing: ${status.activity}`, mood);
   const of = status.length_m ? ` of ${status.length_m.toFixed(1)}` : "";
   $("run").textContent = `${status.command} · ${status.map}`;
   $("figures").textContent = `${status.distance_m.toFixed(1)}${of} m · ${status.speed_mps.toFixed(2)} m/s`;

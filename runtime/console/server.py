@@ -4,7 +4,7 @@ import asyncio
 import base64
 import hashlib
 import math
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -23,10 +23,13 @@ from runtime.config import Config
 from runtime.console.door import Door
 from runtime.console.pad import Pad
 from runtime.console.view import View
-from runtime.operations import Operations
+from runtime.logs import get_logger
+from runtime.operations import CANNOT_STOP_BASE, Operations
 from runtime.planners.loading import BUILT_IN
 from runtime.planners.process import PlannerSpec
 from vision.lens import Lens
+
+_log = get_logger("console")
 
 _REFRESH_S = 0.1
 _MAX_MESSAGE_BYTES = 2048
@@ -46,6 +49,8 @@ class _Wish(msgspec.Struct):
 
 
 class Console:
+    """The web server of one run. No error in it reaches the robot."""
+
     def __init__(
         self, door: Door, operations: Operations, view: View, pad: Pad | None, lens: Lens, config: Config, bus: Bus
     ) -> None:
@@ -56,6 +61,7 @@ class Console:
             "route": view.route,
             "planners": self._planners,
             "pad": pad is not None,
+            "warning": "" if operations.owns_base else CANNOT_STOP_BASE,
             "radius": config.safety.radius_m,
             "fieldOfView": 2 * math.atan(lens.width / 2 / lens.fx),
             "limits": [config.ptu.pan_range_deg, config.ptu.tilt_range_deg],
@@ -66,12 +72,13 @@ class Console:
         self._ready: set[web.WebSocketResponse] = set()
         self._sending: set[web.WebSocketResponse] = set()
         self._swapping = False
+        self._has_failed = False
 
     @asynccontextmanager
     async def serving(self) -> AsyncIterator[None]:
         app = web.Application(middlewares=[self._guard])
         app.add_routes([web.get("/", self._show_page), web.get("/live", self._converse)])
-        runner = web.AppRunner(app, access_log=None, shutdown_timeout=_GOODBYE_S)
+        runner = web.AppRunner(app, access_log=None, logger=_log, shutdown_timeout=_GOODBYE_S)
         await runner.setup()
         async with background() as self._tasks:
             self._tasks.start_soon(self._broadcast)
@@ -80,8 +87,16 @@ class Console:
                 yield
             finally:
                 with anyio.move_on_after(3 * _GOODBYE_S, shield=True):
-                    await asyncio.gather(*map(self._say_goodbye, list(self._browsers)))
-                    await runner.cleanup()
+                    await asyncio.gather(*(self._contained(self._say_goodbye, each) for each in self._browsers))
+                    await self._contained(runner.cleanup)
+
+    async def _contained(self, task: Callable[..., Awaitable[object]], *arguments: object) -> None:
+        try:
+            await task(*arguments)
+        except Exception:
+            if not self._has_failed:  # it may well fail again at every refresh
+                _log.exception("The console failed, and the run goes on:")
+            self._has_failed = True
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -108,54 +123,68 @@ class Console:
                 if message.type is not WSMsgType.TEXT:
                     break
                 try:
-                    self._grant(browser, msgspec.json.decode(message.data, type=_Wish))
+                    notice = self._grant(browser, msgspec.json.decode(message.data, type=_Wish))
                 except ValueError as error:
-                    await _tell(browser, {"type": "notice", "text": f"Refused: {error}"})
+                    notice = f"Refused: {error}"
+                if notice:
+                    await _tell(browser, {"type": "notice", "text": notice})
                 await anyio.lowlevel.checkpoint()  # a flood of messages must not starve the robot
         finally:
             self._browsers.discard(browser)
             self._ready.discard(browser)
         return browser
 
-    def _grant(self, browser: web.WebSocketResponse, wish: _Wish) -> None:
+    def _grant(self, browser: web.WebSocketResponse, wish: _Wish) -> str | None:
+        """Gives a warning for the browser, if there is one. Raises ValueError to refuse."""
         match wish.type:
             case "ready":
                 self._ready.add(browser)
             case "stop" | "pause" | "resume":
-                if refusal := self._operations.order(Order(wish.type)).get("refused"):
-                    raise ValueError(refusal)
+                reply = self._operations.order(Order(wish.type))
+                if "refused" in reply:
+                    raise ValueError(reply["refused"])
+                return reply.get("warning")
             case "swap" if wish.planner not in self._planners:
                 raise ValueError("only built-in planners, and those in console.planners, can be chosen here")
             case "swap" if self._swapping:
                 raise ValueError("a swap is already under way")
             case "swap":
                 self._swapping = True
-                self._tasks.start_soon(self._swap, browser, wish.planner)  # STOP must not wait behind it
+                # STOP must not wait behind it.
+                self._tasks.start_soon(self._contained, self._swap, browser, wish.planner)
             case "drive" if self._pad:
                 self._pad.push(browser, wish.forward, wish.turn, wish.seen_at)
             case "finish" if self._pad:
                 self._pad.stick.finish()
             case _:
                 raise ValueError("this run is not driven from the console")
+        return None
 
     async def _swap(self, browser: web.WebSocketResponse, planner: str) -> None:
-        reply = await self._operations.swap(PlannerSpec(planner, Path.cwd()))
-        self._swapping = False
+        try:
+            reply = await self._operations.swap(PlannerSpec(planner, Path.cwd()))
+        finally:
+            self._swapping = False
         await _tell(browser, {"type": "notice", "text": reply.get("refused", f"The view planner is now {planner}.")})
 
     async def _broadcast(self) -> None:
         while True:
             await anyio.sleep(_REFRESH_S)
             if self._ready and self._operations.is_under_way:
-                state = await anyio.to_thread.run_sync(self._view.gather())
-                for browser in self._ready - self._sending:
-                    self._ready.discard(browser)
-                    self._sending.add(browser)
-                    self._tasks.start_soon(self._send_state, browser, state)
+                await self._contained(self._refresh)
+
+    async def _refresh(self) -> None:
+        state = await anyio.to_thread.run_sync(self._view.gather())
+        for browser in self._ready - self._sending:
+            self._ready.discard(browser)
+            self._sending.add(browser)
+            self._tasks.start_soon(self._contained, self._send_state, browser, state)
 
     async def _send_state(self, browser: web.WebSocketResponse, state: str) -> None:
-        await _tell(browser, state)
-        self._sending.discard(browser)
+        try:
+            await _tell(browser, state)
+        finally:
+            self._sending.discard(browser)
 
     async def _say_goodbye(self, browser: web.WebSocketResponse) -> None:
         with anyio.move_on_after(_GOODBYE_S):

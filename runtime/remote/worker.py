@@ -1,14 +1,11 @@
 """The other host: it runs the planner's process and the map's builder for the robots that call."""
 
 import signal
-import sys
-import traceback
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import anyio
 from msgspec.structs import replace
@@ -17,11 +14,14 @@ from actors.mapper.builder import Builder
 from actors.mapper.patches import insert_and_patch
 from actors.view_planner.interface import PlannerSettings, Situation
 from drivers import wire
+from runtime.logs import get_logger
 from runtime.planners.loading import BUILT_IN
 from runtime.planners.process import PlannerError, PlannerProcess, PlannerSpec
 from runtime.remote import calls
 from runtime.remote.link import DeclinedError, open_session
 from runtime.remote.settings import RemoteSettings
+
+_log = get_logger("worker")
 
 _MAX_RUNS = 4  # a robot that was killed never takes its leave, so the one that called least lately gives way
 
@@ -41,8 +41,12 @@ class _Run:
 
 
 class Worker:
-    def __init__(self, settings: RemoteSettings, own: PlannerSettings, say: Callable[[str], None]) -> None:
-        self._settings, self._own, self._say = settings, own, say
+    """Answers the robots' calls. Whatever their planners print goes to `planner_output`."""
+
+    def __init__(self, settings: RemoteSettings, own: PlannerSettings, planner_output: IO[bytes]) -> None:
+        self._settings = settings
+        self._own = own
+        self._planner_output = planner_output
         self._runs: dict[str, _Run] = {}
 
     async def serve(self) -> signal.Signals:
@@ -62,7 +66,7 @@ class Worker:
                             tasks.start_soon(self._reply, query)
 
                     tasks.start_soon(listen)
-                    self._say(f"The worker is listening on {self._settings.endpoint}.")
+                    _log.info(f"The worker is listening on {self._settings.endpoint}.")
                     received = await anext(signals)
                     tasks.cancel_scope.cancel()
             finally:
@@ -78,7 +82,7 @@ class Worker:
             except (DeclinedError, PlannerError) as error:
                 answer = str(error), b""
             except Exception as error:  # one robot's trouble must not end the service for the others
-                traceback.print_exc()
+                _log.exception("A call from a robot failed:")
                 answer = f"{type(error).__name__}: {error}", b""
             await anyio.to_thread.run_sync(partial(_send, query, wire.encode(answer)))
 
@@ -91,10 +95,10 @@ class Worker:
                 if name not in BUILT_IN and name not in self._settings.planners:
                     raise DeclinedError("a worker runs only built-in planners, and those in its own remote.planners")
                 fresh = await PlannerProcess.start(
-                    PlannerSpec(name, Path.cwd()), self._vetted(trial), sys.stderr.buffer
+                    PlannerSpec(name, Path.cwd()), self._vetted(trial), self._planner_output
                 )
                 await run.replace_planner(fresh)
-                self._say(f"Running the view planner {name}.")
+                _log.info(f"Running the view planner {name}.")
                 return fresh.fixed
             case calls.Plan(situation):
                 async with run.asking:
@@ -102,7 +106,7 @@ class Worker:
                         return await run.planner.ask(self._vetted(situation), self._own.answer_timeout_s)
             case calls.Begin(info, scale_only):
                 run.builder = Builder(info, scale_only)
-                self._say("Building a map.")
+                _log.info("Building a map.")
                 return True
             case calls.Insert(keyframe):
                 if run.builder:

@@ -14,7 +14,7 @@ from drivers.recordings.playback import Playback
 from runtime import topics
 from runtime.clocks import RunClock, SimulatedClock
 from runtime.config import Config
-from runtime.progress import show_progress
+from runtime.progress import log_progress
 from runtime.sources.stage import Stage, TrackingRecord
 from runtime.wiring import Actors
 
@@ -36,7 +36,7 @@ class PlayedRecording:
             return record.ending()
 
         readings_at = partial(recorded_readings, self.body, self._opened.recording.imu)
-        with show_progress(stage.command, stage.bus, frames=self._opened.recording.length):
+        with log_progress(stage.command, stage.bus, frames=self._opened.recording.length):
             yield {"recording": play} | stage.wiring.tracker(
                 readings_at, wheeled=bool(self.body.mount or self.body.odometry)
             )

@@ -17,7 +17,7 @@ from runtime import topics
 from runtime.clocks import RunClock, SimulatedClock
 from runtime.config import Config
 from runtime.planners.host import hosting
-from runtime.progress import show_progress
+from runtime.progress import log_progress
 from runtime.sources.stage import Stage, TrackingRecord
 from runtime.wiring import Actors
 from vision.calibration import Sensor
@@ -74,7 +74,7 @@ class ReplayedRun:
                 await self._feed(stage, teaching)
                 return decided[0] if decided and decided[0] else record.ending()
 
-            with show_progress(stage.command, bus, length_m=self._route.length_m if self._route else None):
+            with log_progress(stage.command, bus, length_m=self._route.length_m if self._route else None):
                 yield actors | {"mission": decide, "recording": feed, "planner host": planner.keep_alive}
 
     def tallies(self) -> dict[str, Any]:

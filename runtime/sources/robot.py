@@ -3,7 +3,6 @@
 import os
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,13 +14,13 @@ from runtime import topics
 from runtime.config import Config, render_config
 from runtime.console.door import Door
 from runtime.console.view import View
-from runtime.control_server import serve_control
+from runtime.control_server import ControlServer
 from runtime.helm import Helm
 from runtime.logbook.scoring import true_end_of
 from runtime.operations import Operations
 from runtime.planners.host import Host, hosting
 from runtime.platforms import Simulated, clock_for, platform_for
-from runtime.progress import show_progress
+from runtime.progress import log_progress
 from runtime.remote.planner import hosting_remotely
 from runtime.sources.stage import Stage
 from runtime.wiring import Actors
@@ -31,7 +30,7 @@ from vision.calibration import Sensor
 class Entrances(NamedTuple):
     """How people reach the robot. They stay the same over both halves of a demo."""
 
-    control_socket: Path
+    control: ControlServer
     console: Door | None
 
 
@@ -73,7 +72,8 @@ class DrivenRobot:
                 planner = await opened.enter_async_context(hosting_remotely(stage.link, *needs))
             else:
                 planner = await opened.enter_async_context(hosting(*needs))
-            operations = Operations(about_run, planner, bus, self.clock)
+            control = self._entrances.control
+            operations = Operations(about_run, planner, bus, self.clock, owns_base=control.owns_base)
             if config.run.record:
                 self._record(stage)
             if door:
@@ -85,14 +85,15 @@ class DrivenRobot:
                 )
             robot = await opened.enter_async_context(self._platform.open(bus))
             robot = await opened.enter_async_context(self._helm.taking(robot))
-            opened.enter_context(show_progress(stage.command, bus, length_m=length_m))
-            yield {
+            opened.enter_context(log_progress(stage.command, bus, length_m=length_m))
+            actors = {
                 **stage.wiring.senses(robot),
                 **stage.wiring.watchers(stage.accuse),
                 **stage.wiring.mind(robot.head, robot.base, planner, route, self._waypoints),
                 "planner host": planner.keep_alive,
-                "control socket": partial(serve_control, operations, self._entrances.control_socket, self.clock),
             }
+            async with control.attached(operations):
+                yield actors
             self._tallies |= {"planner": planner.spec.name, "duration_s": round(self.clock.now(), 2)}
 
     def tallies(self) -> dict[str, Any]:
