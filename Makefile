@@ -8,7 +8,7 @@ install: .venv/installed
 
 # Ubuntu 22.04 has only Python 3.10. uv fetches 3.12, the one version with a RealSense wheel for ARM.
 venv:
-	@if $(BIN)/python $(IS_NEW_ENOUGH) && test -x $(BIN)/pip; then exit 0; fi; \
+	@if $(BIN)/python $(IS_NEW_ENOUGH); then test -x $(BIN)/pip || $(BIN)/python -m ensurepip --default-pip; exit; fi; \
 	for python in $(PYTHON) python3.12 python3.11 python3.13; do \
 		if $$python $(IS_NEW_ENOUGH); then exec $$python -m venv --clear .venv; fi; \
 	done; \
