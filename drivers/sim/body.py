@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,14 @@ _TICKS_PER_STRIDE = 5
 _FAR_M = 0.3  # with more room than this, nothing can be touched within one stride
 
 
+class BaseFaults(NamedTuple):
+    """How a base can fail to do as it is told."""
+
+    gains: Velocity = Velocity(1.0, 1.0)
+    miswired_odometry: bool = False  # the wheels report the motion without those gains
+    second_controller_mps: float = 0.0
+
+
 class Body:
     """Integrates only when asked, up to the time that it is asked about."""
 
@@ -36,6 +45,7 @@ class Body:
         self.odometry = np.zeros(3)
         self.head = self.head_rates = self._head_goal = Angles()
         self.collisions = 0
+        self.faults = BaseFaults()
         self._commands = deque([(-math.inf, Velocity())])
         self._wheels = Velocity()
         self._slip = np.zeros(3)  # forward, turning and veering, in standard deviations
@@ -88,10 +98,17 @@ class Body:
         if self.time - since > COMMAND_TIMEOUT_S:
             wanted = Velocity()
         self.commanded = wanted
+        gains = self.faults.gains
+        wanted = Velocity(gains.forward * wanted.forward, gains.turn * wanted.turn)
+        if not any(self.commanded):
+            wanted = Velocity(self.faults.second_controller_mps, 0.0)
         limits = _ACCELERATION * step, _TURN_ACCELERATION * step
         pairs = zip(self._wheels, wanted, limits, strict=True)
         self._wheels = Velocity(*(now + min(limit, max(-limit, goal - now)) for now, goal, limit in pairs))
-        self.odometry = _rolled(self.odometry, self._wheels.scaled(self._odometry_scale), step)
+        counted = self._wheels
+        if self.faults.miswired_odometry:
+            counted = Velocity(counted.forward / (gains.forward or 1), counted.turn / (gains.turn or 1))
+        self.odometry = _rolled(self.odometry, counted.scaled(self._odometry_scale), step)
 
     def _move(self, step: float) -> None:
         kept = math.exp(-step / _SLIP_MEMORY_S)

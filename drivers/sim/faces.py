@@ -27,6 +27,7 @@ class Face(NamedTuple):
     from_s: float = 0.0
     until_s: float = math.inf
     edition: int = 0
+    absorbs_lidar: bool = False
 
     @property
     def size(self) -> tuple[float, float]:
@@ -40,7 +41,8 @@ def faces_of(world: World, phase: str) -> Iterator[Face]:
     yield _level((low + high) / 2, high - low, world.height_m, world.ceiling)
     for wall in world.walls:
         for start, end in pairwise(np.array(wall.points)):
-            yield _upright(start, end, 0.0, world.height_m, wall.texture)._replace(solid=True)
+            face = _upright(start, end, 0.0, world.height_m, wall.texture)
+            yield face._replace(solid=True, absorbs_lidar=wall.absorbs_lidar)
     for lamp in world.lamps:
         yield lamp_face(lamp, world)
     for order, patch in enumerate(world.patches):  # a later one lies on top
@@ -93,7 +95,7 @@ def box_faces(box: Box) -> Iterator[Face]:
     along, across = np.array([cos, sin]) * box.size[0], np.array([-sin, cos]) * box.size[1]
     first = box.at - (along + across) / 2
     for start, end in pairwise([first, first + along, first + along + across, first + across, first]):
-        yield _upright(start, end, 0.0, box.size[2], box.texture)._replace(solid=True)
+        yield _upright(start, end, 0.0, box.size[2], box.texture)._replace(solid=True, absorbs_lidar=box.absorbs_lidar)
     yield Face(np.array([*first, box.size[2]]), np.array([*along, 0]), np.array([*across, 0]), box.texture)
 
 

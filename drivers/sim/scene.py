@@ -31,6 +31,7 @@ class Scene:
         self.atlas = Atlas([_paint(face, world.seed, folder) for face in faces])
         self._spans = np.array([(face.from_s, face.until_s) for face in faces])
         self._solid = np.array([face.solid for face in faces])
+        self._absorbs_lidar = np.array([face.absorbs_lidar for face in faces])
 
     def present(self, time: float) -> Bools:
         return (self._spans[:, 0] <= time) & (time < self._spans[:, 1])
@@ -42,6 +43,14 @@ class Scene:
     def cast_rays(self, time: float, origin: Floats, angles: Floats) -> Floats:
         """The distance to the first obstacle in each direction; infinite if there is none."""
         return cast_rays(*self.outline(time, origin), angles)
+
+    def lidar_ranges(self, time: float, origin: Floats, angles: Floats) -> Floats:
+        """The same, but infinite too where the first obstacle gives no return."""
+        ranges = self.cast_rays(time, origin, angles)
+        dark = self.rectangles[self._absorbs_lidar & self.present(time)]
+        if len(dark):
+            ranges[cast_rays(dark[:, 0, :2] - origin, dark[:, 1, :2], angles) <= ranges] = np.inf
+        return ranges
 
     def clearance(self, time: float, position: Floats) -> float:
         """The distance to the nearest obstacle."""

@@ -5,6 +5,9 @@ from typing import Annotated
 from drivers.documents import Section, about
 from drivers.hardware.settings import Sign
 
+_Range = Annotated[float, about("", 0, 100)]
+_Gain = Annotated[float, about("", -10, 10)]
+
 
 class SimSettings(Section, frozen=True):
     """The simulated robot."""
@@ -27,6 +30,19 @@ class SimSettings(Section, frozen=True):
     posters_replaced: Annotated[float, about("The share that show another picture by then.", 0, 1)] = 0.0
     people: Annotated[int, about("How many walk across or along the route on a repeat.", 0, 50)] = 0
     boxes: Annotated[int, about("How many stand on the route on a repeat, if there is room to pass.", 0, 50)] = 0
+    lidar_rate_hz: Annotated[float, about("How often the lidar turns.", 2, 40)] = 10.0
+    lidar_range_m: Annotated[
+        tuple[_Range, _Range], about("From where to where it gives returns. It does not tell its minimum.")
+    ] = (0.0, 12.0)
+    # Faults for the gate and the watchdog to find.
+    lidar_silent_deg: Annotated[float, about("A sector this wide, straight ahead, gives no returns.", 0, 360)] = 0.0
+    wheel_gains: Annotated[
+        tuple[_Gain, _Gain], about("The base's true speed and turn rate, over those commanded. -1: miswired.")
+    ] = (1.0, 1.0)
+    miswired_odometry: Annotated[bool, about("The wheels report what was commanded, whatever those gains.")] = False
+    second_controller_mps: Annotated[
+        float, about("Something else drives the base at this speed whenever it is told to stand.", -2, 2)
+    ] = 0.0
     # Faults for `calibrate --mount` to find.
     unit_turn_deg: Annotated[
         tuple[float, float, float], about("How the pan-tilt unit is truly turned on the base.")

@@ -12,7 +12,7 @@ from drivers.clock import Clock, Metronome
 from drivers.devices import Frame, HeadSample, ImuSample, Odometry, Robot, Scan, Velocity
 from drivers.errors import InputError
 from drivers.hardware.settings import to_radians
-from drivers.sim.body import Body
+from drivers.sim.body import BaseFaults, Body
 from drivers.sim.catalogue import open_world
 from drivers.sim.changes import changed
 from drivers.sim.imu import IMU_MODEL, SimulatedImu
@@ -27,9 +27,12 @@ from vision.lens import Lens
 from vision.mount import Angles, Mount
 from vision.poses import from_planar, invert
 
-FRAME_RATE_HZ, ENCODER_RATE_HZ, LIDAR_RATE_HZ = 20, 50, 10
+FRAME_RATE_HZ = 20
+ENCODER_RATE_HZ = 50
 _RENDER_COST_S, _SCAN_COST_S = 0.02, 0.005
-_LIDAR_BEAMS, _LIDAR_RANGE_M, _LIDAR_SIGMA_M, _LIDAR_DROPOUT = 360, 12.0, 0.01, 0.02
+_LIDAR_BEAMS = 360
+_LIDAR_SIGMA_M = 0.01
+_LIDAR_DROPOUT = 0.02
 
 
 class Simulation:
@@ -62,6 +65,9 @@ class Simulation:
         if self.scene.clearance(0.0, self.script.pose_at(0)[:2]) < radius:
             raise InputError(f"{settings.world}: the route starts within the robot's radius of a wall or box")
         self.body = Body(self.scene, start, radius, mount, rolling)
+        self.body.faults = BaseFaults(
+            Velocity(*settings.wheel_gains), settings.miswired_odometry, settings.second_controller_mps
+        )
         self.imu = SimulatedImu(self.body, feeling) if sensor == "stereo-inertial" else None
         # Told the base's true pose in the world at each frame.
         self.witness: Callable[[float, Transform], None] = lambda stamp, pose: None
@@ -107,11 +113,13 @@ class Simulation:
 
     def scan(self, stamp: float, pose: Floats, scene: Scene | None = None) -> Scan:
         angles = np.linspace(0, math.tau, _LIDAR_BEAMS, endpoint=False)
-        ranges = (scene or self.scene).cast_rays(stamp, pose[:2], angles + pose[2]) + self.scanning.normal(
-            0, _LIDAR_SIGMA_M, _LIDAR_BEAMS
-        )
-        seen = (ranges < _LIDAR_RANGE_M) & (self.scanning.random(_LIDAR_BEAMS) > _LIDAR_DROPOUT)
-        return Scan(stamp, np.column_stack([np.cos(angles), np.sin(angles)])[seen] * ranges[seen, None], _LIDAR_RANGE_M)
+        ranges = (scene or self.scene).lidar_ranges(stamp, pose[:2], angles + pose[2])
+        ranges += self.scanning.normal(0, _LIDAR_SIGMA_M, _LIDAR_BEAMS)
+        nearest_m, furthest_m = self.settings.lidar_range_m
+        seen = (nearest_m <= ranges) & (ranges < furthest_m)
+        seen &= self.scanning.random(_LIDAR_BEAMS) > _LIDAR_DROPOUT
+        seen &= np.minimum(angles, math.tau - angles) >= math.radians(self.settings.lidar_silent_deg / 2)
+        return Scan(stamp, np.column_stack([np.cos(angles), np.sin(angles)])[seen] * ranges[seen, None], furthest_m)
 
 
 def _start_offset(settings: SimSettings, random: np.random.Generator) -> Floats:
@@ -172,7 +180,9 @@ class _Imu(_Device):
 
 
 class _Lidar(_Device):
-    rate_hz = LIDAR_RATE_HZ
+    def __init__(self, simulation: Simulation, clock: Clock) -> None:
+        super().__init__(simulation, clock)
+        self._metronome = Metronome(clock, simulation.settings.lidar_rate_hz)
 
     async def read(self) -> Scan:
         body = await self._body_at_next_beat()

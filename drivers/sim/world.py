@@ -45,6 +45,7 @@ class Course(Section, frozen=True):
 class Wall(Section, frozen=True):
     points: Polyline
     texture: str = "blank"
+    absorbs_lidar: bool = False
 
     def __post_init__(self) -> None:
         _check_distinct(self.points)
@@ -79,6 +80,7 @@ class Box(Section, frozen=True):
     size: tuple[Length, Length, Length] = (0.6, 0.6, 0.6)
     heading_deg: Annotated[float, about("", -360, 360)] = 0.0
     texture: str = "art"
+    absorbs_lidar: bool = False
     during: During = "always"
     from_s: Seconds = 0.0
     until_s: Seconds = math.inf
