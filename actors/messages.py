@@ -152,7 +152,9 @@ class Phase(enum.Enum):
     YIELDING = "yielding"  # to something that moves
     UNSEEN = "unseen"  # the way on is outside the lidar's view
     OFF_ROUTE = "off route"
+    OFF_GOAL = "off goal"  # the route is used up, but the robot is not within tolerance of its end
     FINISHED = "finished"
+    STARTED_AT_THE_END = "started at the end"
 
 
 class Command(Record, frozen=True):
@@ -164,6 +166,8 @@ class Command(Record, frozen=True):
     distance_m: float | None = None  # along the route, on a repeat
     outlook: Floats2 | None = None  # x, y and heading in the map, from now on, every OUTLOOK_STEP_S at full pace
     trajectory: Floats2 = NO_POINTS  # in the base's frame, where it leaves the route
+    progress: float = 0.0  # what a restarted motion planner goes on from: metres of the route, or waypoints passed
+    goal_error_m: float | None = None  # when off the goal
 
 
 class Hold(enum.Enum):
@@ -180,6 +184,16 @@ class Hold(enum.Enum):
     LOOKING = "the view planner needs the base to stand"
 
 
+class SpeedLimit(enum.Enum):
+    """Why the gate slows the base."""
+
+    NO_VISION = "the camera does not know where the robot is"
+    UNCOVERED = "no lidar covers all of the way"
+    NO_RETURNS = "the lidar gets no returns from the way"
+    SLOW_LIDAR = "the lidar turns slowly"
+    VIEW_PLANNER = "the view planner keeps the base slow"
+
+
 class Verdict(Record, frozen=True):
     """What the gate sent to the base."""
 
@@ -188,6 +202,7 @@ class Verdict(Record, frozen=True):
     hold: Hold | None
     reckoned: tuple[float, float, float] = (0.0, 0.0, 0.0)  # x, y and heading that all its commands add up to
     standing: bool = False  # the base was told to stop, and has had the time to
+    limit: SpeedLimit | None = None
 
 
 class Order(enum.Enum):
@@ -224,13 +239,26 @@ class Ending(Record, frozen=True):
     reason: str = ""
 
 
+class MissionState(enum.Enum):
+    """The robot may move only while the mission is running. Each other state ends with a resume."""
+
+    RUNNING = "running"
+    PAUSED = "paused"
+    FAULTED = "faulted"
+    EMERGENCY_STOPPED = "emergency stopped"
+
+
 class Status(Record, frozen=True):
+    """What the mission says of the run."""
+
     stamp: float
     paused: bool
     activity: str  # in words, including why the robot stands
     distance_m: float
     fault: str = ""  # while a device is away
     frozen: bool = False  # by an emergency stop, which holds the head too
+    state: MissionState = MissionState.RUNNING
+    driven_m: float = 0.0  # in this run
 
 
 class Fault(Record, frozen=True):

@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from actors.messages import Grid, Verdict
+from actors.near_field import NearFieldMemory
 from actors.ports import History, Inbox, Outbox
 from actors.reckoning import Planar, reckoned_at
 from drivers.clock import Clock
@@ -40,17 +41,18 @@ class _Sweep(NamedTuple):
 
 
 class GridMaker:
-    def __init__(self, reach_m: float, trusts_behind: bool = False) -> None:
+    def __init__(self, reach_m: float, trusts_behind: bool = False, lidar_position: complex = 0j) -> None:
         """With `trusts_behind`, what the lidar does not cover there counts as free."""
         self._cell_m = max(_FINEST_CELL_M, reach_m / _MAX_HALF_CELLS)
         self._half, self._trusts_behind = round(reach_m / self._cell_m), trusts_behind
+        self._near_field = NearFieldMemory(lidar_position)
         self._sweeps: deque[_Sweep] = deque()
         self._moved: deque[tuple[float, Spots]] = deque()
         self._remembered, self._seen_at = np.empty(0, complex), np.empty(0)
 
     def step(self, scan: Scan, reckoned: Planar = (0.0, 0.0, 0.0)) -> Grid:
         hits = scan.hits @ np.array([1, 1j])
-        hits = hits[np.isfinite(hits)]
+        hits = np.concatenate([hits[np.isfinite(hits)], self._near_field.update(scan, reckoned)])
         origin, facing = complex(*reckoned[:2]), cmath.rect(1, reckoned[2])
         nearby = origin + facing * hits[np.abs(hits) < self._half * self._cell_m]
         sweep = _Sweep(scan.stamp, origin, facing, nearby, _free_ranges(scan, hits))

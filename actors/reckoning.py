@@ -8,6 +8,8 @@ import numpy as np
 
 from actors.messages import Verdict
 from drivers.devices import Velocity
+from maps.route import TURN_LEVER_M
+from vision.poses import wrap
 
 Planar = tuple[float, float, float]
 
@@ -43,6 +45,11 @@ def reckoned_at(verdicts: Sequence[Verdict], stamp: float) -> Planar:
     stamps, *columns = np.array([(verdict.stamp, *verdict.reckoned) for verdict in verdicts]).T
     x, y, heading = (float(np.interp(stamp - _LAG_S, stamps, column)) for column in columns)
     return x, y, heading
+
+
+def travel_between(start: Planar, end: Planar) -> float:
+    """In metres. A turn counts too."""
+    return math.hypot(end[0] - start[0], end[1] - start[1], TURN_LEVER_M * wrap(end[2] - start[2]))
 
 
 def was_standing(verdicts: Sequence[Verdict], stamp: float) -> bool:

@@ -1,0 +1,119 @@
+"""The gate's step: every reason why the base may be stopped or slowed."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from actors.messages import Command, Hold, Pose, SpeedLimit, Status, Tracking
+from actors.safety_gate.lidar_view import USUAL_SCAN_AGE_S, LidarView
+from actors.safety_gate.settings import SafetySettings
+from actors.safety_gate.stopping import StoppingPath, sector_ahead
+from drivers.devices import Velocity
+
+_CREEPING_MPS = 1e-3
+_MIN_HITS = 10  # fewer means a covered or broken lidar
+# To each side of the direction of travel: what the base drives into, and what its flanks brush.
+_WAY = math.radians(25)
+_CORRIDOR = math.radians(60)
+_SLOW_LIDAR_PERIOD_S = 0.14
+_TRAVEL_PER_SLOW_SCAN_M = 0.1
+
+
+class GateInputs(NamedTuple):
+    """All that the gate goes by. Each message is None once it is too old."""
+
+    now: float
+    command: Command | None
+    pose: Pose | None
+    lidar: LidarView | None
+    status: Status | None
+    pace: float = 1.0  # the share of the top speed that the view planner last asked for
+
+
+class Decision(NamedTuple):
+    """What the base may do, and why if that is less than was asked."""
+
+    velocity: Velocity = Velocity()
+    hold: Hold | None = None
+    limit: SpeedLimit | None = None
+
+
+class SafetyGate:
+    """Passes, slows or refuses each command."""
+
+    def __init__(self, settings: SafetySettings, top: Velocity, has_lidar: bool = True) -> None:
+        """`top` is the base's usual limits, of which the view planner may ask for a share."""
+        self._settings = settings
+        self._top = top
+        self._has_lidar = has_lidar
+
+    def decide(self, inputs: GateInputs) -> Decision:
+        now, command, pose, lidar, status, pace = inputs
+        if status is None or status.paused:
+            return Decision(hold=Hold.PAUSED)
+        if pose is None or not np.isfinite(pose.map_from_base).all():
+            return Decision(hold=Hold.NO_POSE)
+        if not (pose.tracking.is_trusted or pose.tracking is Tracking.STARTING):
+            return Decision(hold=Hold.NOT_LOCALISED)
+        if lidar is None or not self._is_usable(lidar, now):
+            return Decision(hold=Hold.NO_SCAN)
+        if command is None:
+            return Decision(hold=Hold.NO_COMMAND)
+        if not self._is_within_limits(command.velocity):
+            return Decision(hold=Hold.BAD_COMMAND)
+
+        decision = Decision(command.velocity)
+        if abs(command.velocity.forward) > _CREEPING_MPS:  # a circle that turns in place sweeps nothing new
+            decision = self._check_the_way(command.velocity, pose, lidar, now)
+        return self._keep_to_pace(decision, pace)
+
+    def _is_usable(self, lidar: LidarView, now: float) -> bool:
+        is_fresh = abs(now - lidar.scan.stamp) <= lidar.max_age_s
+        needs_hits = self._has_lidar and not self._settings.open_space
+        return is_fresh and (len(lidar.scan.hits) >= _MIN_HITS or not needs_hits)
+
+    def _is_within_limits(self, velocity: Velocity) -> bool:
+        """NaN is not."""
+        max_turn = math.radians(self._settings.max_turn_dps)
+        return abs(velocity.forward) <= self._settings.max_speed_mps and abs(velocity.turn) <= max_turn
+
+    def _check_the_way(self, velocity: Velocity, pose: Pose, lidar: LidarView, now: float) -> Decision:
+        is_covered = self._has_lidar and lidar.covers(sector_ahead(velocity, _WAY))
+        is_excused = self._settings.reverse_blind if velocity.forward < 0 else not self._has_lidar
+        if not (is_covered or is_excused):
+            return Decision(hold=Hold.UNSEEN)
+
+        decision = Decision(velocity)
+        for limit, top_speed in self._speed_limits(velocity, pose, lidar).items():
+            if abs(decision.velocity.forward) > top_speed:
+                decision = Decision(velocity.scaled(top_speed / abs(velocity.forward)), limit=limit)
+        if not self._has_lidar:
+            return decision
+
+        path = StoppingPath(decision.velocity, max(now - lidar.scan.stamp, USUAL_SCAN_AGE_S), self._settings)
+        if path.reach_m > lidar.scan.range_m or path.touches(lidar.obstacles):
+            return Decision(hold=Hold.OBSTACLE)
+        return decision
+
+    def _speed_limits(self, velocity: Velocity, pose: Pose, lidar: LidarView) -> dict[SpeedLimit, float]:
+        """Those that apply. Of equal ones, the first is named."""
+        blind_speed = self._settings.blind_speed_mps
+        limits = {}
+        if not (self._has_lidar and lidar.covers(sector_ahead(velocity, _CORRIDOR))):
+            limits[SpeedLimit.UNCOVERED] = blind_speed
+        if not self._settings.open_space and lidar.is_silent_in(sector_ahead(velocity, _WAY)):
+            limits[SpeedLimit.NO_RETURNS] = blind_speed
+        if pose.tracking is not Tracking.TRACKING:
+            limits[SpeedLimit.NO_VISION] = blind_speed
+        if lidar.period_s > _SLOW_LIDAR_PERIOD_S:
+            limits[SpeedLimit.SLOW_LIDAR] = _TRAVEL_PER_SLOW_SCAN_M / lidar.period_s
+        return limits
+
+    def _keep_to_pace(self, decision: Decision, pace: float) -> Decision:
+        if pace >= 1 or not any(decision.velocity):
+            return decision
+        if pace == 0:
+            return Decision(hold=Hold.LOOKING)
+        paced = decision.velocity.within(self._top.scaled(pace))
+        return decision if paced == decision.velocity else Decision(paced, limit=SpeedLimit.VIEW_PLANNER)
