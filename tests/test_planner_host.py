@@ -84,10 +84,10 @@ async def test_the_example_planner_looks_at_the_landmarks(tmp_path):
 async def test_a_planner_that_dies_or_freezes_is_restarted_while_the_head_holds(tmp_path, blow):
     async with hosting(tmp_path) as host:
         os.kill(victim := host.pid, blow)
-        assert (await host.plan(SITUATION)).angles is None
+        assert await host.plan(SITUATION) is None
 
         async def answers():
-            return (await host.plan(SITUATION)).angles == (0, 0)
+            return await host.plan(SITUATION) is not None
 
         await until(answers)
         assert not psutil.pid_exists(victim)
@@ -99,7 +99,24 @@ async def test_a_planner_that_keeps_failing_gives_way_to_the_default(tmp_path):
         await host.swap(PlannerSpec("once.py", tmp_path))
 
         async def replaced():
-            return (await host.plan(SITUATION)).angles is not None
+            return await host.plan(SITUATION) is not None
 
         await until(replaced)
         assert host.spec.name == PlannerSettings().name
+
+
+@pytest.mark.parametrize("name", ["mine.py", "mine:plan"])
+async def test_a_restart_brings_back_the_planner_that_was_accepted_whatever_its_files_hold_by_then(tmp_path, name):
+    (tmp_path / "mine.py").write_text("import aim\ndef plan(s):\n    return aim.PAN, 0")
+    (tmp_path / "aim.py").write_text("PAN = 0.25")
+    async with hosting(tmp_path) as host:
+        await host.swap(PlannerSpec(name, tmp_path))
+        (tmp_path / "mine.py").write_text("def plan(:")
+        (tmp_path / "aim.py").unlink()
+        os.kill(host.pid, signal.SIGKILL)
+
+        async def answers():
+            return await host.plan(SITUATION) is not None
+
+        await until(answers)
+        assert (host.name, (await host.plan(SITUATION)).angles) == (name, (0.25, 0))

@@ -1,4 +1,4 @@
-"""Decides where the camera looks. A planner of your own needs only these names; see docs/planners.md."""
+"""Decides where the camera looks. A planner of your own needs only these names; see docs/own-planner.md."""
 
 from actors.messages import ViewScores
 from actors.view_planner.interface import Planner, Situation

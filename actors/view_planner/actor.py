@@ -1,11 +1,12 @@
 """The view planner's loop."""
 
 import math
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
+import anyio.lowlevel
 from msgspec.structs import replace
 
-from actors.messages import Command, Gaze, Pose, Tracking
+from actors.messages import Command, Event, Gaze, Pose, Tracking
 from actors.ports import History, Latest, Outbox
 from actors.view_planner.interface import Situation
 from actors.view_planner.sweep import Sweep
@@ -15,63 +16,138 @@ from maps.keyframes import LocalMap
 
 RATE_HZ = 5
 _BLIND_LOOK_S = 20.0  # for a planner that has stopped the base in order to look around
+_SLOW_PLANS = 2  # in a row, as one may be the computer's fault
 
 
 class PlannerService(Protocol):
     """Wherever the planner of the moment runs."""
 
     @property
+    def name(self) -> str: ...
+
+    @property
     def fixed(self) -> bool: ...
 
-    async def plan(self, situation: Situation) -> Gaze:
-        """Holds the head if the planner has failed."""
+    async def plan(self, situation: Situation) -> Gaze | None:
+        """None if the planner has failed."""
         ...
 
 
-class Surroundings(NamedTuple):
-    poses: Latest[Pose]
-    local_maps: Latest[LocalMap]
-    frames: History[Frame]
-    commands: Latest[Command]
-    scans: Latest[Scan]
+class GazePolicy:
+    """Decides when the planner is asked, and where the head looks and how fast the base goes otherwise."""
 
-    def around(self, pose: Pose, local_map: LocalMap, rig: Situation) -> Situation:
-        command, scan, frames = self.commands.value, self.scans.value, self.frames.recent
-        return replace(
-            rig,
-            **{name: getattr(pose, name) for name in _FROM_POSE},
-            **{name: getattr(local_map, name) for name in _FROM_LOCAL_MAP},
-            image=next((frame.image for frame in frames if frame.number == pose.frame_number), frames[-1].image),
-            route=command.outlook if command else None,
-            scan=scan.hits if scan else None,
-        )
+    def __init__(self, rig: Situation) -> None:
+        self._rig = rig
+        self._sweep: Sweep | None = None
+        self._may_look_blind_until = -math.inf
+        self._pace = rig.settings.min_pace  # until the planner has allowed more
+
+    def wants_plan(self, pose: Pose) -> bool:
+        """The planner also helps to confirm a glimpsed place."""
+        return _sees(pose) or (pose.standing and pose.stamp < self._may_look_blind_until)
+
+    def with_plan(self, pose: Pose, answer: Gaze | None) -> Gaze:
+        """Without an answer the head holds, and the base keeps to the pace that was last asked for."""
+        if pose.tracking.is_trusted:
+            self._sweep = None
+        if answer is None:
+            return Gaze(pose.stamp, None, pace=self._pace)
+        self._pace = answer.pace
+        if _sees(pose):
+            self._may_look_blind_until = pose.stamp + _BLIND_LOOK_S if answer.pace == 0 else -math.inf
+        return answer
+
+    def without_plan(self, now: float, pose: Pose | None, is_fixed: bool) -> Gaze:
+        """Sweep while the pose is unknown."""
+        if pose is None:
+            return Gaze(now, None, pace=self._pace)
+        # With no landmarks there is nothing to plan with: before a monocular map starts, or in a flow teach.
+        has_no_landmarks = pose.tracking is Tracking.STARTING or pose.tracking.is_trusted
+        pace = 1.0 if has_no_landmarks else self._pace
+        if is_fixed:
+            return Gaze(pose.stamp, self._rig.settings.rest, pace=pace)
+        if pose.tracking is not Tracking.SEARCHING:
+            return Gaze(now, None, pace=pace)
+        self._sweep = self._sweep or Sweep(pose.stamp, pose.angles, self._rig.mount)
+        return Gaze(pose.stamp, self._sweep.step(pose.stamp, pose.angles), pace=pace)
 
 
-_FROM_POSE = "stamp", "map_from_camera", "map_from_base", "angles", "inlier_ids", "inlier_pixels", "standing"
-_FROM_LOCAL_MAP = "landmarks", "sightings", "map_from_keyframes", "keyframe_angles"
+class SlowPlannerWarner:
+    """Names, once, each planner that cannot keep up with the rate at which it is asked."""
+
+    def __init__(self) -> None:
+        self._slow_plans = 0
+        self._named: set[str] = set()
+
+    def step(self, name: str, plan_s: float) -> str:
+        self._slow_plans = self._slow_plans + 1 if plan_s > 1 / RATE_HZ else 0
+        if self._slow_plans < _SLOW_PLANS or name in self._named:
+            return ""
+        self._named.add(name)
+        return f"the view planner {name} is slow: {plan_s:.2f} s a plan, where {1 / RATE_HZ:g} s would keep up"
 
 
 async def plan_views(
-    planner: PlannerService, surroundings: Surroundings, gazes: Outbox[Gaze], rig: Situation, clock: Clock
+    planner: PlannerService,
+    rig: Situation,
+    clock: Clock,
+    *,
+    poses: Latest[Pose],
+    local_maps: Latest[LocalMap],
+    frames: History[Frame],
+    commands: Latest[Command],
+    scans: Latest[Scan],
+    gazes: Outbox[Gaze],
+    events: Outbox[Event],
 ) -> None:
-    """Sweep while the pose is unknown. Otherwise ask the planner, which also helps to confirm a glimpsed place.
+    """Publish a gaze at a steady rate, or as often as the planner can answer.
 
     `rig` is any situation of this robot, for the fields that do not change.
     """
-    metronome, sweep, free_until = Metronome(clock, RATE_HZ), None, -math.inf
+    metronome = Metronome(clock, RATE_HZ)
+    policy = GazePolicy(rig)
+    warner = SlowPlannerWarner()
     while True:
         await metronome.beat()
-        pose, local_map = surroundings.poses.value, surroundings.local_maps.value
-        sees = pose is not None and (pose.tracking.is_trusted or pose.tracking.is_visual)
-        if pose and local_map and (sees or (pose.standing and pose.stamp < free_until)):
-            sweep = None if pose.tracking.is_trusted else sweep
-            gazes.publish(gaze := await planner.plan(surroundings.around(pose, local_map, rig)))
-            if sees:
-                free_until = pose.stamp + _BLIND_LOOK_S if gaze.pace == 0 else -math.inf
-        elif pose and planner.fixed:
-            gazes.publish(Gaze(pose.stamp, rig.settings.rest))
-        elif pose and pose.tracking is Tracking.SEARCHING:
-            sweep = sweep or Sweep(pose.stamp, pose.angles, rig.mount)
-            gazes.publish(Gaze(pose.stamp, sweep.step(pose.stamp, pose.angles)))
-        else:
-            gazes.publish(Gaze(clock.now(), None))
+        pose = poses.value
+        local_map = local_maps.value
+        if pose is None or local_map is None or not policy.wants_plan(pose):
+            gazes.publish(policy.without_plan(clock.now(), pose, planner.fixed))
+            continue
+
+        situation = _situation(rig, pose, local_map, frames, commands.value, scans.value)
+        answer = await planner.plan(situation)
+        if answer and answer.plan_ms is not None:
+            plan_s = answer.plan_ms / 1e3
+            if rig.settings.charge_real_cost:  # in real time, it has been paid already
+                await clock.wait_for(anyio.lowlevel.checkpoint, plan_s)
+            if warning := warner.step(planner.name, plan_s):
+                events.publish(Event(clock.now(), warning))
+        gazes.publish(policy.with_plan(pose, answer))
+
+
+def _sees(pose: Pose) -> bool:
+    return pose.tracking.is_trusted or pose.tracking.is_visual
+
+
+def _situation(
+    rig: Situation, pose: Pose, local_map: LocalMap, frames: History[Frame], command: Command | None, scan: Scan | None
+) -> Situation:
+    frame = next((each for each in frames.recent if each.number == pose.frame_number), frames.recent[-1])
+    return replace(
+        rig,
+        stamp=pose.stamp,
+        map_from_camera=pose.map_from_camera,
+        map_from_base=pose.map_from_base,
+        angles=pose.angles,
+        standing=pose.standing,
+        landmarks=local_map.landmarks,
+        sightings=local_map.sightings,
+        inlier_ids=pose.inlier_ids,
+        inlier_pixels=pose.inlier_pixels,
+        map_from_keyframes=local_map.map_from_keyframes,
+        keyframe_angles=local_map.keyframe_angles,
+        image=frame.image,
+        route=command.outlook if command else None,
+        scan=scan.hits if scan else None,
+    )

@@ -23,6 +23,7 @@ INPUTS = {
     "scan": ("scan",),
 }
 USUAL_NEEDS = ("landmarks",)
+_GAZE_SLACK_S = 0.6
 _NOTHING = LocalMap.empty()
 _Angle = Annotated[float, about("", -90, 90)]
 
@@ -44,6 +45,14 @@ class PlannerSettings(Section, frozen=True):
     texture_classes: Annotated[str, about("texture: a file from `train-texture`. Empty: learn them on the way.")] = ""
     answer_timeout_s: Annotated[float, about("A planner that takes longer to answer counts as hung.", 0.1, 60)] = 1.0
     load_timeout_s: Annotated[float, about("The same for loading it and for its first answer.", 0.5, 600)] = 5.0
+    charge_real_cost: Annotated[
+        bool, about("With --fast, a plan takes as long as it really took, and not 5 ms. Runs then differ a little.")
+    ] = False
+
+    @property
+    def max_gaze_age_s(self) -> float:
+        """An answer may come as late as the timeout allows, and must last until the next can."""
+        return 2 * self.answer_timeout_s + _GAZE_SLACK_S
 
     @property
     def rest(self) -> Angles:
@@ -80,7 +89,7 @@ class Situation(Record, frozen=True):
 
 
 class Planner(Protocol):
-    """Its optional attributes, `needs`, `fixed`, `repeat_only`, `pace` and `scores`, are in docs/planners.md."""
+    """Its optional attributes, `needs`, `fixed`, `repeat_only`, `pace` and `scores`, are in docs/own-planner.md."""
 
     def plan(self, situation: Situation) -> tuple[float, float] | None:
         """Pan and tilt in radians, or None to hold the head still."""

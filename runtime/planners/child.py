@@ -21,7 +21,7 @@ from actors.view_planner.interface import INPUTS, USUAL_NEEDS
 from drivers import wire
 from drivers.documents import suggest
 from drivers.errors import InputError
-from runtime.planners.loading import load_planner
+from runtime.planners.loading import Sources, load_planner
 
 _NICENESS = 5  # tracking comes first, above all while a new planner loads
 _MAX_SCORES = 10_000
@@ -40,17 +40,29 @@ class Answer(msgspec.Struct, frozen=True):
         return Gaze(stamp, self.angles, self.plan_ms, self.scores, self.pace)
 
 
+class Reply(msgspec.Struct, frozen=True):
+    """An answer, with the modules that were read since the last one."""
+
+    answer: Answer
+    newly_read: Sources
+
+
 def serve(connection: socket.socket, name: str, folder: Path) -> None:
-    planner, stream = None, connection.makefile("rb")
+    """The first message holds the sources to use in place of their files, and each later one a situation."""
+    stream = connection.makefile("rb")
+    sources = wire.decode(stream.read(wire.size_in(stream.read(wire.HEADER.size))), Sources)
+    planner = None
     while header := stream.read(wire.HEADER.size):
         situation = wire.decode(stream.read(wire.size_in(header)), Situation)
+        known = set(sources)
         try:
-            planner = planner or load_planner(name, folder)
+            planner = planner or load_planner(name, folder, sources)
             answer = _ask(planner, situation)
         except (Exception, SystemExit) as error:  # the code is the user's, and may do anything
             traceback.print_exc()
             answer = Answer(failure=_describe(error, "it failed to load" if planner is None else "it raised"))
-        connection.sendall(wire.framed(answer))
+        newly_read = {module: sources[module] for module in sources.keys() - known}
+        connection.sendall(wire.framed(Reply(answer, newly_read)))
 
 
 def _ask(planner: Planner, situation: Situation) -> Answer:

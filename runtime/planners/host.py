@@ -54,10 +54,17 @@ class PlannerHost:
     def pid(self) -> int | None:
         return self._process.pid if self._process else None
 
+    @property
+    def name(self) -> str:
+        return self.spec.name
+
     async def start(self, spec: PlannerSpec) -> None:
         """Start the new process and check it; only then switch, and retire the old one."""
         fresh = await PlannerProcess.start(spec, self._situation, self._log)
-        old, self._process, self.spec, self.fixed = self._process, fresh, spec, fresh.fixed
+        old = self._process
+        self._process = fresh
+        self.spec = fresh.spec
+        self.fixed = fresh.fixed
         if old:
             try:
                 async with self._asking:  # let it finish the plan in hand
@@ -72,10 +79,10 @@ class PlannerHost:
             self._restarts.clear()
         self._tell(f"the view planner is now {spec.name}")
 
-    async def plan(self, situation: Situation) -> Gaze:
+    async def plan(self, situation: Situation) -> Gaze | None:
         self._situation = situation
         if (process := self._process) is None:
-            return Gaze(situation.stamp, None)
+            return None
 
         async def ask() -> Gaze:
             async with self._asking:
@@ -91,9 +98,10 @@ class PlannerHost:
         except PlannerError as error:
             if process is self._process:
                 self._tell(f"the view planner {self.spec.name} failed and is being restarted: {error}")
+                self.spec = process.spec  # with the sources that it has read since it started
                 self._process = None
                 self._failed.set()
-            return Gaze(situation.stamp, None)
+            return None
 
     async def keep_alive(self) -> Ending:
         """Restart a failed planner. One that keeps failing gives way to the default, which in turn ends the run."""

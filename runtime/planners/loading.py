@@ -2,11 +2,14 @@
 
 import importlib
 import importlib.machinery
+import importlib.util
 import inspect
 import sys
 import types
 from pathlib import Path
 from typing import Any, cast
+
+import msgspec
 
 from actors.view_planner import Planner
 from actors.view_planner.greedy import Count, Flaf, Udvp
@@ -23,15 +26,30 @@ BUILT_IN: dict[str, type[Planner]] = {
 }
 
 
-def load_planner(name: str, folder: Path) -> Planner:
-    """`folder` is where the user stood: files and modules are looked for there."""
+class Source(msgspec.Struct, frozen=True):
+    """A module of the user's, as it was when it was read."""
+
+    path: str
+    code: bytes
+
+
+Sources = dict[str, Source]  # by the module's name
+_FILE_MODULE = "gazeway_user_planner"
+
+
+def load_planner(name: str, folder: Path, sources: Sources) -> Planner:
+    """`folder` is where the user stood: files and modules are looked for there.
+
+    What is in `sources` is not read again, and whatever is read, then or later, is added to it.
+    """
     if name in BUILT_IN:
         return BUILT_IN[name]()
     source, _, attribute = (name, "", "") if name.endswith(".py") else name.rpartition(":")
     if source.endswith(".py"):
-        module = _run_file(folder / Path(source).expanduser())
+        module = _run_file(folder / Path(source).expanduser(), sources)
     elif source and attribute:
-        module = _import_afresh(source, folder)
+        _prefer_source_in(folder, sources)
+        module = importlib.import_module(source)
     else:
         raise InputError(
             f"no planner has that name ({suggest(name, BUILT_IN)}); your own is given as FILE.py or module:object"
@@ -45,43 +63,56 @@ def load_planner(name: str, folder: Path) -> Planner:
     raise InputError("it is neither a function nor an object with a plan method")
 
 
-def _run_file(path: Path) -> types.ModuleType:
-    module = sys.modules["gazeway_user_planner"] = types.ModuleType("gazeway_user_planner")
+def _run_file(path: Path, sources: Sources) -> types.ModuleType:
+    if _FILE_MODULE not in sources:
+        sources[_FILE_MODULE] = Source(str(path), read_text(path).encode())
+    code = compile(sources[_FILE_MODULE].code.decode(), path, "exec")
+    module = sys.modules[_FILE_MODULE] = types.ModuleType(_FILE_MODULE)
     module.__file__ = str(path)
-    code = compile(read_text(path), path, "exec")
-    _prefer_source_in(path.parent)
+    _prefer_source_in(path.parent, sources)
     exec(code, vars(module))
     return module
 
 
-def _import_afresh(name: str, folder: Path) -> types.ModuleType:
-    _prefer_source_in(folder)
-    return importlib.import_module(name)
-
-
-def _prefer_source_in(folder: Path) -> None:
+def _prefer_source_in(folder: Path, sources: Sources) -> None:
     """Python trusts bytecode by size and whole-second mtime, and would miss a quick edit.
 
     So whatever is not an installed library is compiled from its source, wherever it lies.
     """
     sys.path.insert(0, str(folder))
-    sys.meta_path.insert(0, _SourceFinder())
+    sys.meta_path.insert(0, _SourceFinder(sources))
 
 
 class _SourceLoader(importlib.machinery.SourceFileLoader):
+    """Compiles a module from source that has been read already."""
+
+    def __init__(self, name: str, source: Source) -> None:
+        super().__init__(name, source.path)
+        self._code = source.code
+
     def get_code(self, fullname: str) -> types.CodeType:
-        return self.source_to_code(self.get_data(self.path), self.path)
+        return self.source_to_code(self._code, self.path)
 
 
 class _SourceFinder:
+    """Finds the user's modules, and reads each only once."""
+
+    def __init__(self, sources: Sources) -> None:
+        self._sources = sources
+
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> importlib.machinery.ModuleSpec | None:
-        spec = importlib.machinery.PathFinder.find_spec(name, path)
-        if not (spec and spec.origin and spec.origin.endswith(".py")):
-            return None
-        if "site-packages" in spec.origin or Path(spec.origin).is_relative_to(Path(inspect.__file__).parent):
-            return None
-        spec.loader = _SourceLoader(name, spec.origin)
-        return spec
+        if name not in self._sources:
+            spec = importlib.machinery.PathFinder.find_spec(name, path)
+            if not (spec and spec.origin and _is_users_source(spec.origin)):
+                return None
+            self._sources[name] = Source(spec.origin, Path(spec.origin).read_bytes())
+        source = self._sources[name]
+        return importlib.util.spec_from_file_location(name, source.path, loader=_SourceLoader(name, source))
+
+
+def _is_users_source(path: str) -> bool:
+    is_library = "site-packages" in path or Path(path).is_relative_to(Path(inspect.__file__).parent)
+    return path.endswith(".py") and not is_library
 
 
 def _only_planner_in(module: types.ModuleType) -> Any:

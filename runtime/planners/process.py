@@ -5,6 +5,7 @@ import signal
 import socket
 import subprocess
 import sys
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -16,7 +17,8 @@ from anyio.streams.buffered import BufferedByteReceiveStream
 from actors.view_planner import Situation
 from actors.view_planner.interface import INPUTS
 from drivers import wire
-from runtime.planners.child import Answer
+from runtime.planners.child import Answer, Reply
+from runtime.planners.loading import Source
 
 # -P keeps the user's folder from shadowing our packages, which may not be installed, or not be the ones that are.
 _BOOT = """import runpy, sys
@@ -31,8 +33,11 @@ class PlannerError(Exception):
 
 
 class PlannerSpec(NamedTuple):
+    """Which planner to load."""
+
     name: str
     folder: Path  # where the user stood when naming it
+    sources: Mapping[str, Source] = {}  # as first read, so that a restart is not spoilt by an edit since then
 
 
 class PlannerProcess:
@@ -40,6 +45,7 @@ class PlannerProcess:
         self.spec, self.pid = spec, process.pid
         self.fixed, self._needs = False, tuple(INPUTS)
         self._process, self._stream, self._lifeline = process, stream, lifeline
+        self._unsent = wire.framed(dict(spec.sources))
         self._replies = BufferedByteReceiveStream(stream)
 
     @classmethod
@@ -68,20 +74,24 @@ class PlannerProcess:
         return planner
 
     async def ask(self, situation: Situation, timeout_s: float) -> Answer:
+        request = self._unsent + wire.framed(situation.with_only(self._needs))
+        self._unsent = b""
         try:
             with anyio.fail_after(timeout_s):
-                await self._stream.send(wire.framed(situation.with_only(self._needs)))
+                await self._stream.send(request)
                 size = wire.size_in(await self._replies.receive_exactly(wire.HEADER.size))
-                answer = wire.decode(await self._replies.receive_exactly(size), Answer)
+                reply = wire.decode(await self._replies.receive_exactly(size), Reply)
         except TimeoutError:
             raise PlannerError(f"it hung: no answer within {timeout_s:g} s") from None
         except (anyio.IncompleteRead, anyio.BrokenResourceError, anyio.ClosedResourceError):
             raise PlannerError("its process died") from None
         except ValueError as error:
             raise PlannerError(f"its answer is unreadable: {error}") from error
+        answer = reply.answer
         if answer.failure:
             raise PlannerError(answer.failure)
         self._needs = answer.needs
+        self.spec = self.spec._replace(sources={**self.spec.sources, **reply.newly_read})
         return answer
 
     async def kill(self) -> None:

@@ -24,7 +24,7 @@ from runtime.remote.link import DeclinedError, Link, LinkError
 
 T = TypeVar("T")
 
-_ANSWER_S = 0.35  # so that the planner here can still answer while the last gaze is fresh
+_ROUND_TRIP_S = 0.35  # a longer silence is the link's fault
 _FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 30.0
 
 
@@ -38,6 +38,10 @@ class RemotePlanner:
     @property
     def spec(self) -> PlannerSpec:
         return self._wanted if self._is_there else self._standby.spec
+
+    @property
+    def name(self) -> str:
+        return self.spec.name
 
     @property
     def fixed(self) -> bool:
@@ -75,13 +79,13 @@ class RemotePlanner:
                 with suppress(PlannerError):
                     await self._clock.wait_for(partial(self._standby.start, spec), START_COST_S)
 
-    async def plan(self, situation: Situation) -> Gaze:
+    async def plan(self, situation: Situation) -> Gaze | None:
         self._situation = situation
         if self._is_there:
             # A planner that is being loaded may need more than the one that it replaces.
             needs = tuple(INPUTS) if self._changing.locked() else self._needs
             try:
-                ask = partial(self._call, calls.Plan(situation.with_only(needs)), Answer, _ANSWER_S)
+                ask = partial(self._call, calls.Plan(situation.with_only(needs)), Answer, self._timeout_s)
                 answer = await self._clock.wait_for(ask, PLAN_COST_S)
                 self._needs = tuple(INPUTS) if self._changing.locked() else answer.needs
                 return answer.gaze(situation.stamp)
@@ -93,6 +97,12 @@ class RemotePlanner:
         async with background() as tasks:
             tasks.start_soon(self._keep_trying)
             return await self._standby.keep_alive()
+
+    @property
+    def _timeout_s(self) -> float:
+        """The built-in planners answer at once, but one of the user's may take up to the hang timeout."""
+        planning_s = 0.0 if self._wanted.name in BUILT_IN else self._situation.settings.answer_timeout_s
+        return _ROUND_TRIP_S + planning_s
 
     async def _keep_trying(self) -> None:
         while True:
