@@ -22,12 +22,19 @@ def test_flow_teaches_and_repeats_with_the_head_still(cli, tmp_path):
     for steering in "three-way", "smooth":
         summary = cli(*repeat, "--record", "--out", "run", "--set", f"flow.steering={steering}").json
         assert (summary["outcome"], summary["head_travel_deg"], summary["collisions"]) == ("arrived", 0, 0)
-        assert summary["end_error_m"] < 0.25
+        assert summary["end_error_m"] < (0.05 if steering == "smooth" else 0.15)
     assert cli("replay", "run", "--out", "again").status == 0
     assert (tmp_path / "again/places.csv").read_text() == (tmp_path / "run/places.csv").read_text()
     lost = cli(*repeat, "--world", "lab", "--set", "mission.lost_timeout_s=2").json
     assert (lost["outcome"], lost["distance_m"]) == ("lost", 0)
     cli(*repeat, "--method", "metric").assert_refused("--method flow")
+
+
+def test_flow_in_reverse_gets_there(cli):
+    assert cli("teach", "--fast", "--world", STUDIO, *FLOW).json["outcome"] == "saved"
+    summary = cli("repeat", "--map", "studio", "--fast", "--reverse", "--seed", 3).json
+    assert summary["outcome"] == "arrived"
+    assert summary["end_error_m"] < 0.08
 
 
 def test_a_smaller_recording_that_starts_midway_and_skips_is_placed(cli, tmp_path):

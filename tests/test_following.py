@@ -41,6 +41,9 @@ def box(x, y, width=0.4, depth=0.4):
     return np.stack([corners, np.roll(corners, -1, axis=0) - corners], axis=1)
 
 
+HALL = box(0, 0, width=14, depth=16)
+
+
 def follow(path, start=(0, 0, 0), walls=lambda time: box(50, 50), covered=None, edit=lambda route: route, until_s=90):
     """Drive with noisy poses and late commands."""
     random = np.random.default_rng(0)
@@ -57,7 +60,7 @@ def follow(path, start=(0, 0, 0), walls=lambda time: box(50, 50), covered=None, 
         late.append(command.velocity)
         pose = roll(pose, *late[0].scaled(0.05))
         log.append([time, *pose, *command.velocity])
-        if command.phase in (Phase.FINISHED, Phase.OFF_ROUTE):
+        if command.phase in (Phase.FINISHED, Phase.OFF_ROUTE, Phase.OFF_GOAL, Phase.STARTED_AT_THE_END):
             break
     return command.phase, np.array(log)
 
@@ -93,7 +96,7 @@ def test_it_passes_a_box_within_the_corridor_and_rejoins():
 
 
 def test_it_waits_before_what_it_cannot_pass_and_then_goes_on():
-    phase, log = follow(path_of((4, 0)), walls=lambda time: box(2.7, 0, width=4) if time < 12 else box(50, 50))
+    phase, log = follow(path_of((4, 0)), walls=lambda time: box(2.7, 0, width=4) if time < 12 else HALL)
     assert 1.7 < log[log[:, 0] < 12, 1].max() < 2.15
     assert phase is Phase.FINISHED
 
@@ -158,3 +161,28 @@ def test_it_does_not_move_from_far_off_the_route(start):
     phase, log = follow(path_of((4, 0)), start)
     assert phase is Phase.OFF_ROUTE
     assert not log[:, 4:].any()
+
+
+@pytest.mark.parametrize("start", [(4, 0.95, math.radians(80)), (4, 0.3, 0), (4.5, 0, 0), (3.8, -0.4, 0)])
+def test_abreast_of_the_end_is_not_at_the_end(start):
+    assert follow(path_of((4, 0)), start)[0] is Phase.OFF_GOAL
+
+
+def test_a_robot_that_is_at_the_end_but_turned_squares_up():
+    phase, log = follow(path_of((4, 0)), (4, 0.02, math.radians(50)))
+    assert phase is Phase.FINISHED
+    assert log[-1, 1:4] == pytest.approx((4, 0.02, 0), abs=math.radians(6))
+
+
+def test_a_robot_that_is_at_the_end_already_says_so():
+    phase, log = follow(path_of((4, 0)), (3.95, 0.03, 0))
+    assert phase is Phase.STARTED_AT_THE_END
+    assert not log[:, 4:].any()
+
+
+@pytest.mark.parametrize(("last_m", "laps"), [(1.05, 1), (1.5, 1), (2.8, 1), (1.05, 2)])
+def test_from_the_end_of_a_closed_route_it_drives_the_next_lap(last_m, laps):
+    path = path_of((1.5, 0), (3, math.pi), (3, 0), (3, math.pi), (last_m, 0))
+    phase, log = follow(path, path[-1], edit=lambda route: route.lapped(laps) if laps > 1 else route)
+    assert phase is Phase.FINISHED
+    assert distances_along(log[:, 1:3])[-1] == pytest.approx(12 * laps, abs=0.2)

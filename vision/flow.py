@@ -14,6 +14,11 @@ _ZOOMS = np.exp(np.linspace(-0.42, 0.42, 13))
 _BIN = math.radians(1.5)
 _BINS = (96, 32)  # of flow, and of pitch
 _AGREEMENT = math.radians(1.6)
+_MIN_SKEW_MATCHES = 30
+_SKEW_ITERATIONS = 3
+_HEIGHT_SIGMA = 0.002  # about a pixel
+_MAX_SKEW_SIGMA = 0.02
+_RIDGE = 1e-9
 _MIN_SIMILARITY = 0.6 * 127**2  # of two learnt descriptors
 
 
@@ -38,6 +43,7 @@ class Flow(NamedTuple):
     shift: float = 0.0  # their median keyframe x minus live x, in focal lengths
     travel: float = 0.0  # the mean length of their displacements
     rows: Ints | None = None  # of the live points among them
+    skew: float | None = None  # how the zoom grows with the azimuth; positive if the keyframe lies to the right
 
 
 def measure_flow(keyframe: Points, live: Points) -> Flow:
@@ -58,7 +64,26 @@ def measure_flow(keyframe: Points, live: Points) -> Flow:
         offset = centre_then - zoom * centre_now
     shift = np.median(np.tan(then[agree, 0]) - np.tan(now[agree, 0]))
     travel = np.linalg.norm(then[agree] - now[agree], axis=1).mean()
-    return Flow(float(offset[0]), math.log(zoom), int(agree.sum()), float(shift), float(travel), theirs[agree])
+    skew = _skew(then[agree], now[agree])
+    return Flow(float(offset[0]), math.log(zoom), int(agree.sum()), float(shift), float(travel), theirs[agree], skew)
+
+
+def _skew(then: Floats2, now: Floats2) -> float | None:
+    """A turn changes no heights on the cylinder, but a step to one side makes that side of the scene taller.
+
+    None if the matches are too bunched to tell that from a zoom, a pitch and a roll.
+    """
+    if len(then) < _MIN_SKEW_MATCHES:
+        return None
+    azimuths, heights = then.T
+    design = np.column_stack([heights * azimuths, heights, azimuths, np.ones(len(then))])
+    changes = heights - now[:, 1]
+    weights = np.ones(len(then))
+    for _ in range(_SKEW_ITERATIONS):
+        covariance = np.linalg.inv((design.T * weights) @ design + _RIDGE * np.eye(4))
+        fit = covariance @ (design.T @ (weights * changes))
+        weights = 1 / (1 + np.square((changes - design @ fit) / _HEIGHT_SIGMA))
+    return float(fit[0]) if _HEIGHT_SIGMA * math.sqrt(covariance[0, 0]) < _MAX_SKEW_SIGMA else None
 
 
 def _vote(then: Floats2, now: Floats2) -> tuple[float, Floats]:

@@ -20,6 +20,7 @@ from vision.poses import wrap
 
 _MIN_TRACKED, _MIN_RECOGNISED = 20, 40  # matches
 _LOCAL_SEARCH, _GLANCES_A_FRAME = 4, 100  # keyframes
+_SKEW_SIGMA = 0.02
 _FIRST_SIGMAS = np.array([0.3, 0.15, 0.3])  # ahead, left and heading
 _ROOT_METRE_SIGMAS, _ROOT_RADIAN_SIGMAS = np.array([0.05, 0.015, 0.025]), np.array([0.01, 0.01, 0.06])
 
@@ -99,6 +100,15 @@ class ChainFollower:
         # The scene is not all at one depth, and frames share their errors.
         parallax = nearness * (0.3 * abs(ahead) + 1.5 * abs(left))
         sigmas = np.array([0.015 + 0.15 * abs(heading), 0.015 + 0.05 * abs(heading)]) + parallax
+        self._update(surprise, jacobian, sigmas)
+        if flow.skew is not None and self._direction < 0:
+            # Backing away from what it looks at, a robot can stray and keep the same turn and zoom all the while.
+            _, left, _ = _composed(between, self._offset)
+            sigma = _SKEW_SIGMA + nearness * (abs(ahead) + abs(left) / 2)
+            jacobian = nearness * np.array([[sin, cos, 0]])
+            self._update(np.array([flow.skew - nearness * left]), jacobian, np.array([sigma]))
+
+    def _update(self, surprise: Floats, jacobian: Floats2, sigmas: Floats) -> None:
         spread: Floats2 = jacobian @ self._covariance @ jacobian.T + np.diag(sigmas**2)
         gain = self._covariance @ jacobian.T @ np.linalg.inv(spread)
         self._offset = self._offset + gain @ surprise

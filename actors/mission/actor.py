@@ -1,7 +1,7 @@
 """The mission's loop."""
 
 from actors.messages import Command, Ending, Event, Fault, Pose, Request, Status, Verdict
-from actors.mission.mission import Mission
+from actors.mission.mission import Mission, describe
 from actors.ports import Inbox, Latest, Outbox
 from drivers.clock import Clock, Metronome
 
@@ -10,6 +10,8 @@ RATE_HZ = 20
 
 async def run_mission(
     mission: Mission,
+    clock: Clock,
+    *,
     requests: Inbox[Request],
     faults: Inbox[Fault],
     poses: Latest[Pose],
@@ -17,15 +19,21 @@ async def run_mission(
     verdicts: Latest[Verdict],
     statuses: Outbox[Status],
     events: Outbox[Event],
-    clock: Clock,
 ) -> Ending:
+    """Publish the status at a steady rate, until the run ends."""
     metronome = Metronome(clock, RATE_HZ)
     while True:
         await metronome.beat()
+        now = clock.now()
         for fault in faults.drain():
-            events.publish(Event(fault.stamp, mission.note(fault)))
+            if mission.is_news(fault):
+                mission.handle(fault)
+                advice = "" if fault.trouble else "; resume to go on"
+                events.publish(Event(fault.stamp, describe(fault) + advice))
+        if warning := mission.warning(now, verdicts.value):
+            events.publish(Event(now, warning))
         orders = [request.order for request in requests.drain()]
-        state = mission.step(clock.now(), orders, poses.value, commands.value, verdicts.value)
-        if isinstance(state, Ending):
-            return state
-        statuses.publish(state)
+        result = mission.step(now, orders, poses.value, commands.value, verdicts.value)
+        if isinstance(result, Ending):
+            return result
+        statuses.publish(result)

@@ -1,49 +1,97 @@
-"""What is going on, in words, and how the run ends if it lasts."""
+"""What the robot is doing or waiting for, from what the other actors say."""
 
-from typing import NamedTuple
+import enum
 
-from actors.messages import Command, Hold, Outcome, Phase, Pose, Tracking, Verdict
-
-
-class Diagnosis(NamedTuple):
-    activity: str
-    trouble: Outcome | None = None
+from actors.messages import Command, Hold, Phase, Pose, SpeedLimit, Tracking, Verdict
 
 
-OFF_ROUTE = Diagnosis("too far from the route", Outcome.LOST)
-UNSEEN = Diagnosis("the lidar does not cover the way; to reverse without it, set safety.reverse_blind", Outcome.BLOCKED)
+class Driver(enum.Enum):
+    """Who commands the base."""
+
+    ROUTE = enum.auto()  # the motion planner, on a repeat
+    WAYPOINTS = enum.auto()  # the motion planner, in a teach
+    OPERATOR = enum.auto()  # a person or a script, through the gate
+    REMOTE = enum.auto()  # a person, with the robot's own remote control
 
 
-def diagnose(pose: Pose | None, command: Command | None, verdict: Verdict | None, operator: str | None) -> Diagnosis:
-    """`operator` is who drives a teach, and None on a repeat. The first cause wins."""
-    tracking, phase, hold = pose and pose.tracking, command and command.phase, verdict and verdict.hold
-    moving = verdict is not None and any(verdict.velocity)
-    if hold is Hold.LOOKING or (pose and pose.standing and tracking is Tracking.SEARCHING):
-        return Diagnosis("standing to look around", Outcome.LOST)
-    if tracking is Tracking.SEARCHING:
-        return Diagnosis("looking for a known place", Outcome.LOST)
-    if tracking is Tracking.CONFIRMING:
-        return Diagnosis("confirming the place", Outcome.LOST)
-    if tracking is Tracking.STARTING and moving:
-        return Diagnosis("moving to start the map", Outcome.LOST)
-    if tracking is Tracking.STARTING and not hold:
-        return Diagnosis("waiting to be driven, to start the map")
-    if tracking and operator == "remote":
-        return Diagnosis("watching")
-    if phase is Phase.OFF_ROUTE:
-        return OFF_ROUTE
-    if phase is Phase.OBSTRUCTED or hold is Hold.OBSTACLE:
-        return Diagnosis("waiting for an obstacle to clear", Outcome.BLOCKED)
-    if phase is Phase.YIELDING:
-        return Diagnosis("waiting for someone to pass", Outcome.BLOCKED)
-    if phase is Phase.UNSEEN or hold is Hold.UNSEEN:
-        return UNSEEN
-    if verdict is None or hold in (Hold.PAUSED, Hold.NOT_LOCALISED):  # the gate has yet to hear the news
-        return Diagnosis("starting", Outcome.FAULT)
-    if hold or phase is Phase.WAITING:
-        return Diagnosis(hold.value if hold else "waiting for the obstacle grid", Outcome.FAULT)
-    if command and len(command.trajectory) and not operator:
-        return Diagnosis("passing an obstacle")
-    if operator and operator != "waypoints" and not moving:
-        return Diagnosis("waiting for the operator")
-    return Diagnosis("driving blind" if tracking is Tracking.BRIDGING else "driving")
+class Activity(enum.Enum):
+    """The value is what people are shown. Nothing reads it back."""
+
+    STARTING = "starting"
+    DRIVING = "driving"
+    DRIVING_BLIND = "driving blind"
+    DRIVING_WITHOUT_RETURNS = "driving slowly, as the lidar gets no returns from the way ahead"
+    PASSING = "passing an obstacle"
+    WATCHING = "watching"
+    AWAITING_OPERATOR = "waiting for the operator"
+    AWAITING_FIRST_MOTION = "waiting to be driven, to start the map"
+    INITIALISING_MAP = "moving to start the map"
+    RELOCALISING = "looking for a known place"
+    CONFIRMING = "confirming the place"
+    LOOKING_AROUND = "standing to look around"
+    HELD_BY_VIEW_PLANNER = "standing, as the view planner asks"
+    OFF_ROUTE = "too far from the route"
+    OFF_GOAL = "at the end of the route, but not on it"
+    OBSTRUCTED = "waiting for an obstacle to clear"
+    YIELDING = "waiting for someone to pass"
+    WAY_UNSEEN = "the lidar does not cover the way"
+    NO_POSE = Hold.NO_POSE.value
+    NO_SCAN = Hold.NO_SCAN.value
+    NO_COMMAND = Hold.NO_COMMAND.value
+    BAD_COMMAND = Hold.BAD_COMMAND.value
+    NO_GRID = "waiting for the obstacle grid"
+
+
+_BY_PHASE = {
+    Phase.OFF_ROUTE: Activity.OFF_ROUTE,
+    Phase.OFF_GOAL: Activity.OFF_GOAL,
+    Phase.OBSTRUCTED: Activity.OBSTRUCTED,
+    Phase.YIELDING: Activity.YIELDING,
+    Phase.UNSEEN: Activity.WAY_UNSEEN,
+}
+_BY_HOLD = {
+    Hold.PAUSED: Activity.STARTING,  # the gate has yet to hear the news
+    Hold.NOT_LOCALISED: Activity.STARTING,
+    Hold.NO_POSE: Activity.NO_POSE,
+    Hold.NO_SCAN: Activity.NO_SCAN,
+    Hold.NO_COMMAND: Activity.NO_COMMAND,
+    Hold.BAD_COMMAND: Activity.BAD_COMMAND,
+    Hold.OBSTACLE: Activity.OBSTRUCTED,
+    Hold.UNSEEN: Activity.WAY_UNSEEN,
+    Hold.LOOKING: Activity.HELD_BY_VIEW_PLANNER,
+}
+
+
+def diagnose(pose: Pose | None, command: Command | None, verdict: Verdict | None, driver: Driver) -> Activity:
+    """The first cause wins."""
+    if pose and (activity := _finding_its_place(pose, verdict)):
+        return activity
+    if pose and driver is Driver.REMOTE:
+        return Activity.WATCHING
+    if command and command.phase in _BY_PHASE:
+        return _BY_PHASE[command.phase]
+    if verdict is None:
+        return Activity.STARTING
+    if verdict.hold:
+        return _BY_HOLD[verdict.hold]
+    if command and command.phase is Phase.WAITING:
+        return Activity.NO_GRID
+    if verdict.limit is SpeedLimit.NO_RETURNS:
+        return Activity.DRIVING_WITHOUT_RETURNS
+    if command and len(command.trajectory) and driver is Driver.ROUTE:
+        return Activity.PASSING
+    if driver is Driver.OPERATOR and not any(verdict.velocity):
+        return Activity.AWAITING_OPERATOR
+    return Activity.DRIVING_BLIND if pose and pose.tracking is Tracking.BRIDGING else Activity.DRIVING
+
+
+def _finding_its_place(pose: Pose, verdict: Verdict | None) -> Activity | None:
+    if pose.tracking is Tracking.SEARCHING:
+        return Activity.LOOKING_AROUND if pose.standing else Activity.RELOCALISING
+    if pose.tracking is Tracking.CONFIRMING:
+        return Activity.CONFIRMING
+    if pose.tracking is Tracking.STARTING and verdict and any(verdict.velocity):
+        return Activity.INITIALISING_MAP
+    if pose.tracking is Tracking.STARTING and not (verdict and verdict.hold):
+        return Activity.AWAITING_FIRST_MOTION
+    return None

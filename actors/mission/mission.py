@@ -1,135 +1,204 @@
-"""The mission's step: a small state machine over orders, faults and patience."""
+"""The mission's step: a state machine over orders and faults, and the ways in which a run can end."""
 
 import math
-from collections import defaultdict
-from typing import Annotated
+from collections.abc import Sequence
 
-from actors.messages import Command, Ending, Fault, Order, Outcome, Phase, Pose, Status, Tracking, Verdict
-from actors.mission.diagnosis import OFF_ROUTE, UNSEEN, Diagnosis, diagnose
-from drivers.documents import Section, about
-from vision.arrays import Floats
+from actors.messages import (
+    Command,
+    Ending,
+    Fault,
+    MissionState,
+    Order,
+    Outcome,
+    Phase,
+    Pose,
+    SpeedLimit,
+    Status,
+    Tracking,
+    Verdict,
+)
+from actors.mission.diagnosis import Activity, Driver, diagnose
+from actors.mission.odometer import Odometer
+from actors.mission.settings import MissionSettings
+from actors.mission.timeouts import Timeouts, Trouble, trouble_in
 
-_RECOVERY_M = 0.3  # trouble is over only once the robot has driven on, so that flickering cannot go on for ever
-_OFF_ROUTE_TIMEOUT_S, _STALL_TIMEOUT_S = 3.0, 5.0
-_EMERGENCY = "emergency stop; resume to go on"
-_WATCHED_STEP_M = 0.1  # shorter steps would add up the jitter of the pose
-
-
-class MissionSettings(Section, frozen=True):
-    """How long the robot keeps trying."""
-
-    lost_timeout_s: Annotated[float, about("Searching for this long ends the run as lost.", 0.5, 86400)] = 30.0
-    blocked_timeout_s: Annotated[float, about("This long before an obstacle ends it as blocked.", 0.5, 86400)] = 30.0
-    fault_timeout_s: Annotated[
-        float, about("This long held by a fault, with no resume, ends it as one.", 0.5, 86400)
-    ] = 600.0
+_REPEAT_WARNING_S = 30.0
+_NO_RETURNS = (
+    "the lidar gets no returns from the way ahead, so the robot keeps to safety.blind_speed_mps; "
+    "look for glass, a black surface or a cover, or set safety.open_space = true if the site is that wide"
+)
 
 
 class Mission:
-    def __init__(self, settings: MissionSettings, operator: str | None = None) -> None:
-        """`operator` is who drives a teach, and None on a repeat."""
-        self._settings, self._operator = settings, operator
-        self._away: dict[tuple[str, str], Fault] = {}
-        self._held_by: Fault | None = None
-        self._is_frozen = False
-        self._paused = ""  # why
-        self._spent: defaultdict[Outcome, float] = defaultdict(float)  # of the patience for each trouble, 0 to 1
-        self._ever_localised = False
-        self._time: float | None = None
-        self._place: Floats | None = None
-        self._driven = self._driven_at_trouble = self._distance = 0.0
+    """Decides whether the robot may drive, says what it is doing, and ends the run."""
 
-    def note(self, fault: Fault) -> str:
-        """A fault holds the robot until it is over and a person says so. Gives the news in words."""
-        if not fault.trouble:
-            self._away.pop((fault.device, fault.witness), None)
-            self._paused = f"the {fault.device} is back; resume to go on"
-            return self._paused
-        if not fault.passing:
-            self._away[fault.device, fault.witness] = fault
-        self._held_by, self._paused = self._held_by or fault, f"{_failed(fault)}; resume to go on"
-        return _failed(fault)
+    def __init__(self, settings: MissionSettings, driver: Driver = Driver.ROUTE) -> None:
+        self._settings = settings
+        self._driver = driver
+        self._odometer = Odometer(driver)
+        self._timeouts = Timeouts(settings, expects_progress=driver in (Driver.ROUTE, Driver.WAYPOINTS))
+        self.state = MissionState.RUNNING
+        self._lasting_faults: dict[tuple[str, str], Fault] = {}  # by device and reporter
+        self._unacknowledged: list[Fault] = []  # since the last resume
+        self._has_localised = False
+        self._stepped_at: float | None = None
+        self._warned_at = -math.inf
+
+    def is_news(self, fault: Fault) -> bool:
+        """A base that goes on rolling, for one, is reported over and over."""
+        known = (describe(each) for each in self._unacknowledged)
+        return not fault.passing or describe(fault) not in known
+
+    def handle(self, event: Order | Fault) -> None:
+        """Every change of state."""
+        match event:
+            case Fault():
+                self._note(event)
+                if self.state is not MissionState.EMERGENCY_STOPPED:
+                    self.state = MissionState.FAULTED
+            case Order.ESTOP:
+                self.state = MissionState.EMERGENCY_STOPPED
+            case Order.PAUSE if self.state is MissionState.RUNNING:
+                self.state = MissionState.PAUSED
+            case Order.RESUME if not self._lasting_faults:
+                self.state = MissionState.RUNNING
+                self._unacknowledged.clear()
 
     def step(
-        self, now: float, orders: list[Order], pose: Pose | None, command: Command | None, verdict: Verdict | None
+        self, now: float, orders: Sequence[Order], pose: Pose | None, command: Command | None, verdict: Verdict | None
     ) -> Status | Ending:
-        elapsed, self._time = now - (now if self._time is None else self._time), now
-        self._measure(elapsed, pose, command, verdict)
-        if Order.STOP in orders:
-            return Ending(
-                Outcome.STOPPED, "stopped on request" + (f", after {_failed(self._held_by)}" if self._held_by else "")
-            )
-        at_end = command is not None and command.phase is Phase.FINISHED
-        if self._operator and self._ever_localised and (at_end or Order.FINISH in orders):
-            return Ending(Outcome.SAVED)
-        if not self._operator and at_end and pose and pose.tracking.is_trusted:
-            return Ending(Outcome.ARRIVED)
+        elapsed_s = 0.0 if self._stepped_at is None else now - self._stepped_at
+        self._stepped_at = now
+        self._odometer.step(elapsed_s, pose, command, verdict)
+        if pose and pose.tracking is Tracking.TRACKING:
+            self._has_localised = True
 
         for order in orders:
-            self._obey(order)
-        if self._held_by and now - self._held_by.stamp > self._settings.fault_timeout_s:
-            return Ending(Outcome.FAULT, self._failures() or f"{_failed(self._held_by)}; nobody resumed the run")
-        if failures := self._failures():
-            return Status(now, True, failures, self._distance, failures, self._is_frozen)
-        paused = _EMERGENCY if self._is_frozen else self._paused
-        diagnosis = Diagnosis(paused) if paused else diagnose(pose, command, verdict, self._operator)
-        status = Status(now, bool(paused), diagnosis.activity, self._distance, "", self._is_frozen)
-        return self._endure(diagnosis, elapsed) or status
+            self.handle(order)
+        if ending := self._requested_ending(orders, pose, command) or self._fault_ending(now):
+            return ending
+        if self.state is not MissionState.RUNNING:
+            return self._status(now, self._why_held())
 
-    def _obey(self, order: Order) -> None:
-        if order is Order.RESUME and not self._away:
-            self._paused, self._held_by, self._is_frozen = "", None, False
-        elif order is Order.PAUSE:
-            self._paused = self._paused or "paused"
-        self._is_frozen |= order is Order.ESTOP
+        activity = diagnose(pose, command, verdict, self._driver)
+        if cause := self._timeouts.step(activity, elapsed_s, self._odometer.progress_m):
+            return self._timed_out(cause, command, verdict)
+        return self._status(now, activity.value)
+
+    def warning(self, now: float, verdict: Verdict | None) -> str:
+        """What the operator should hear about, if it has not been said lately."""
+        if verdict is None or verdict.limit is not SpeedLimit.NO_RETURNS or now - self._warned_at < _REPEAT_WARNING_S:
+            return ""
+        self._warned_at = now
+        return _NO_RETURNS
+
+    def _note(self, fault: Fault) -> None:
+        self._unacknowledged.append(fault)
+        if fault.passing:
+            # An actor that is restarted knows nothing of what it had reported, and will report anew what still holds.
+            self._lasting_faults = {
+                key: each for key, each in self._lasting_faults.items() if each.witness != fault.device
+            }
+        elif fault.trouble:
+            self._lasting_faults[fault.device, fault.witness] = fault
+        else:
+            self._lasting_faults.pop((fault.device, fault.witness), None)
+
+    def _requested_ending(self, orders: Sequence[Order], pose: Pose | None, command: Command | None) -> Ending | None:
+        if Order.STOP in orders:
+            after = f", after {describe(self._unacknowledged[0])}" if self._unacknowledged else ""
+            return Ending(Outcome.STOPPED, f"stopped on request{after}")
+        phase = command.phase if command else None
+        if self._driver is not Driver.ROUTE:
+            return self._finish_teach(pose) if phase is Phase.FINISHED or Order.FINISH in orders else None
+        if pose is None or not pose.tracking.is_trusted:
+            return None
+        if phase is Phase.STARTED_AT_THE_END:
+            return Ending(Outcome.ARRIVED, "the robot was already at the end of the route, and drove nothing")
+        return Ending(Outcome.ARRIVED) if phase is Phase.FINISHED else None
+
+    def _finish_teach(self, pose: Pose | None) -> Ending:
+        """Only a route that is known up to where the robot stands counts as saved."""
+        if not self._has_localised:
+            return Ending(Outcome.STOPPED, "the teach was finished before its map had started")
+        if self._lasting_faults:
+            return Ending(Outcome.FAULT, f"the teach was finished after {self._failures()}")
+        if pose and not (pose.tracking.is_trusted or pose.tracking.is_visual or pose.standing):
+            return Ending(Outcome.LOST, f"the teach was finished while tracking was lost, {self._where}")
+        return Ending(Outcome.SAVED)
+
+    def _fault_ending(self, now: float) -> Ending | None:
+        if not self._unacknowledged or now - self._unacknowledged[0].stamp <= self._settings.fault_timeout_s:
+            return None
+        return Ending(Outcome.FAULT, self._failures() or f"{describe(self._unacknowledged[0])}; nobody resumed the run")
+
+    def _timed_out(self, cause: Activity, command: Command | None, verdict: Verdict | None) -> Ending:
+        lasted = f"for {self._timeouts.limit_s(cause):g} s"
+        match trouble_in(cause):
+            case Trouble.LOST if cause is Activity.HELD_BY_VIEW_PLANNER:
+                advice = "planner.min_pace above 0 forbids that"
+                return Ending(Outcome.FAULT, f"the view planner held the base still {lasted}, {self._where}; {advice}")
+            case Trouble.LOST:
+                return Ending(Outcome.LOST, self._why_lost())
+            case Trouble.OFF_ROUTE if cause is Activity.OFF_GOAL:
+                return Ending(Outcome.LOST, _why_off_goal(command))
+            case Trouble.OFF_ROUTE:
+                advice = "put it back on the route, facing along it"
+                return Ending(Outcome.LOST, f"the robot is too far from the route; {advice}")
+            case Trouble.BLOCKED if cause is Activity.WAY_UNSEEN:
+                advice = "check it and lidar.mask_m, or to reverse without it, set safety.reverse_blind"
+                return Ending(Outcome.BLOCKED, f"{self._where}, {cause.value}; {advice}")
+            case Trouble.BLOCKED:
+                return Ending(Outcome.BLOCKED, f"an obstacle {self._where} did not clear, and there is no way round it")
+            case Trouble.NO_DATA:
+                return Ending(Outcome.FAULT, cause.value)
+            case Trouble.NO_PROGRESS:
+                why = verdict.limit.value if verdict and verdict.limit else "the base gets no further as it is driven"
+                return Ending(Outcome.FAULT, f"no progress {lasted}, {self._where}: {why}")
+
+    def _why_lost(self) -> str:
+        if self._has_localised:
+            return f"tracking was lost {self._where} and not regained"
+        if self._driver is Driver.ROUTE:
+            return "no place in the map was recognised"
+        return "too few features were found to start a map"
+
+    def _why_held(self) -> str:
+        if self._lasting_faults:
+            return self._failures()
+        if self.state is MissionState.EMERGENCY_STOPPED:
+            return "emergency stop; resume to go on"
+        if self.state is MissionState.FAULTED:
+            return f"{describe(self._unacknowledged[-1])}; resume to go on"
+        return "paused"
 
     def _failures(self) -> str:
-        """For each device, what was noticed first."""
-        return "; ".join({fault.device: _failed(fault) for fault in reversed(self._away.values())}.values())
+        """For each device that is away, what was noticed first."""
+        firsts = {fault.device: fault for fault in reversed(self._lasting_faults.values())}
+        return "; ".join(map(describe, firsts.values()))
 
-    def _measure(self, elapsed: float, pose: Pose | None, command: Command | None, verdict: Verdict | None) -> None:
-        self._ever_localised |= pose is not None and pose.tracking is Tracking.TRACKING
-        if self._operator != "remote":
-            self._driven += abs(verdict.velocity.forward) * elapsed if verdict else 0.0
-        elif pose and pose.tracking.is_trusted:  # the base is not ours, so only the camera knows
-            place = pose.map_from_base[:3, 3]
-            step = 0.0 if self._place is None else math.dist(place, self._place)
-            if self._place is None or step > _WATCHED_STEP_M:
-                self._driven, self._place = self._driven + step, place
-        if self._operator:
-            self._distance = self._driven
-        elif command and command.distance_m is not None:
-            self._distance = command.distance_m
+    @property
+    def _where(self) -> str:
+        return f"{self._odometer.distance_m:.1f} m along the route"
 
-    def _endure(self, diagnosis: Diagnosis, elapsed: float) -> Ending | None:
-        trouble = diagnosis.trouble
-        if trouble is not Outcome.FAULT:
-            self._spent[Outcome.FAULT] = 0.0
-        if trouble is None:
-            if self._driven > self._driven_at_trouble + _RECOVERY_M:
-                self._spent.clear()
-            return None
-        patience = {Outcome.LOST: self._settings.lost_timeout_s, Outcome.BLOCKED: self._settings.blocked_timeout_s}
-        self._spent[trouble] += elapsed / (
-            _OFF_ROUTE_TIMEOUT_S if diagnosis is OFF_ROUTE else patience.get(trouble, _STALL_TIMEOUT_S)
+    def _status(self, now: float, activity: str) -> Status:
+        return Status(
+            stamp=now,
+            paused=self.state is not MissionState.RUNNING,
+            activity=activity,
+            distance_m=self._odometer.distance_m,
+            fault=self._failures(),
+            frozen=self.state is MissionState.EMERGENCY_STOPPED,
+            state=self.state,
+            driven_m=self._odometer.driven_m,
         )
-        self._driven_at_trouble = self._driven
-        return Ending(trouble, self._explain(diagnosis)) if self._spent[trouble] >= 1 else None
-
-    def _explain(self, diagnosis: Diagnosis) -> str:
-        where = f"{self._distance:.1f} m along the route"
-        if diagnosis is OFF_ROUTE:
-            return "the robot is too far from the route; put it back on the route, facing along it"
-        if diagnosis is UNSEEN:
-            return f"{where}, {diagnosis.activity}"
-        if diagnosis.trouble is Outcome.BLOCKED:
-            return f"an obstacle {where} did not clear, and there is no way round it"
-        if diagnosis.trouble is Outcome.FAULT:
-            return diagnosis.activity
-        if self._ever_localised:
-            return f"tracking was lost {where} and not regained"
-        return "too few features were found to start a map" if self._operator else "no place in the map was recognised"
 
 
-def _failed(fault: Fault) -> str:
-    return f"the {fault.device} failed: {fault.trouble}"
+def describe(fault: Fault) -> str:
+    return f"the {fault.device} failed: {fault.trouble}" if fault.trouble else f"the {fault.device} is back"
+
+
+def _why_off_goal(command: Command | None) -> str:
+    if command and command.goal_error_m is not None and math.isfinite(command.goal_error_m):
+        return f"the robot may be {command.goal_error_m:.2f} m from the route's end, beyond drive.goal_tolerance_m"
+    return "the robot has driven the route's length, but cannot confirm that it is at the end"

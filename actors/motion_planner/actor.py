@@ -10,13 +10,17 @@ from maps.keyframes import LocalMap
 
 async def plan_motion(
     planner: MotionPlanner,
+    *,
     poses: Inbox[Pose],
     local_maps: Latest[LocalMap],
     grids: Latest[Grid],
     verdicts: History[Verdict],
+    earlier_commands: History[Command],
     commands: Outbox[Command],
 ) -> None:
     """One command for each pose. The step is too light to be worth a thread."""
+    if earlier_commands.recent:  # after a restart, the same spot may be on the route more than once
+        planner.guide.resume(earlier_commands.recent[-1].progress)
     async for pose in poses:
         sent = verdicts.recent
         moving = sent[-1].velocity if sent else Velocity()

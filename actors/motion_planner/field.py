@@ -53,12 +53,21 @@ def feature_force(features: Spots, goal: complex) -> complex:
 
 class FieldGuide:
     distance_m: float | None = None
+    goal_error_m: float | None = None
 
     def __init__(self, waypoints: Floats2, settings: FieldSettings, drive: DriveSettings) -> None:
         """`waypoints` are in the map, whose origin is where the base starts."""
         self._waypoints, self._settings, self._drive = [complex(*point) for point in waypoints], settings, drive
+        self._count = len(waypoints)
         self._place, self._direction = 0j, 0j
         self._nearest_m, self._stalled_s, self._stamp, self._side = math.inf, 0.0, math.inf, 0.0
+
+    @property
+    def progress(self) -> float:
+        return float(self._count - len(self._waypoints))
+
+    def resume(self, progress: float) -> None:
+        self._waypoints = self._waypoints[round(progress) :]
 
     def lead(self, pose: Pose, local_map: LocalMap | None, moving: Velocity) -> Lead | Phase:
         if pose.tracking is Tracking.STARTING:

@@ -27,6 +27,16 @@ class Lead(NamedTuple):
 
 class Guide(Protocol):
     distance_m: float | None  # along the route, if there is one
+    goal_error_m: float | None  # once the route is used up
+
+    @property
+    def progress(self) -> float:
+        """See `Command`."""
+        ...
+
+    def resume(self, progress: float) -> None:
+        """Go on from where an earlier guide of the same kind had got to."""
+        ...
 
     def lead(self, pose: Pose, local_map: LocalMap | None, moving: Velocity) -> Lead | Phase:
         """A phase says why there is nowhere to go."""

@@ -29,7 +29,7 @@ _MAX_STEP_S = 0.1
 
 class MotionPlanner:
     def __init__(self, guide: Guide, settings: DriveSettings, radius_m: float, margin_m: float) -> None:
-        self._guide, self._settings = guide, settings
+        self.guide, self._settings = guide, settings
         self._radius_m, self._keep_out_m = radius_m, radius_m + margin_m
         self._stamp, self._side = -math.inf, 0.0  # of the route that it is passing on; 0 while it is not
 
@@ -38,7 +38,7 @@ class MotionPlanner:
     ) -> Command:
         elapsed, self._stamp = min(pose.stamp - self._stamp, _MAX_STEP_S), pose.stamp
         is_sound = np.isfinite(pose.map_from_base).all()  # NaN would pass for the end of the route
-        lead = self._guide.lead(pose, local_map, moving) if is_sound else Phase.WAITING
+        lead = self.guide.lead(pose, local_map, moving) if is_sound else Phase.WAITING
         if isinstance(lead, Phase) or grid is None:
             return self._command(lead if isinstance(lead, Phase) else Phase.WAITING)
         floor = Floor(grid, reckoned)
@@ -122,7 +122,10 @@ class MotionPlanner:
 
     def _command(self, phase: Phase, velocity: Velocity = Velocity(), trajectory: Floats2 = NO_POINTS) -> Command:
         shown = trajectory if self._side else NO_POINTS
-        return Command(self._stamp, velocity, phase, self._guide.distance_m, self._guide.outlook(), shown)
+        guide = self.guide
+        return Command(
+            self._stamp, velocity, phase, guide.distance_m, guide.outlook(), shown, guide.progress, guide.goal_error_m
+        )
 
 
 _ALL_CLEAR = math.inf, Phase.DRIVING

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from actors.reckoning import Planar
-from maps.route import SPACING_M, TURN_LEVER_M, Route
+from maps.route import CLOSED_M, SPACING_M, TURN_LEVER_M, Route
 from vision.arrays import Floats, Ints
 from vision.poses import wrap
 
@@ -30,6 +30,18 @@ def join(route: Route, pose: Planar, nearby_keyframes: Ints, last: int) -> int:
     padded = np.concatenate([[np.inf], gaps, [np.inf]])
     passes = rows[(gaps <= padded[:-2]) & (gaps <= padded[2:]) & (gaps <= gaps.min() + _SAME_SPOT_M)]
     return int(passes[np.abs(passes - last).argmin()])
+
+
+def prefer_next_lap(route: Route, pose: Planar, row: int) -> int:
+    """On a closed route, the row of the first lap that is at the same spot as `row`, if there is one.
+
+    A teach may end a little short of its start, or run on beyond it.
+    """
+    closing = route.closing_row()
+    overlap = 0 if closing is None or row <= closing else row - closing
+    rows = np.arange(min(overlap + math.ceil(_NEAR_LAST_M / SPACING_M), row + 1))
+    gaps = _gaps(route, rows, pose)
+    return int(rows[gaps.argmin()]) if gaps.min() <= CLOSED_M + _SAME_SPOT_M and row > 2 * rows[-1] else row
 
 
 def advance(route: Route, pose: Planar, last: int, window_m: float) -> int:

@@ -25,6 +25,9 @@ class DriveSettings(Section, frozen=True):
     corridor_m: Annotated[
         float, about("How far the robot may leave the route to pass an obstacle. 0: it waits.", 0, 3)
     ] = 1.0
+    goal_tolerance_m: Annotated[float, about("A robot has arrived only this near to the route's end.", 0.02, 2)] = 0.15
+    goal_tolerance_deg: Annotated[float, about("And only if it is turned by no more than this.", 2, 90)] = 10.0
+    latency_s: Annotated[float, about("From taking an image to the wheels' answer.", 0, 1)] = 0.15
     reverse: Annotated[bool, about("Back along the route, from its end to its start.")] = False
     laps: Annotated[int, about("How many times to drive a closed route.", 1, 1000)] = 1
 

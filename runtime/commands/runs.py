@@ -102,8 +102,6 @@ def _repeat(setup: Setup, name: str, entrances: Entrances) -> Summary:
     robot = DrivenRobot(config, config.run.chosen_sensor or stored.info.sensor, route, entrances)
     if not stored.info.complete:
         _log.warning(f"Map {name!r} is partial: its route ends after {route.length_m:.1f} m, where the teach stopped.")
-    if stored.info.method == "flow" and config.drive.reverse:
-        _log.warning("Warning: backing by flow can stray half a metre or more without noticing. A metric map does not.")
     return run_session("repeat", robot, stored, config, setup.out)
 
 

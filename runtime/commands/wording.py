@@ -41,6 +41,8 @@ def _headline(summary: Summary) -> str:
         case "saved":
             size = f"{summary['map_bytes'] / 1e6:.1f} MB"
             return f"Saved map {name}: {driven}, {size}." if "distance_m" in summary else f"Saved map {name}: {size}."
+        case "arrived" if summary["reason"]:
+            return f"Arrived: {summary['reason']}."
         case "arrived":
             return f"Arrived: {driven} along {name} in {summary['duration_s']:.0f} s."
         case "localized":

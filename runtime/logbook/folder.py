@@ -91,7 +91,9 @@ class RunFolder(ExitStack):
     def tallies(self) -> dict[str, Any]:
         frames = len(self._frame_ms)
         statuses = self._bus[topics.STATUSES].recent
-        driven = {"distance_m": round(statuses[-1].distance_m, 2)} if statuses else {}
+        driven = {}
+        if statuses:
+            driven = {"distance_m": round(statuses[-1].distance_m, 2), "driven_m": round(statuses[-1].driven_m, 2)}
         return driven | {
             "frames": frames,
             "frames_dropped": self._frames_seen - frames,
