@@ -15,7 +15,7 @@ from runtime.checkup import check_devices
 from runtime.clocks import RealClock
 from runtime.config import load_config
 from runtime.platforms import Hardware
-from tests.test_devices import rig
+from tests.helpers import rig
 
 ROS = "base.driver=rosbridge", "lidar.driver=rosbridge", "lidar.yaw_deg=0", "lidar.mask_m=[]"
 AHEAD = np.radians(np.arange(-30, 31))
@@ -53,12 +53,9 @@ async def test_a_delay_that_is_there_from_the_start_shows_in_the_stamps(tmp_path
     assert 0.29 < age_s < 2
 
 
-async def test_a_clock_that_cannot_be_measured_is_refused_until_the_user_accepts_that(tmp_path):
+async def test_a_clock_that_cannot_be_measured_is_warned_of(tmp_path):
     with rig(tmp_path, *ROS) as emulation:
         vars(emulation.bridge.quirks).update(rosapi=None, allows_new_topics=False)
-        with pytest.raises(DeviceError, match=r"delay cannot be measured.*base\.measure_clock"):
-            await readings(emulation, "lidar")
-        emulation.config = emulation.config.changed("base", measure_clock=False)
         notes, _, age_s = await readings(emulation, "lidar")
     assert "cannot be seen" in notes
     assert 0 < age_s < 2
@@ -73,6 +70,13 @@ def test_a_delay_that_begins_later_is_not_forgotten(is_measured):
             offset.note_round_trip(now, now + 500, now + delay_s)
         stamp = offset.our_time(now + 500, now + delay_s)
     assert stamp == pytest.approx(now, abs=0.011)
+
+
+def test_simulated_time_in_the_stamps_is_not_taken_for_a_delay():
+    offset = ClockOffset()
+    offset.note_round_trip(5.0, 1.8e9, 5.01)
+    assert offset.our_time(12.0, 5.1) == pytest.approx(5.1)
+    assert offset.is_another_clock
 
 
 @pytest.mark.parametrize("step_s", [-30, 30])

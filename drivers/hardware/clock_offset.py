@@ -3,6 +3,7 @@
 import math
 
 _DRIFT = 1e-4  # seconds a second by which two clocks may part
+_ANOTHER_CLOCK_S = 600.0  # no link is this slow, so the stamps are simulated time or count from a device's start
 
 
 class ClockOffset:
@@ -18,6 +19,11 @@ class ClockOffset:
         self._last_stamp = -math.inf
         self._updated_at = 0.0
         self.round_trip_s = 0.0
+
+    @property
+    def is_another_clock(self) -> bool:
+        """Whether the stamps so far cannot be on the clock that the round trips read."""
+        return self._lower is not None and _ANOTHER_CLOCK_S < self._quickest - self._lower < math.inf
 
     def note_round_trip(self, sent_at: float, theirs: float, received_at: float) -> None:
         """Their clock read `theirs` at some moment between our two times."""
@@ -35,7 +41,7 @@ class ClockOffset:
             self._quickest = math.inf
         self._last_stamp = theirs
         self._quickest = min(self._quickest, received_at - theirs)
-        if self._lower is None:
+        if self._lower is None or self.is_another_clock:
             return theirs + self._quickest
         return theirs + min(self._lower, self._quickest)
 

@@ -34,7 +34,10 @@ class RosBase:
         self._settings = settings
         self._stamped = stamped
         self.commanded = False
-        self.notes = bridge.notes if settings.stops_itself else [*bridge.notes, _NO_TIMEOUT]
+
+    @property
+    def notes(self) -> list[str]:
+        return self.bridge.notes if self._settings.stops_itself else [*self.bridge.notes, _NO_TIMEOUT]
 
     async def drive(self, velocity: Velocity) -> None:
         twist = {"linear": {"x": velocity.forward}, "angular": {"z": velocity.turn}}
@@ -61,7 +64,11 @@ class RosLidar:
         self.bridge = bridge
         self._topic = topic
         self._clock = clock
-        self.notes = list(bridge.notes)
+        self._reads_json = False
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.bridge.notes, _NO_CBOR] if self._reads_json else self.bridge.notes
 
     async def subscribe(self) -> None:
         """In CBOR, which keeps NaN and the infinities apart. An old bridge that is asked for it sends nothing."""
@@ -73,7 +80,7 @@ class RosLidar:
                 return
             await self._ask_for("none")
             await self.bridge.receive(self._topic)
-        self.notes.append(_NO_CBOR)
+        self._reads_json = True
 
     async def read(self) -> Scan:
         while True:

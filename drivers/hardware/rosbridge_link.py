@@ -29,10 +29,10 @@ _FIRST_PROBES = 4  # the first is slowed by the bridge setting up the topic
 _FIRST_PROBE_PERIOD_S = 0.05
 _PROBE_PERIOD_S = 1.0
 _MAX_PENDING_PROBES = 64
-_UNMEASURED = (
-    "its clock is not measured, so a delay that is there from the start cannot be seen; "
-    "use a wired link, or set base.measure_clock = true"
-)
+_UNSEEN = "so a delay that is there from the start cannot be seen"
+_NOT_ASKED = f"its clock is not measured, {_UNSEEN}; use a wired link, or set base.measure_clock = true"
+_NO_ANSWER = f"neither {ECHO_TOPIC} nor rosapi answers, {_UNSEEN}; check the bridge's topics_glob, or use a wired link"
+_ANOTHER_CLOCK = f"its stamps are not on the bridge's clock, {_UNSEEN}; run chrony on the robot, or use a wired link"
 
 
 class Bridge:
@@ -51,7 +51,15 @@ class Bridge:
         self._round_trips = 0
         self._probes_rosapi = False
         self.skew_s = 0.0  # of the robot's clock, against this computer's
-        self.notes = [] if settings.measure_clock else [_UNMEASURED]
+
+    @property
+    def notes(self) -> list[str]:
+        """Why the delay of its messages is not known, if it is not."""
+        if not self._settings.measure_clock:
+            return [_NOT_ASKED]
+        if not self._round_trips:
+            return [_NO_ANSWER]
+        return [_ANOTHER_CLOCK] if self._offset.is_another_clock else []
 
     async def send(self, op: str, **fields: Any) -> None:
         try:
@@ -76,7 +84,7 @@ class Bridge:
         return None if values is None else str(values.get("type", ""))
 
     async def measure_clock(self) -> None:
-        """By a message that the bridge stamps and sends back, or else by rosapi. Raises DeviceError if neither works.
+        """By a message that the bridge stamps and sends back, or else by rosapi.
 
         The echo comes first because a bridge may hold back commands for as long as it waits for a service.
         """
@@ -89,11 +97,6 @@ class Bridge:
         if not self._round_trips and await self._ask_rosapi("get_time") is not None:
             self._probes_rosapi = True
             await self._probe_quickly()
-        if not self._round_trips:
-            raise DeviceError(
-                f"its delay cannot be measured, as neither {ECHO_TOPIC} nor rosapi answers in time; "
-                "check the link and the bridge's topics_glob, or set base.measure_clock = false"
-            )
         self._next_probe_at = self._clock.now() + _PROBE_PERIOD_S
 
     def our_time(self, header: Message) -> float:
