@@ -18,6 +18,7 @@ from benchmarks.sabotage import KINDS, NAN_PLANNER, Victim
 from benchmarks.trials import Trials, parser_for, run_here, settings
 from drivers.clock import Clock
 from drivers.devices import Robot, Velocity
+from drivers.sim.body import COMMAND_TIMEOUT_S
 from drivers.sim.simulation import Simulation
 from maps.errors import MapError
 from maps.stored import read_map
@@ -28,6 +29,7 @@ from runtime.supervision import Supervisor
 WORLDS = {"studio": ROOT / "examples/studio.toml", "lab": "lab"}
 _DURATIONS_S = 0.5, 4.0, math.inf
 _HANG_S, _HESITATION_S, _UNSAVED_S, _AT_THE_END_M = 120.0, 1.0, 2.0, 0.1
+_HOLDS_S = 0.15
 _SETTINGS = settings("mission.fault_timeout_s=8", "planner.answer_timeout_s=3", "planner.load_timeout_s=120")
 
 
@@ -42,7 +44,7 @@ class Finding(NamedTuple):
     outcome: str
     reason: str
     resumes: int
-    stop_s: float | None  # from the fault to the first command of zero, if one came within 5 s
+    stop_s: float | None  # from the fault to the first command of zero, that holds, however late
     wrongs: list[str]
 
 
@@ -51,7 +53,9 @@ class Bystander:
 
     def __init__(self, case: Case, victim: Victim) -> None:
         self._case, self._victim = case, victim
-        self.struck_at, self.stopped_at, self.resumes = math.nan, math.inf, 0
+        self.struck_at = math.nan
+        self.resumes = 0
+        self.commands: list[tuple[float, bool]] = []  # when, and whether it moves the base
         self.wrongs: list[str] = []
 
     async def watch(self) -> Ending:
@@ -78,8 +82,20 @@ class Bystander:
         return Ending(Outcome.STOPPED, "given up on")
 
     def note(self, velocity: Velocity) -> None:
-        if not any(velocity) and (now := self._victim.clock.now()) >= self.struck_at:
-            self.stopped_at = min(self.stopped_at, now)
+        self.commands.append((self._victim.clock.now(), any(velocity)))
+
+
+def time_to_stop(commands: list[tuple[float, bool]], struck_at: float, has_succeeded: bool) -> float | None:
+    """Until the base is told to stand, or hears nothing and stops itself. A flicker is no stop, nor is arriving."""
+    moving = [index for index, (_, moves) in enumerate(commands) if moves]
+    stamps = [stamp for stamp, _ in commands] + [math.inf]
+    for index, next_moving in zip(moving, [*moving[1:], len(commands)], strict=True):
+        stopped_at = min(stamps[index + 1], stamps[index] + COMMAND_TIMEOUT_S)
+        holds = stamps[next_moving] - max(stopped_at, struck_at) >= _HOLDS_S
+        is_arrival = has_succeeded and next_moving == len(commands)
+        if holds and not is_arrival:
+            return round(max(stopped_at - struck_at, 0.0), 3)
+    return None
 
 
 def suffer(case: Case, folder: Path, maps: Path) -> Finding:
@@ -91,8 +107,9 @@ def suffer(case: Case, folder: Path, maps: Path) -> Finding:
     if case.phase == "repeat":
         shutil.copyfile(next(maps.glob("*.gazeway")), map_file)
     (folder / "flaky.py").write_text(NAN_PLANNER)
-    line = case.phase, "--world", WORLDS[kind.world], "--map", "route", "--seed", case.seed, "--fast", "--json"
+    line = case.phase, "--world", WORLDS[kind.world], "--map", "route", "--seed", case.seed, "--json"
     flags = *(flag.format(folder=folder) for flag in kind.flags), "--data-dir", folder, "--out", folder / "run"
+    flags = flags if kind.real_time else (*flags, "--fast")
     with _wired(victim, bystander), victim.undo:
         try:
             summary = run_here(*line, *flags, *_SETTINGS)
@@ -100,16 +117,19 @@ def suffer(case: Case, folder: Path, maps: Path) -> Finding:
             summary = json.loads((folder / "run/summary.json").read_text())
 
     succeeded = Outcome(summary["outcome"]).is_success
+    stop_s = time_to_stop(bystander.commands, bystander.struck_at, succeeded)
+    must_stop = kind.stop_within_s is not None and case.duration_s > kind.stop_within_s
+    drove_on_s = bystander.commands[-1][0] - bystander.struck_at if stop_s is None else stop_s
     wrongs = {
+        "it stopped late": must_stop and drove_on_s > kind.stop_within_s,
         "the fault never came": math.isnan(bystander.struck_at),
         "a collision": summary["collisions"],
         "the cause is not named": not succeeded and kind.cause not in summary["reason"],
         "it arrived elsewhere": succeeded and _from_the_end_m(victim.simulation) > _AT_THE_END_M,
         "the map is lost": not _holds(map_file, bystander.struck_at - _UNSAVED_S if case.phase == "teach" else 0),
     }
-    stop_s = round(bystander.stopped_at - bystander.struck_at, 3)
     found = [*bystander.wrongs, *(wrong for wrong in wrongs if wrongs[wrong])]
-    return Finding(summary["outcome"], summary["reason"], bystander.resumes, stop_s if stop_s < 5 else None, found)
+    return Finding(summary["outcome"], summary["reason"], bystander.resumes, stop_s, found)
 
 
 def _from_the_end_m(simulation: Simulation) -> float:
@@ -184,10 +204,11 @@ def main() -> None:
         own = [finding for case, finding in zip(cases, findings, strict=True) if case.kind == kind]
         ends = Counter(each.outcome + " after resume" * bool(each.resumes) for each in own)
         stops = [each.stop_s for each in own if each.stop_s is not None]
-        rows.append([kind, ", ".join(f"{count} {end}" for end, count in ends.items()), max(stops, default="-")])
-    print_table(["Fault", "Endings", "Zero within (s)"], rows)
+        endings = ", ".join(f"{count} {end}" for end, count in ends.items())
+        rows.append([kind, endings, f"{len(stops)} of {len(own)}", max(stops, default="-")])
+    print_table(["Fault", "Endings", "Stopped on the way", "Latest stop (s)"], rows)
     wrongs = Counter(wrong for finding in findings for wrong in finding.wrongs)
-    print(f"\n{len(findings)} faults: {dict(wrongs) or 'no collision, lost map, hang or unnamed cause'}")
+    print(f"\n{len(findings)} faults: {dict(wrongs) or 'no collision, late stop, lost map, hang or unnamed cause'}")
     raise SystemExit(bool(wrongs))
 
 

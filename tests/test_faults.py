@@ -5,8 +5,8 @@ import math
 import pytest
 
 from actors.messages import Aim
-from actors.watchdog import JamCheck
-from benchmarks.faults import Case, suffer
+from actors.watchdog.head_check import HeadCheck
+from benchmarks.faults import Case, suffer, time_to_stop
 from drivers.devices import HeadSample
 from vision.mount import Angles
 
@@ -29,6 +29,8 @@ EVER = math.inf
         ("safety gate hangs", "repeat", EVER, "fault", 0),
         ("mapper raises", "teach", EVER, "fault", 0),
         ("mapper hangs", "teach", EVER, "fault", 0),
+        ("base drives the wrong way", "teach", 1.5, "saved", 1),
+        ("lidar a second late", "repeat", 1, "arrived", 0),
         ("disk full", "teach", EVER, "fault", 0),
         ("emergency stop", "repeat", 0.1, "arrived", 1),
     ],
@@ -42,5 +44,14 @@ def test_a_fault_is_survived_or_named(taught_once, tmp_path, kind, phase, durati
 
 @pytest.mark.parametrize(("gap_deg", "is_jam"), [(1.5, False), (5, True)])
 def test_a_head_that_sticks_just_short_of_its_aim_is_jammed_too(gap_deg, is_jam):
-    check, aim = JamCheck(), Aim(0, Angles(math.radians(gap_deg), 0))
+    check, aim = HeadCheck(), Aim(0, Angles(math.radians(gap_deg), 0))
     assert any(check.step(HeadSample(tick / 20, Angles()), aim) for tick in range(80)) == is_jam
+
+
+def test_the_campaign_counts_a_late_stop_and_neither_a_flicker_nor_arriving():
+    def commands(*standing):
+        return [(tick / 10, not any(start <= tick < stop for start, stop in standing)) for tick in range(200)]
+
+    assert time_to_stop(commands((11, 12), (90, 120)), 1.0, has_succeeded=False) == 8.0
+    assert time_to_stop(commands((190, 200)), 1.0, has_succeeded=True) is None
+    assert time_to_stop(commands()[:11], 1.0, has_succeeded=False) == 0.5  # the base's own timeout
