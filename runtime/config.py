@@ -14,10 +14,10 @@ from msgspec import inspect
 from msgspec.structs import replace
 
 from actors.flow_tracker.settings import FeatureSettings, FlowSettings
-from actors.mission.mission import MissionSettings
+from actors.mission.settings import MissionSettings
 from actors.motion_planner.field import FieldSettings
 from actors.motion_planner.settings import DriveSettings
-from actors.safety_gate import SafetySettings
+from actors.safety_gate.settings import SafetySettings
 from actors.tracker.tracker import TrackerSettings
 from actors.view_planner.interface import PlannerSettings
 from drivers.documents import Section, about, parse_toml, read_toml, validate

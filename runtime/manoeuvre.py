@@ -9,7 +9,6 @@ import anyio
 import numpy as np
 
 from actors.messages import Command, Hold, Order, Phase, Pose, Status, Tracking
-from actors.safety_gate import Senses, guard_base
 from actors.sensors import grab
 from actors.tracker.eyes import Eyes
 from drivers.clock import Clock
@@ -20,6 +19,7 @@ from runtime.channels import Bus
 from runtime.config import Config
 from runtime.control import RefusedError
 from runtime.travel_check import TravelCheck
+from runtime.wiring import safety_gate
 from vision.features import Features
 from vision.mount import Angles
 
@@ -52,29 +52,12 @@ class Manoeuvre:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         bus, robot = self._bus, self._robot
-        senses = Senses(
-            bus[t.COMMANDS],
-            bus[t.POSES],
-            bus[t.SCANS],
-            bus[t.STATUSES],
-            bus[t.GAZES],
-            self._config.drive.top,
-            self._config.lidar.driver != "none",
-        )
         async with background() as tasks:
             tasks.start_soon(grab, robot.camera.read, bus[t.FRAMES])
             tasks.start_soon(grab, robot.head.read, bus[t.ENCODERS])
             tasks.start_soon(grab, robot.lidar.read, bus[t.SCANS])
             tasks.start_soon(grab, robot.base.read, bus[t.ODOMETRY])
-            tasks.start_soon(
-                guard_base,
-                robot.base,
-                bus[t.COMMANDS].subscribe(),
-                senses,
-                bus[t.VERDICTS],
-                self._config.safety,
-                self._clock,
-            )
+            tasks.start_soon(safety_gate(robot.base, self._config, bus, self._clock))
             tasks.start_soon(self._obey_orders)
             tasks.start_soon(self._obey_signals)
             await self._until(lambda: bool(self.readings and bus[t.ODOMETRY].recent))

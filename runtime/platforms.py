@@ -25,9 +25,11 @@ from runtime import topics
 from runtime.channels import Bus
 from runtime.clocks import RealClock, RunClock, SimulatedClock
 from runtime.config import Config
-from runtime.progress import say
+from runtime.logs import get_logger
 from vision.calibration import Calibration, Sensor
 from vision.mount import Mount
+
+_log = get_logger("devices")
 
 # The gate stops the base after a quarter of a second without the others. Only its own silence it cannot see.
 _SILENCE_S, _BASE_SILENCE_S = 1.0, 0.4
@@ -119,7 +121,7 @@ class Hardware:
         async with tending(self._openers, bus[topics.FAULTS], self._clock) as devices:
             for title, each in devices.items():
                 for note in getattr(each.device, "notes", ()):
-                    say(f"Warning, {title}: {note}.")
+                    _log.warning("Warning, %s: %s.", title, note)
             camera, lidar = devices["camera"], MountedLidar(devices["lidar"], self._config.lidar)
             imu = camera.read_imu if self._sensor == "stereo-inertial" else None
             yield Robot(camera, self._head(devices), lidar, devices["base"], None, imu)

@@ -10,17 +10,13 @@ from actors.coach import WARN_INLIERS
 from actors.messages import Event, Pose
 from runtime import topics
 from runtime.channels import Bus
-from runtime.logs import ROOT, Progress, get_logger
+from runtime.logs import Progress, get_logger
 
 _log = get_logger("progress")
 _events = get_logger("events")
 
 _DEBUG_EVERY_S = 0.2  # often enough for a bar
 _INFO_EVERY_S = 5.0
-
-
-def say(text: str) -> None:
-    ROOT.info(text)
 
 
 @contextmanager

@@ -3,8 +3,9 @@
 import signal
 import traceback
 from collections import defaultdict, deque
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import anyio
 
@@ -17,7 +18,7 @@ from runtime import topics
 from runtime.channels import Bus
 from runtime.health import watch_mapper
 
-Actor = Callable[[], Awaitable[Ending | None]]
+Actor = Callable[[], Coroutine[Any, Any, Ending | None]]
 
 _MAX_RESTARTS, _RESTART_WINDOW_S, _RESTART_DELAY_S = 3, 60.0, 0.2
 
@@ -28,7 +29,7 @@ class Restartable:
 
     actor: Actor
 
-    def __call__(self) -> Awaitable[Ending | None]:
+    def __call__(self) -> Coroutine[Any, Any, Ending | None]:
         return self.actor()
 
 

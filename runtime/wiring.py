@@ -1,6 +1,7 @@
 """Which actors a run has, and which channels and devices each one gets."""
 
 import math
+from collections.abc import Coroutine
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from actors.flow_tracker.verdict import Judge
 from actors.mapper.actor import Keeper, keep_map
 from actors.messages import Verdict
 from actors.mission.actor import run_mission
+from actors.mission.diagnosis import Driver
 from actors.mission.mission import Mission
 from actors.motion_planner.actor import plan_motion
 from actors.motion_planner.field import FieldGuide
@@ -27,16 +29,22 @@ from actors.motion_planner.three_way import ThreeWay
 from actors.obstacle_grid import GridMaker, map_obstacles
 from actors.ports import History
 from actors.ptu_commander import command_ptu
-from actors.safety_gate import Senses, guard_base
+from actors.reckoning import Reckoner
+from actors.safety_gate.actor import guard_base
+from actors.safety_gate.gate import SafetyGate
+from actors.safety_gate.lidar_view import ScanReader
 from actors.sensors import grab
 from actors.teleoperation import relay_operator
 from actors.tracker.actor import track
 from actors.tracker.eyes import Eyes
 from actors.tracker.readings import ReadingsAt, robot_readings
 from actors.tracker.tracker import Tracker
-from actors.view_planner.actor import PlannerService, Surroundings, plan_views
+from actors.view_planner.actor import PlannerService, plan_views
 from actors.view_planner.interface import Situation
-from actors.watchdog import Evidence, Watchdog, watch_devices
+from actors.watchdog.actor import watch_devices
+from actors.watchdog.base_check import BaseCheck
+from actors.watchdog.envelope import CommandEnvelope
+from actors.watchdog.watchdog import Watchdog
 from drivers.clock import Clock
 from drivers.devices import Base, PanTilt, Robot
 from drivers.xfeat_model import XFeatModel
@@ -85,17 +93,40 @@ class Wiring:
 
     def watchers(self, accuse: Accuse) -> Actors:
         bus, config, clock = self._bus, self._config, self._clock
-        sensed: list[t.Topic[Any]] = [t.FRAMES, t.ENCODERS, t.ODOMETRY, t.SCANS, *[t.IMU] * bool(self._eyes.imu)]
-        in_metres = config.run.method == "metric" and not (self._teaching and self._map.info.scale == "unknown")
-        evidence = Evidence(
-            {topic.speaker: bus[topic] for topic in sensed},
-            *(bus[t.FRAMES], bus[t.ENCODERS], bus[t.AIMS], bus[t.POSES] if in_metres else None, bus[t.VERDICTS]),
-        )
+        sensed: list[t.Topic[Any]] = [t.FRAMES, t.ENCODERS, t.ODOMETRY, t.SCANS, *([t.IMU] if self._eyes.imu else [])]
+
+        def watchdog() -> Coroutine[Any, Any, None]:
+            return watch_devices(
+                Watchdog(self._base_check()),
+                {topic.speaker: bus[topic] for topic in sensed},
+                clock,
+                frames=bus[t.FRAMES],
+                encoders=bus[t.ENCODERS],
+                odometry=bus[t.ODOMETRY],
+                scans=bus[t.SCANS],
+                aims=bus[t.AIMS],
+                poses=bus[t.POSES],
+                verdicts=bus[t.VERDICTS],
+                faults=bus[t.FAULTS],
+                beats=bus[t.BEATS],
+            )
+
         return {
-            "watchdog": Restartable(partial(watch_devices, Watchdog(), evidence, bus[t.FAULTS], bus[t.BEATS], clock)),
+            "watchdog": Restartable(watchdog),
             "health check": partial(watch_topics, bus, accuse, config.planner.answer_timeout_s, clock),
             **({"loop check": watch_loop} if isinstance(clock, RealClock) else {}),
         }
+
+    def _base_check(self) -> BaseCheck | None:
+        if self._own_commands is None:
+            return None
+        config = self._config
+        is_unscaled = self._teaching and self._map.info.scale == "unknown"
+        return BaseCheck(
+            CommandEnvelope(config.safety.command_delay_s, config.safety.braking_mps2),
+            trusts_wheels=config.tracker.odometry,
+            has_metric_poses=config.run.method == "metric" and not is_unscaled,
+        )
 
     def mind(
         self, head: PanTilt, base: Base, planner: PlannerService, route: Route | None, waypoints: Floats2 | None = None
@@ -152,27 +183,61 @@ class Wiring:
         )
 
     def _gaze(self, head: PanTilt, planner: PlannerService) -> Actors:
-        bus, step_rad = self._bus, math.radians(self._config.ptu.step_deg)
-        surroundings = Surroundings(bus[t.POSES], bus[t.LOCAL_MAPS], bus[t.FRAMES], bus[t.COMMANDS], bus[t.SCANS])
-        pace = bus[t.FRAMES].subscribe(), bus[t.ENCODERS].subscribe()
+        bus, config = self._bus, self._config
         return {
             "view planner": partial(
-                plan_views, planner, surroundings, bus[t.GAZES], self.rehearsal(head.mount), self._clock
+                plan_views,
+                planner,
+                self.rehearsal(head.mount),
+                self._clock,
+                poses=bus[t.POSES],
+                local_maps=bus[t.LOCAL_MAPS],
+                frames=bus[t.FRAMES],
+                commands=bus[t.COMMANDS],
+                scans=bus[t.SCANS],
+                gazes=bus[t.GAZES],
+                events=bus[t.EVENTS],
             ),
-            "PTU commander": partial(command_ptu, head, *pace, bus[t.GAZES], bus[t.STATUSES], bus[t.AIMS], step_rad),
+            "PTU commander": partial(
+                command_ptu,
+                head,
+                math.radians(config.ptu.step_deg),
+                config.planner.max_gaze_age_s,
+                frames=bus[t.FRAMES].subscribe(),
+                encoders=bus[t.ENCODERS].subscribe(),
+                gazes=bus[t.GAZES],
+                statuses=bus[t.STATUSES],
+                aims=bus[t.AIMS],
+            ),
         }
 
     def _driving(self, route: Route | None, waypoints: Floats2 | None) -> Actors:
         bus, drive, safety = self._bus, self._config.drive, self._config.safety
-        maker = GridMaker(drive.lookahead_m + safety.radius_m + safety.margin_m + 0.25, safety.reverse_blind)
-        scans = bus[t.SCANS].subscribe(), bus[t.VERDICTS]
-        actors: Actors = {"obstacle grid": partial(map_obstacles, maker, *scans, bus[t.GRIDS], self._clock)}
+        scans, poses = bus[t.SCANS].subscribe(), bus[t.POSES].subscribe()
+
+        def obstacle_grid() -> Coroutine[Any, Any, None]:
+            reach_m = drive.lookahead_m + safety.radius_m + safety.margin_m + 0.25
+            maker = GridMaker(reach_m, safety.reverse_blind, complex(*self._config.lidar.position_m))
+            return map_obstacles(maker, scans, bus[t.VERDICTS], bus[t.GRIDS], self._clock)
+
+        def motion_planner() -> Coroutine[Any, Any, None]:
+            guide = self._guide(route, waypoints)
+            assert guide is not None
+            return plan_motion(
+                MotionPlanner(guide, drive, safety.radius_m, safety.margin_m),
+                poses=poses,
+                local_maps=bus[t.LOCAL_MAPS],
+                grids=bus[t.GRIDS],
+                verdicts=bus[t.VERDICTS],
+                earlier_commands=bus[t.COMMANDS],
+                commands=bus[t.COMMANDS],
+            )
+
+        actors: Actors = {"obstacle grid": obstacle_grid}
         if not route:
             actors["coach"] = partial(coach, bus[t.POSES].subscribe(), bus[t.EVENTS])
-        if guide := self._guide(route, waypoints):
-            planner = MotionPlanner(guide, drive, safety.radius_m, safety.margin_m)
-            inputs = bus[t.POSES].subscribe(), bus[t.LOCAL_MAPS], bus[t.GRIDS], bus[t.VERDICTS]
-            actors["motion planner"] = partial(plan_motion, planner, *inputs, bus[t.COMMANDS])
+        if route or waypoints is not None:
+            actors["motion planner"] = motion_planner
         return actors
 
     def _guide(self, route: Route | None, waypoints: Floats2 | None) -> Guide | None:
@@ -185,23 +250,41 @@ class Wiring:
 
     def _guards(self, base: Base) -> Actors:
         bus, config, clock = self._bus, self._config, self._clock
-        senses = Senses(
-            bus[t.COMMANDS],
-            bus[t.POSES],
-            bus[t.SCANS],
-            bus[t.STATUSES],
-            bus[t.GAZES],
-            config.drive.top,
-            config.lidar.driver != "none",
-        )
-        mission = Mission(config.mission, config.operator if self._teaching else None)
-        watched = bus[t.REQUESTS].subscribe(), bus[t.FAULTS].subscribe(), bus[t.POSES], bus[t.COMMANDS], bus[t.VERDICTS]
+        drivers = {"waypoints": Driver.WAYPOINTS, "remote": Driver.REMOTE}
+        driver = drivers.get(config.operator, Driver.OPERATOR) if self._teaching else Driver.ROUTE
         return {
-            "safety gate": partial(
-                guard_base, base, bus[t.COMMANDS].subscribe(), senses, bus[t.VERDICTS], config.safety, clock
+            "safety gate": safety_gate(base, config, bus, clock),
+            "mission": partial(
+                run_mission,
+                Mission(config.mission, driver),
+                clock,
+                requests=bus[t.REQUESTS].subscribe(),
+                faults=bus[t.FAULTS].subscribe(),
+                poses=bus[t.POSES],
+                commands=bus[t.COMMANDS],
+                verdicts=bus[t.VERDICTS],
+                statuses=bus[t.STATUSES],
+                events=bus[t.EVENTS],
             ),
-            "mission": partial(run_mission, mission, *watched, bus[t.STATUSES], bus[t.EVENTS], clock),
         }
+
+
+def safety_gate(base: Base, config: Config, bus: Bus, clock: Clock) -> Actor:
+    return partial(
+        guard_base,
+        SafetyGate(config.safety, config.drive.top, has_lidar=config.lidar.driver != "none"),
+        ScanReader(complex(*config.lidar.position_m)),
+        Reckoner(config.safety.braking_mps2),
+        base,
+        clock,
+        commands=bus[t.COMMANDS].subscribe(),
+        latest_command=bus[t.COMMANDS],
+        poses=bus[t.POSES],
+        scans=bus[t.SCANS],
+        statuses=bus[t.STATUSES],
+        gazes=bus[t.GAZES],
+        verdicts=bus[t.VERDICTS],
+    )
 
 
 def _restartable(actors: Actors) -> Actors:

@@ -1,19 +1,27 @@
 import contextlib
 import io
 import json
+import os
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import anyio
 import numpy as np
 
-from actors.messages import Pose, Tracking
+from actors.messages import Command, Phase, Pose, Tracking
+from benchmarks.rigs import emulating
+from drivers.devices import Velocity
 from drivers.sim.settings import SimSettings
 from drivers.sim.simulation import Simulation
+from runtime.channels import Bus
 from runtime.cli import main
-from runtime.config import Config
+from runtime.clocks import SimulatedClock
+from runtime.config import Config, load_config
+from runtime.emulation import Emulation
 from vision.lens import Lens
 from vision.mount import Angles
 from vision.poses import from_planar
@@ -22,6 +30,7 @@ ROOT = Path(__file__).resolve().parent.parent
 STUDIO = ROOT / "examples/studio.toml"
 LENS = Lens(640, 480, 460, 470, 310, 250)
 MOUNT = Config().ptu.mount
+SLOW_TEACH = "teach", "--fast", "--world", STUDIO, "--set", "sim.teach_speed_mps=0.06"
 
 
 class Done(NamedTuple):
@@ -95,3 +104,32 @@ def pose_at(x=0.0, y=0.0, heading=0.0, stamp=0.0, tracking=Tracking.TRACKING):
 def studio_with(folder, extra, name="changed.toml"):
     (folder / name).write_text(f"{STUDIO.read_text()}\n{extra}")
     return folder / name
+
+
+def command(forward=0.5, turn=0.0, stamp=0.0):
+    return Command(stamp, Velocity(forward, turn), Phase.DRIVING)
+
+
+def simulate(main):
+    clock = SimulatedClock()
+    return clock.run(partial(main, clock, Bus(clock)))
+
+
+@contextlib.contextmanager
+def rig(folder, *settings, name="hobby_rig"):
+    emulation = Emulation(load_config(ROOT / f"examples/{name}.toml", settings), os.fspath(STUDIO), folder)
+    with emulating(emulation):
+        yield emulation
+
+
+async def read_until(device, condition):
+    with anyio.fail_after(30):
+        while not condition(reading := await device.read()):
+            pass
+    return reading
+
+
+@contextlib.contextmanager
+def console(cli, *arguments):
+    with cli.running(*arguments, "--console") as robot:
+        yield robot, next(line.split()[1] for line in robot.stderr if line.startswith("Console: "))

@@ -8,7 +8,6 @@ import re
 import shutil
 import socket
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import partial
 from urllib.parse import urlsplit
 
@@ -23,18 +22,11 @@ from runtime.console import door as door_module
 from runtime.console.door import Door
 from runtime.console.pad import Pad
 from runtime.console.view import View
-from tests.helpers import STUDIO, wait_until
-from tests.test_plumbing import simulate
+from tests.helpers import STUDIO, console, simulate, wait_until
 
 SLOW_REPEAT = "repeat", "--map", "studio", "--set", "drive.speed_mps=0.05"
 PATIENCE_MS = 60_000
 expect.set_options(timeout=PATIENCE_MS)
-
-
-@contextmanager
-def console(cli, *arguments):
-    with cli.running(*arguments, "--console") as robot:
-        yield robot, next(line.split()[1] for line in robot.stderr if line.startswith("Console: "))
 
 
 @pytest.fixture

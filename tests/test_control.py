@@ -8,9 +8,7 @@ import psutil
 import pytest
 
 from runtime.control import socket_path
-from tests.helpers import ROOT, STUDIO, Cli, wait_until
-
-SLOW_TEACH = "teach", "--fast", "--world", STUDIO, "--set", "sim.teach_speed_mps=0.06"
+from tests.helpers import ROOT, SLOW_TEACH, Cli, wait_until
 
 
 def is_gone(pid):

@@ -2,10 +2,8 @@
 
 import builtins
 import math
-import os
 import threading
 import time
-from contextlib import contextmanager
 from types import SimpleNamespace
 
 import anyio
@@ -16,7 +14,6 @@ import pytest
 import roslibpy
 from pymodbus.client import ModbusSerialClient
 
-from benchmarks.rigs import emulating
 from drivers.devices import Velocity
 from drivers.errors import DeviceError, InputError
 from drivers.hardware import realsense_sdk, roboclaw
@@ -29,28 +26,12 @@ from drivers.tasks import background
 from examples.own_base import Trolley
 from runtime.clocks import RealClock
 from runtime.config import load_config
-from runtime.emulation import Emulation
-from tests.helpers import ROOT, STUDIO, wait_until
-from tests.test_plumbing import simulate
+from tests.helpers import read_until, rig, simulate, wait_until
 from vision.mount import Angles
-
-
-@contextmanager
-def rig(folder, *settings, name="hobby_rig"):
-    emulation = Emulation(load_config(ROOT / f"examples/{name}.toml", settings), os.fspath(STUDIO), folder)
-    with emulating(emulation):
-        yield emulation
 
 
 def opener(emulation, role):
     return emulation.config.rig.opener(role, emulation.config.run.sensor, RealClock())
-
-
-async def read_until(device, condition):
-    with anyio.fail_after(30):
-        while not condition(reading := await device.read()):
-            pass
-    return reading
 
 
 @pytest.mark.parametrize("driver", ["iqr", "flir", "dynamixel"])

@@ -23,9 +23,7 @@ from drivers.tasks import background
 from runtime import topics
 from runtime.clocks import RealClock
 from runtime.config import load_config
-from tests.helpers import ROOT, STUDIO, pose_at
-from tests.test_devices import read_until
-from tests.test_plumbing import simulate
+from tests.helpers import ROOT, STUDIO, pose_at, read_until, simulate
 
 
 async def test_keys_drive_until_they_stop_coming():

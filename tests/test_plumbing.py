@@ -17,17 +17,12 @@ from drivers.errors import DeviceError
 from drivers.tasks import background
 from runtime import health, topics
 from runtime.channels import Bus
-from runtime.clocks import RealClock, SimulatedClock
+from runtime.clocks import RealClock
 from runtime.health import watch_topics
 from runtime.planners.rehearsal import rehearsal
 from runtime.supervision import Restartable, Supervisor
-from tests.helpers import LENS, MOUNT, pose_at
+from tests.helpers import LENS, MOUNT, pose_at, simulate
 from vision.mount import Angles
-
-
-def simulate(main):
-    clock = SimulatedClock()
-    return clock.run(partial(main, clock, Bus(clock)))
 
 
 def test_work_takes_its_stated_cost_however_long_it_really_takes():

@@ -12,11 +12,7 @@ from actors.messages import Order, Request, Status
 from drivers.devices import Odometry
 from runtime import session, topics
 from runtime.operations import Operations
-from tests.helpers import ROOT, STUDIO, Cli, pose_at, wait_until
-from tests.test_console import console
-from tests.test_control import SLOW_TEACH
-from tests.test_devices import rig
-from tests.test_plumbing import simulate
+from tests.helpers import ROOT, SLOW_TEACH, STUDIO, Cli, console, pose_at, rig, simulate, wait_until
 
 anywhere = Cli(None)
 

@@ -13,9 +13,7 @@ from actors.messages import Fault, Order
 from actors.mission.mission import Mission, MissionSettings
 from benchmarks.rigs import Rehearsal
 from runtime.config import load_config
-from tests.helpers import ROOT, STUDIO, Cli, pose_at, wait_until
-from tests.test_devices import rig
-from tests.test_safety import command
+from tests.helpers import ROOT, STUDIO, Cli, command, pose_at, rig, wait_until
 
 PAPER, HOBBY = ROOT / "examples/paper_rig.toml", ROOT / "examples/hobby_rig.toml"
 

@@ -18,8 +18,7 @@ from runtime.channels import Bus
 from runtime.clocks import RealClock
 from runtime.platforms import Simulated
 from runtime.terminal import QueuedStream
-from tests.helpers import ROOT, STUDIO, wait_until
-from tests.test_control import SLOW_TEACH
+from tests.helpers import ROOT, SLOW_TEACH, STUDIO, wait_until
 
 
 @pytest.fixture

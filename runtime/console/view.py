@@ -22,6 +22,7 @@ _HISTORY_FRAMES, _HISTORY_POINTS = 1200, 300
 _TRAIL_STEP_M, _MAX_TRAIL = 0.1, 1500
 _MAX_LANDMARKS = 1500
 _RATE_WINDOW_S = 2.0
+_SILENT_S = 1.0
 _IMAGE_PX = 640
 
 
@@ -87,7 +88,7 @@ class View:
                 "rate_hz": (channel.published - count) / max(now - then, 1e-3),
                 "age_ms": 1e3 * (now - getattr(channel.recent[-1], "stamp", channel.published_at)),
                 "drops": channel.dropped + skipped * (topic is topics.FRAMES),
-                "stale": channel.value is None,
+                "stale": channel.value is None or bool(topic.rate_hz and now - channel.published_at > _SILENT_S),
             }
             for topic, channel, count in zip(topics.ALL, channels, counts, strict=True)
             if topic.speaker and channel.published
