@@ -1,17 +1,21 @@
-"""What actors tell each other. A `stamp` is when the data behind the message was captured."""
+"""What actors tell each other. A `stamp` is when the data behind the message was captured.
+
+Recordings store these messages. `name=` and `tag=` keep the words that a recording has for what is called otherwise here.
+"""
 
 import enum
 
 import numpy as np
+from msgspec import field
 
 from drivers.devices import Velocity
-from maps.chain import Link
-from vision.arrays import Floats, Floats2, Ints, Record, Singles2, Transform
+from maps.flow_map import FlowKeyframe
+from vision.arrays import Float32Matrix, FloatMatrix, Floats, FrozenStruct, Ints, Transform
 from vision.features import Features
 from vision.mount import Angles
 
 NO_IDS, NO_POINTS = np.empty(0, np.int64), np.empty((0, 2))
-OUTLOOK_STEP_S = 0.25
+PREDICTION_STEP_S = 0.25
 
 
 class Tracking(enum.Enum):
@@ -30,8 +34,8 @@ class Tracking(enum.Enum):
         return self in (Tracking.TRACKING, Tracking.BRIDGING)
 
 
-class Pose(Record, frozen=True):
-    """The tracker's verdict on one frame. While searching, the transforms are only its last guess."""
+class Pose(FrozenStruct, frozen=True):
+    """The tracker's estimate for one frame. While searching, the transforms are only its last guess."""
 
     stamp: float
     frame_number: int
@@ -39,17 +43,18 @@ class Pose(Record, frozen=True):
     map_from_camera: Transform
     map_from_base: Transform
     angles: Angles
-    inlier_pixels: Singles2
+    inlier_pixels: Float32Matrix
     frame_ms: float = 0.0
     inlier_ids: Ints = NO_IDS  # the landmark at each of those pixels
-    standing: bool = False  # the base is still, and has been since it last saw where it is, so the pose holds
+    # The base is still, and has been since it last saw where it is, so the pose holds.
+    is_stationary: bool = field(default=False, name="standing")
 
     @property
     def inliers(self) -> int:
         return len(self.inlier_pixels)
 
 
-class NewKeyframe(Record, frozen=True, tag=True):
+class NewKeyframe(FrozenStruct, frozen=True, tag=True):
     stamp: float
     map_from_camera: Transform
     angles: Angles
@@ -62,7 +67,7 @@ class NewKeyframe(Record, frozen=True, tag=True):
     found_ids: Ints
 
 
-class Visit(Record, frozen=True, tag=True):
+class Visit(FrozenStruct, frozen=True, tag=True):
     """The robot is near this keyframe."""
 
     stamp: float
@@ -73,26 +78,28 @@ class Visit(Record, frozen=True, tag=True):
     keyframes_in_map: int  # as far as the tracker knew
 
 
-class PlaceQuery(Record, frozen=True, tag=True):
+class RelocalisationQuery(FrozenStruct, frozen=True, tag="PlaceQuery"):
+    """A lost tracker asks the whole map where an image was taken."""
+
     stamp: float
     features: Features
     last_anchor: int
-    reckoned: Transform | None  # the camera in the map, if dead reckoning can still be trusted
+    dead_reckoned: Transform | None = field(name="reckoned")  # the camera in the map, if that can still be trusted
 
 
-class NewLink(Record, frozen=True, tag=True):
+class NewFlowKeyframe(FrozenStruct, frozen=True, tag="NewLink"):
     """A frame of a flow teach. One that is no keyframe is kept only if it turns out to be the last."""
 
     stamp: float
-    link: Link
+    link: FlowKeyframe
     is_keyframe: bool
 
 
-MapRequest = NewKeyframe | Visit | PlaceQuery | NewLink
+MapRequest = NewKeyframe | Visit | RelocalisationQuery | NewFlowKeyframe
 
 
-class Placement(Record, frozen=True):
-    """The flow method's verdict on a frame that it could place."""
+class FlowMatch(FrozenStruct, frozen=True):
+    """The flow method's match for a frame that it could place."""
 
     stamp: float
     frame_number: int
@@ -102,47 +109,47 @@ class Placement(Record, frozen=True):
     turns: tuple[float, ...]  # the flow window as angles: to that keyframe, and to the next if it matches
 
 
-class Place(Record, frozen=True):
+class Relocalisation(FrozenStruct, frozen=True):
     """The answer to a query. The local map around the place is published just before it."""
 
     stamp: float
     map_from_camera: Transform | None
 
 
-class ViewScores(Record, frozen=True):
+class ViewScores(FrozenStruct, frozen=True):
     """How a planner rated the views that it considered: a row for each pan, a column for each tilt."""
 
     pans: Floats
     tilts: Floats
-    values: Floats2
+    values: FloatMatrix
 
 
-class Gaze(Record, frozen=True):
+class Gaze(FrozenStruct, frozen=True):
     """Where the head should end up. None holds it where it is."""
 
     stamp: float
     angles: Angles | None
     plan_ms: float | None = None  # if a planner chose it
     scores: ViewScores | None = None
-    pace: float = 1.0  # the share of its top speed that the base should keep to, while the head needs time
+    speed_scale: float = field(default=1.0, name="pace")  # the share of its top speed that the base should keep to
 
 
-class Aim(Record, frozen=True):
+class Aim(FrozenStruct, frozen=True):
     """What the head was told at a frame."""
 
     stamp: float
     angles: Angles
 
 
-class Grid(Record, frozen=True):
+class Grid(FrozenStruct, frozen=True):
     """What the lidar knows of the floor around the base, in the base's frame."""
 
     stamp: float
-    clearances: Singles2  # to the nearest obstacle, from square cells centred on the base; x runs down the rows
+    clearances: Float32Matrix  # to the nearest obstacle, from square cells centred on the base; x runs down the rows
     cell_m: float
     free_ranges: Floats  # how far it is known to be free in each of a ring of equal sectors, the first from ahead
-    movers: Floats2  # where something has just moved
-    reckoned: tuple[float, float, float]  # the gate's dead reckoning at that time
+    movers: FloatMatrix  # where something has just moved
+    cmd_odom: tuple[float, float, float] = field(name="reckoned")  # the command odometry at that time
 
 
 class Phase(enum.Enum):
@@ -157,20 +164,21 @@ class Phase(enum.Enum):
     STARTED_AT_THE_END = "started at the end"
 
 
-class Command(Record, frozen=True):
+class Command(FrozenStruct, frozen=True):
     """What the motion planner or the operator wants of the base, and why."""
 
     stamp: float
     velocity: Velocity
     phase: Phase
     distance_m: float | None = None  # along the route, on a repeat
-    outlook: Floats2 | None = None  # x, y and heading in the map, from now on, every OUTLOOK_STEP_S at full pace
-    trajectory: Floats2 = NO_POINTS  # in the base's frame, where it leaves the route
+    # x, y and heading in the map, from now on, every PREDICTION_STEP_S at full speed
+    predicted_path: FloatMatrix | None = field(default=None, name="outlook")
+    trajectory: FloatMatrix = NO_POINTS  # in the base's frame, where it leaves the route
     progress: float = 0.0  # what a restarted motion planner goes on from: metres of the route, or waypoints passed
     goal_error_m: float | None = None  # when off the goal
 
 
-class Hold(enum.Enum):
+class StopReason(enum.Enum):
     """Why the gate keeps the base still."""
 
     PAUSED = "paused"
@@ -194,18 +202,19 @@ class SpeedLimit(enum.Enum):
     VIEW_PLANNER = "the view planner keeps the base slow"
 
 
-class Verdict(Record, frozen=True):
+class GatedCommand(FrozenStruct, frozen=True):
     """What the gate sent to the base."""
 
     stamp: float
     velocity: Velocity
-    hold: Hold | None
-    reckoned: tuple[float, float, float] = (0.0, 0.0, 0.0)  # x, y and heading that all its commands add up to
-    standing: bool = False  # the base was told to stop, and has had the time to
+    stop_reason: StopReason | None = field(name="hold")
+    # The x, y and heading that all its commands add up to.
+    cmd_odom: tuple[float, float, float] = field(default=(0.0, 0.0, 0.0), name="reckoned")
+    is_stationary: bool = field(default=False, name="standing")  # it was commanded to stop, and has had the time to
     limit: SpeedLimit | None = None
 
 
-class Order(enum.Enum):
+class OperatorCommand(enum.Enum):
     PAUSE = "pause"
     ESTOP = "estop"
     RESUME = "resume"
@@ -213,11 +222,11 @@ class Order(enum.Enum):
     FINISH = "finish"  # a teach, saving it
 
 
-class Request(Record, frozen=True):
+class Request(FrozenStruct, frozen=True):
     """An order from a person."""
 
     stamp: float
-    order: Order
+    order: OperatorCommand
 
 
 class Outcome(enum.Enum):
@@ -234,7 +243,7 @@ class Outcome(enum.Enum):
         return self in (Outcome.SAVED, Outcome.ARRIVED, Outcome.LOCALIZED)
 
 
-class Ending(Record, frozen=True):
+class RunResult(FrozenStruct, frozen=True):
     outcome: Outcome
     reason: str = ""
 
@@ -248,7 +257,7 @@ class MissionState(enum.Enum):
     EMERGENCY_STOPPED = "emergency stopped"
 
 
-class Status(Record, frozen=True):
+class Status(FrozenStruct, frozen=True):
     """What the mission says of the run."""
 
     stamp: float
@@ -261,23 +270,23 @@ class Status(Record, frozen=True):
     driven_m: float = 0.0  # in this run
 
 
-class Fault(Record, frozen=True):
+class Fault(FrozenStruct, frozen=True):
     """A device or an actor has failed; or, with no trouble, it is back."""
 
     stamp: float
     device: str
     trouble: str
-    witness: str = "driver"  # each withdraws only what it has reported itself
-    passing: bool = False  # nothing will say that it is back, so a person decides
+    reporter: str = field(default="driver", name="witness")  # each withdraws only what it has reported itself
+    transient: bool = field(default=False, name="passing")  # nothing will say that it is back, so a person decides
 
 
-class Beat(Record, frozen=True):
+class Heartbeat(FrozenStruct, frozen=True):
     """From an actor that would otherwise have nothing to say while all is well."""
 
     stamp: float
 
 
-class Event(Record, frozen=True):
+class Event(FrozenStruct, frozen=True):
     """Something that the operator should hear about."""
 
     stamp: float

@@ -6,9 +6,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from actors.reckoning import Planar
+from actors.command_odometry import Planar
 from drivers.devices import Scan
-from vision.arrays import Bools, Spots
+from vision.arrays import Bools, Points2D
 
 _LARGEST_MIN_RANGE_M = 0.6  # assumed of a lidar that does not state its own, until it returns something nearer
 _RANGE_NOISE_M = 0.03
@@ -25,10 +25,10 @@ class NearFieldMemory:
         self._lidar = lidar_position
         self._nearest_return_m = _LARGEST_MIN_RANGE_M
         # Both in the odometry frame.
-        self._last_hits: Spots = np.empty(0, complex)
-        self._vanished: Spots = np.empty(0, complex)
+        self._last_hits: Points2D = np.empty(0, complex)
+        self._vanished: Points2D = np.empty(0, complex)
 
-    def update(self, scan: Scan, odometry: Planar) -> Spots:
+    def update(self, scan: Scan, odometry: Planar) -> Points2D:
         """The obstacles that this scan cannot show, in the base's frame. `odometry` is the base's pose at the scan."""
         facing = cmath.rect(1, odometry[2])
         origin = complex(*odometry[:2]) + facing * self._lidar
@@ -46,16 +46,16 @@ class NearFieldMemory:
         return vanished + self._lidar
 
 
-def _within(points: Spots, range_m: float) -> Spots:
+def _within(points: Points2D, range_m: float) -> Points2D:
     return np.asarray(points[np.abs(points) < range_m])
 
 
-def _has_return(points: Spots, hits: Spots) -> Bools:
+def _has_return(points: Points2D, hits: Points2D) -> Bools:
     """Whether the lidar sees each point, or past it."""
     return np.asarray((np.abs(np.angle(points[:, None] * hits.conj())) < _SAME_BEARING).any(axis=1))
 
 
-def _newly_vanished(last_hits: Spots, hits: Spots, min_range_m: float) -> Spots:
+def _newly_vanished(last_hits: Points2D, hits: Points2D, min_range_m: float) -> Points2D:
     """Those that give no return, unless their object has left for where nothing lies in range behind it."""
     has_return = _has_return(last_hits, hits)
     silent = last_hits[~has_return]
@@ -75,5 +75,5 @@ def _newly_vanished(last_hits: Spots, hits: Spots, min_range_m: float) -> Spots:
     return np.asarray(inside_m * np.exp(1j * np.angle(vanished)))
 
 
-def _are_near(points: Spots, others: Spots) -> NDArray[np.bool_]:
+def _are_near(points: Points2D, others: Points2D) -> NDArray[np.bool_]:
     return np.asarray(np.abs(points[:, None] - others) < _SAME_OBJECT_M)

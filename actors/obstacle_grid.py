@@ -9,13 +9,13 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from actors.messages import Grid, Verdict
+from actors.command_odometry import Planar, cmd_odom_at
+from actors.messages import GatedCommand, Grid
 from actors.near_field import NearFieldMemory
 from actors.ports import History, Inbox, Outbox
-from actors.reckoning import Planar, reckoned_at
 from drivers.clock import Clock
 from drivers.devices import Scan, sectors_of
-from vision.arrays import Bools, Floats, Singles2, Spots
+from vision.arrays import Bools, Float32Matrix, Floats, Points2D
 
 _FINEST_CELL_M, _MAX_HALF_CELLS = 0.04, 90
 _SECTORS = 180
@@ -23,6 +23,8 @@ _BEARINGS = (np.arange(_SECTORS) + 0.5) * math.tau / _SECTORS
 _MEMORY_S, _MAX_REMEMBERED = 4.0, 3000
 _SAME_SURFACE_M = 0.15
 _MOTION_GAP_S, _MOVER_MEMORY_S, _MIN_MOVED_HITS = 0.45, 0.8, 3
+_MAX_MOVED_HITS = 200
+_MOVER_SIZE_M = 0.3
 _COST_S = 0.002
 
 
@@ -32,11 +34,11 @@ class _Sweep(NamedTuple):
     stamp: float
     origin: complex
     facing: complex
-    hits: Spots
+    hits: Points2D
     free_ranges: Floats
 
-    def shows_free(self, spots: Spots, margin_m: float) -> Bools:
-        local = (spots - self.origin) / self.facing
+    def shows_free(self, points: Points2D, margin_m: float) -> Bools:
+        local = (points - self.origin) / self.facing
         return np.asarray(np.abs(local) < self.free_ranges[sectors_of(np.angle(local), _SECTORS)] - margin_m)
 
 
@@ -47,43 +49,45 @@ class GridMaker:
         self._half, self._trusts_behind = round(reach_m / self._cell_m), trusts_behind
         self._near_field = NearFieldMemory(lidar_position)
         self._sweeps: deque[_Sweep] = deque()
-        self._moved: deque[tuple[float, Spots]] = deque()
+        self._moved: deque[tuple[float, Points2D]] = deque()
         self._remembered, self._seen_at = np.empty(0, complex), np.empty(0)
 
-    def step(self, scan: Scan, reckoned: Planar = (0.0, 0.0, 0.0)) -> Grid:
+    def step(self, scan: Scan, cmd_odom: Planar = (0.0, 0.0, 0.0)) -> Grid:
         hits = scan.hits @ np.array([1, 1j])
-        hits = np.concatenate([hits[np.isfinite(hits)], self._near_field.update(scan, reckoned)])
-        origin, facing = complex(*reckoned[:2]), cmath.rect(1, reckoned[2])
+        hits = np.concatenate([hits[np.isfinite(hits)], self._near_field.update(scan, cmd_odom)])
+        origin, facing = complex(*cmd_odom[:2]), cmath.rect(1, cmd_odom[2])
         nearby = origin + facing * hits[np.abs(hits) < self._half * self._cell_m]
         sweep = _Sweep(scan.stamp, origin, facing, nearby, _free_ranges(scan, hits))
-        obstacles, movers = ((spots - origin) / facing for spots in (self._remember(sweep), self._find_movers(sweep)))
+        obstacles, movers = ((points - origin) / facing for points in (self._remember(sweep), self._find_movers(sweep)))
         trusted = (np.cos(_BEARINGS) < 0) & ~scan.sees(_BEARINGS) & self._trusts_behind
         free_ranges = np.where(trusted | (scan.range_m == 0), np.inf, sweep.free_ranges)  # no lidar has no range
         flat = np.column_stack([movers.real, movers.imag])
-        return Grid(scan.stamp, self._clearances(obstacles), self._cell_m, free_ranges, flat, reckoned)
+        return Grid(scan.stamp, self._clearances(obstacles), self._cell_m, free_ranges, flat, cmd_odom)
 
-    def _remember(self, sweep: _Sweep) -> Spots:
+    def _remember(self, sweep: _Sweep) -> Points2D:
         """The new hits, and the recent ones that have gone out of view."""
         kept = (sweep.stamp - self._seen_at < _MEMORY_S) & ~sweep.shows_free(self._remembered, -_SAME_SURFACE_M)
         self._remembered = np.concatenate([self._remembered[kept][-_MAX_REMEMBERED:], sweep.hits])
         self._seen_at = np.concatenate([self._seen_at[kept][-_MAX_REMEMBERED:], np.full(len(sweep.hits), sweep.stamp)])
         return self._remembered
 
-    def _find_movers(self, sweep: _Sweep) -> Spots:
+    def _find_movers(self, sweep: _Sweep) -> Points2D:
         """Hits where it was free a moment ago, and the other way round."""
         self._sweeps.append(sweep)
         while len(self._sweeps) > 1 and sweep.stamp - self._sweeps[1].stamp >= _MOTION_GAP_S:
             self._sweeps.popleft()
         earlier = self._sweeps[0]
         pairs = (sweep, earlier), (earlier, sweep)
-        moved = np.concatenate([one.hits[other.shows_free(one.hits, _SAME_SURFACE_M)] for one, other in pairs])[:200]
-        in_company = (np.abs(moved[:, None] - moved) < 0.3).sum(axis=1) >= _MIN_MOVED_HITS
+        moved = np.concatenate([one.hits[other.shows_free(one.hits, _SAME_SURFACE_M)] for one, other in pairs])[
+            :_MAX_MOVED_HITS
+        ]
+        in_company = (np.abs(moved[:, None] - moved) < _MOVER_SIZE_M).sum(axis=1) >= _MIN_MOVED_HITS
         self._moved.append((sweep.stamp, moved[in_company][::2]))
         while sweep.stamp - self._moved[0][0] > _MOVER_MEMORY_S:
             self._moved.popleft()
-        return np.concatenate([spots for _, spots in self._moved])
+        return np.concatenate([points for _, points in self._moved])
 
-    def _clearances(self, obstacles: Spots) -> Singles2:
+    def _clearances(self, obstacles: Points2D) -> Float32Matrix:
         cells = np.rint(np.array([obstacles.real, obstacles.imag]) / self._cell_m).astype(int)
         rows, columns = cells[:, (np.abs(cells) <= self._half).all(axis=0)] + self._half
         free = np.ones((2 * self._half + 1,) * 2, np.uint8)
@@ -92,7 +96,7 @@ class GridMaker:
         return np.minimum(distances, 2 * self._half, dtype=np.float32) * np.float32(self._cell_m)
 
 
-def _free_ranges(scan: Scan, hits: Spots) -> Floats:
+def _free_ranges(scan: Scan, hits: Points2D) -> Floats:
     """A beam may be missed, so each sector is only as free as its neighbours."""
     nearest = np.full(_SECTORS, float(scan.range_m))
     np.minimum.at(nearest, sectors_of(np.angle(hits), _SECTORS), np.abs(hits))
@@ -101,10 +105,10 @@ def _free_ranges(scan: Scan, hits: Spots) -> Floats:
 
 
 async def map_obstacles(
-    maker: GridMaker, scans: Inbox[Scan], verdicts: History[Verdict], grids: Outbox[Grid], clock: Clock
+    maker: GridMaker, clock: Clock, *, scans: Inbox[Scan], gated_commands: History[GatedCommand], grids: Outbox[Grid]
 ) -> None:
+    """Publish a grid for each scan."""
     async for scan in scans:
         if math.isfinite(scan.stamp):
-            grids.publish(
-                await clock.compute(partial(maker.step, scan, reckoned_at(verdicts.recent, scan.stamp)), _COST_S)
-            )
+            cmd_odom = cmd_odom_at(gated_commands.recent, scan.stamp)
+            grids.publish(await clock.compute(partial(maker.step, scan, cmd_odom), _COST_S))

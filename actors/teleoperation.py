@@ -6,7 +6,7 @@ from drivers.clock import Clock
 from drivers.devices import Operator, Velocity
 
 
-async def relay_operator(operator: Operator, commands: Outbox[Command], clock: Clock) -> None:
+async def relay_operator(operator: Operator, clock: Clock, *, commands: Outbox[Command]) -> None:
     while True:
         wish = await operator.read()
         commands.publish(Command(clock.now(), wish or Velocity(), Phase.FINISHED if wish is None else Phase.DRIVING))

@@ -1,5 +1,5 @@
 """Measurements of accuracy, speed and memory. Run each as `python -m benchmarks.NAME`."""
 
-from runtime.threads import cap_threads
+from runtime.process import cap_threads
 
 cap_threads()

@@ -7,12 +7,12 @@ import shutil
 from collections import Counter
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
 
-from actors.messages import Ending, Order, Outcome, Request
+from actors.messages import OperatorCommand, Outcome, Request, RunResult
 from benchmarks.running import ROOT, print_table
 from benchmarks.sabotage import KINDS, NAN_PLANNER, Victim
 from benchmarks.trials import Trials, parser_for, run_here, settings
@@ -22,9 +22,9 @@ from drivers.sim.body import COMMAND_TIMEOUT_S
 from drivers.sim.simulation import Simulation
 from maps.errors import MapError
 from maps.stored import read_map
-from maps.trail import trail_of
-from runtime import topics
-from runtime.supervision import Supervisor
+from runtime.core.actor import Task
+from runtime.graph import topics
+from runtime.session.context import RunContext
 
 WORLDS = {"studio": ROOT / "examples/studio.toml", "lab": "lab"}
 _DURATIONS_S = 0.5, 4.0, math.inf
@@ -58,7 +58,7 @@ class Bystander:
         self.commands: list[tuple[float, bool]] = []  # when, and whether it moves the base
         self.wrongs: list[str] = []
 
-    async def watch(self) -> Ending:
+    async def watch(self) -> RunResult:
         victim, clock = self._victim, self._victim.clock
         body, at_m, asked_at = victim.simulation.body, victim.random.uniform(0.6, 2.2), math.inf
         while clock.now() < _HANG_S:
@@ -75,11 +75,11 @@ class Bystander:
                 asked_at = math.inf
             elif now > (asked_at := min(asked_at, now)) + _HESITATION_S and self.resumes < 3:
                 self.wrongs += ["it moved while it was held"] * any(body.commanded)
-                victim.bus[topics.REQUESTS].publish(Request(now, Order.RESUME))
+                victim.bus[topics.REQUESTS].publish(Request(now, OperatorCommand.RESUME))
                 self.resumes, asked_at = self.resumes + 1, math.inf
                 await clock.sleep(0.1)
         self.wrongs.append("it hung")
-        return Ending(Outcome.STOPPED, "given up on")
+        return RunResult(Outcome.STOPPED, "given up on")
 
     def note(self, velocity: Velocity) -> None:
         self.commands.append((self._victim.clock.now(), any(velocity)))
@@ -141,11 +141,11 @@ def _holds(map_file: Path, until_s: float) -> bool:
         info, graph = read_map(map_file)
     except MapError:
         return False
-    return bool(trail_of(graph, info.mount).stamps.max(initial=-math.inf) >= until_s)
+    return bool(graph.trajectory(info.mount).stamps.max(initial=-math.inf) >= until_s)
 
 
 def _wired(victim: Victim, bystander: Bystander) -> contextlib.ExitStack:
-    build, run = Simulation.robot, Supervisor.run
+    build, run = Simulation.robot, RunContext.run_tasks
 
     def robot(simulation: Simulation, clock: Clock) -> Robot:
         victim.simulation, victim.clock, real, drive = (
@@ -159,13 +159,13 @@ def _wired(victim: Victim, bystander: Bystander) -> contextlib.ExitStack:
         simulation.body.drive = lambda velocity: (bystander.note(velocity), drive(velocity))
         return real._replace(read_imu=real.read_imu and victim.reading("imu", real.read_imu))
 
-    async def supervise(supervisor: Supervisor, actors: dict[str, Any], keeper: Any) -> Ending:
-        victim.bus, exposed = supervisor._bus, {name: victim.acting(name, actor) for name, actor in actors.items()}
-        return await run(supervisor, exposed | {"bystander": bystander.watch}, victim.acting("mapper", keeper))
+    async def run_tasks(context: RunContext, tasks: list[Task]) -> RunResult:
+        victim.bus = context.bus
+        return await run(context, [*map(victim.acting, tasks), Task("bystander", bystander.watch)])
 
     patches = contextlib.ExitStack()
     patches.enter_context(patch.object(Simulation, "robot", robot))
-    patches.enter_context(patch.object(Supervisor, "run", supervise))
+    patches.enter_context(patch.object(RunContext, "run_tasks", run_tasks))
     return patches
 
 

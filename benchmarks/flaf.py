@@ -6,20 +6,20 @@ from collections.abc import Callable
 import numpy as np
 
 from actors.view_planner import Situation
+from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.greedy import Flaf, sample_views
 from benchmarks.provenance import print_commit
 from runtime.config import Config
-from runtime.planners.rehearsal import rehearsal
-from vision.arrays import Floats, Floats3
+from vision.arrays import FloatMatrices, Floats
 from vision.lens import Lens
 from vision.mount import Angles, Mount
 
 
-def rotations(mount: Mount, pans: Floats, tilts: Floats) -> Floats3:
+def rotations(mount: Mount, pans: Floats, tilts: Floats) -> FloatMatrices:
     return np.array([mount.base_from_camera(Angles(pan, tilt))[:3, :3] for pan in pans for tilt in tilts])
 
 
-def score_in_numpy(situation: Situation, cameras: Floats3) -> Floats:
+def score_in_numpy(situation: Situation, cameras: FloatMatrices) -> Floats:
     """Equation 5 as written, for all views at once."""
     landmarks = situation.landmarks
     lens = situation.lens
@@ -45,7 +45,7 @@ def _median_ms(work: Callable[[], object], repeats: int) -> float:
 def main() -> None:
     print_commit()
     config = Config()
-    situation = rehearsal(Lens(640, 480, 465, 465, 319.5, 239.5), config.ptu.mount, config.planner, False, 5000)
+    situation = dummy_input(Lens(640, 480, 465, 465, 319.5, 239.5), config.ptu.mount, config.planner, False, 5000)
     views = sample_views(situation)
     cameras = rotations(situation.mount, *views)
     ours = Flaf().score(situation, *views).ravel()

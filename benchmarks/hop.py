@@ -12,17 +12,17 @@ from pathlib import Path
 import anyio
 import numpy as np
 
+from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.interface import PlannerSettings, Situation
 from benchmarks.provenance import print_commit
 from benchmarks.running import print_table
-from drivers import wire
+from drivers.formats import wire
 from runtime.config import Config
-from runtime.planners.child import Answer
-from runtime.planners.process import PlannerProcess, PlannerSpec
-from runtime.planners.rehearsal import rehearsal
-from runtime.remote import calls
-from runtime.remote.link import linked, open_session
-from runtime.remote.settings import RemoteSettings
+from runtime.hosts.planner.child import Answer
+from runtime.hosts.planner.process import PlannerProcess, PlannerSpec
+from runtime.hosts.worker import calls
+from runtime.hosts.worker.link import linked, open_session
+from runtime.settings import RemoteSettings
 from vision.lens import Lens
 
 _TRIPS, _PAUSE_S = 500, 0.005  # a pause lets the other side fall asleep, as it does between plans
@@ -51,7 +51,7 @@ async def timed(trip: Callable[[], Awaitable[object]]) -> str:
 
 
 async def compare(folder: Path, settings: RemoteSettings) -> None:
-    trial = rehearsal(Lens(640, 480, 460, 460, 320, 240), Config().ptu.mount, PlannerSettings(), False)
+    trial = dummy_input(Lens(640, 480, 460, 460, 320, 240), Config().ptu.mount, PlannerSettings(), False)
     rows = []
     with linked(settings) as link, (folder / "log").open("wb") as log:
 

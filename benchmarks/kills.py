@@ -12,8 +12,7 @@ from benchmarks.provenance import print_commit
 from benchmarks.real_time import start
 from benchmarks.running import ROOT, gazeway
 from maps.stored import read_map
-from maps.trail import trail_of
-from runtime.control import ask_robot
+from runtime.control.client import ask_robot
 
 
 def trial(data_dir: Path, name: str, after_s: float) -> tuple[float, int, bool]:
@@ -28,7 +27,7 @@ def trial(data_dir: Path, name: str, after_s: float) -> tuple[float, int, bool]:
     run.communicate()
     alive = [child for child in psutil.wait_procs(children, 1)[1] if child.status() != psutil.STATUS_ZOMBIE]
     info, graph = read_map(data_dir / f"maps/{name}.gazeway")
-    lacking_s = time_s - trail_of(graph, info.mount).stamps[-1]
+    lacking_s = time_s - graph.trajectory(info.mount).stamps[-1]
     return lacking_s, len(alive), gazeway(data_dir, "repeat", "--map", name, "--fast")["outcome"] == "arrived"
 
 

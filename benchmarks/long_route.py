@@ -7,7 +7,6 @@ from benchmarks.running import print_table
 from benchmarks.trials import Trials, parser_for
 from maps.route import route_of
 from maps.stored import read_map
-from maps.trail import trail_of
 
 _FIRST_30_M = 'extends = "warehouse"\nroute = { points = [[3, 0], [33, 0]] }\n'
 
@@ -15,7 +14,7 @@ _FIRST_30_M = 'extends = "warehouse"\nroute = { points = [[3, 0], [33, 0]] }\n'
 def opening_s(path: Path) -> float:
     started = time.perf_counter()
     info, graph = read_map(path)
-    route_of(trail_of(graph, info.mount))
+    route_of(graph.trajectory(info.mount))
     return time.perf_counter() - started
 
 

@@ -49,11 +49,11 @@ def main() -> None:
     # Straight ahead from every pose, which often runs into a wall or a desk and so makes the planner work.
     ahead = resample(np.outer(np.linspace(0, 6, 50), (1, 0, 0)), np.zeros(50, int))
     assert ahead is not None
-    for scan, reckoned in scans:
+    for scan, cmd_odom in scans:
         planner = MotionPlanner(Follower(ahead, drive), drive, safety.radius_m, safety.margin_m)
         pose = Pose(scan.stamp, 0, Tracking.TRACKING, np.eye(4), from_planar(0, 0, 0), Angles(), np.empty((0, 2), "f"))
         started = time.perf_counter()
-        command = planner.step(pose, LocalMap.empty(), maker.step(scan, reckoned), Velocity(0.3), reckoned)
+        command = planner.step(pose, LocalMap.empty(), maker.step(scan, cmd_odom), Velocity(0.3), cmd_odom)
         milliseconds.append(1e3 * (time.perf_counter() - started))
         detours += len(command.trajectory) > 0
     typical, slow = np.percentile(milliseconds, [50, 99])

@@ -12,7 +12,7 @@ from benchmarks.inlier_plot import plot_inliers
 from benchmarks.running import print_table
 from benchmarks.trials import NO_ODOMETRY, Summary, Trials, at_least_one, folder_name, parser_for, settings
 from runtime.config import Config
-from runtime.planners.loading import BUILT_IN
+from runtime.hosts.planner.loading import BUILT_IN
 
 _WORLDS = "lab", "office", "rooms", "corridor"
 _MONOCULAR = "flaf", "count", "udvp"

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
-_PACKAGES = ("actors", "benchmarks", "drivers", "maps", "runtime", "vision")
+_PACKAGES = ("actors", "benchmarks", "drivers", "gazeway", "maps", "runtime", "vision")
 _DIGEST_CHARACTERS = 12
 
 

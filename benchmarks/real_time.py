@@ -17,8 +17,8 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.provenance import print_commit
 from benchmarks.running import ROOT, command, gazeway
-from runtime.control import RefusedError, ask_robot
-from runtime.planners.loading import BUILT_IN
+from runtime.control.client import RefusedError, ask_robot
+from runtime.hosts.planner.loading import BUILT_IN
 
 
 def start(

@@ -18,11 +18,11 @@ from benchmarks.provenance import print_commit
 from benchmarks.real_time import start
 from drivers.emulators.port import Condition
 from runtime.config import load_config
-from runtime.control import ask_robot
-from runtime.emulation import Emulation
-from runtime.logbook.scoring import SETTLING_M
-from runtime.session import warm_up
-from vision.arrays import Floats2
+from runtime.control.client import ask_robot
+from runtime.runlog.scoring import SETTLING_M
+from runtime.session.run import warm_up
+from runtime.setup.emulation import Emulation
+from vision.arrays import FloatMatrix
 from vision.paths import distances_along, distances_from
 
 
@@ -41,8 +41,8 @@ class Rehearsal:
         self._emulation = emulation
         self._data_dir = data_dir
         self._body = emulation.simulation.body
-        self._path: list[Floats2] = []
-        emulation.simulation.witness = lambda _, pose: self._path.append(pose[:2, 3])
+        self._path: list[FloatMatrix] = []
+        emulation.simulation.on_ground_truth = lambda _, pose: self._path.append(pose[:2, 3])
 
     def begin(self, *command: str) -> "subprocess.Popen[bytes]":
         if command[0] == "repeat":
@@ -50,7 +50,7 @@ class Rehearsal:
         self._path.clear()
         return start(self._data_dir, *command, "--config", self._emulation.config_file)[0]
 
-    def end(self, run: "subprocess.Popen[bytes]") -> tuple[dict[str, Any], Floats2]:
+    def end(self, run: "subprocess.Popen[bytes]") -> tuple[dict[str, Any], FloatMatrix]:
         return json.loads(run.communicate()[0]), np.array(self._path)
 
     def interrupt(self, role: str, condition: Condition) -> tuple[float, float, str]:

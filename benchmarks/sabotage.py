@@ -1,5 +1,6 @@
 """The faults that can be injected into a simulated run. None of this is in the product: it is patched in."""
 
+import dataclasses
 import math
 import os
 import resource
@@ -16,14 +17,15 @@ import numpy as np
 import psutil
 from msgspec.structs import replace
 
-from actors.messages import Order, Request
+from actors.messages import OperatorCommand, Request
 from drivers.clock import Clock
 from drivers.devices import Velocity
 from drivers.sim.body import BaseFaults
 from drivers.sim.simulation import Simulation
-from runtime import topics
-from runtime.channels import Bus
-from runtime.supervision import Actor, Restartable
+from runtime.core.actor import Task
+from runtime.core.bus import Bus
+from runtime.core.topic import Topic
+from runtime.graph import topics
 from vision.mount import Angles
 
 NAN_PLANNER = """
@@ -63,18 +65,20 @@ class Victim:
 
         return spoilt
 
-    def acting(self, name: str, actor: Actor) -> Actor:
+    def acting(self, task: Task) -> Task:
+        name = task.name
+
         async def struck() -> Any:
             if name not in self._blows:
                 with anyio.CancelScope() as self._scopes[name]:
-                    return await actor()
+                    return await task.run()
             if self._blows.get(name) == "blocks the event loop":
                 time.sleep(60)
             if self._blows.get(name) == "hangs":
                 await anyio.sleep_forever()
             raise RuntimeError("an injected error")
 
-        return Restartable(struck) if isinstance(actor, Restartable) else struck
+        return dataclasses.replace(task, run=struck)
 
     def strike(self, name: str, blow: str) -> None:
         if (name, blow) == ("safety gate", "hangs"):  # being cancelled would let it send a last stop
@@ -116,7 +120,7 @@ def _blacken_frames(victim: Victim) -> None:
     )
 
 
-def _garble(topic: topics.Topic[Any], victim: Victim, **values: Any) -> None:
+def _garble(topic: Topic[Any], victim: Victim, **values: Any) -> None:
     publish = victim.bus[topic].publish
     victim.replace(victim.bus[topic], "publish", lambda message: publish(replace(message, **values)))
 
@@ -143,7 +147,7 @@ def _add_second_controller(victim: Victim) -> None:
         body.faults = BaseFaults(second_controller_mps=0.15 if body.time < until else 0.0)
 
     body.on_tick = nudge
-    victim.bus[topics.REQUESTS].publish(Request(victim.clock.now(), Order.PAUSE))
+    victim.bus[topics.REQUESTS].publish(Request(victim.clock.now(), OperatorCommand.PAUSE))
 
 
 def _silence_the_way_ahead(victim: Victim) -> None:
@@ -165,7 +169,7 @@ def _slow_planner(victim: Victim) -> None:
 
 
 def _signal_planner(blow: signal.Signals, victim: Victim) -> None:
-    next(child for child in psutil.Process().children() if "planners.child" in str(child.cmdline())).send_signal(blow)
+    next(child for child in psutil.Process().children() if "planner.child" in str(child.cmdline())).send_signal(blow)
 
 
 def _garble_planner(victim: Victim) -> None:
@@ -197,7 +201,7 @@ def _carry(aside_m: float, victim: Victim) -> None:
 
 
 def _press_emergency_stop(victim: Victim) -> None:
-    victim.bus[topics.REQUESTS].publish(Request(victim.clock.now(), Order.ESTOP))
+    victim.bus[topics.REQUESTS].publish(Request(victim.clock.now(), OperatorCommand.ESTOP))
 
 
 def _actor_kind(name: str, blow: str) -> Kind:

@@ -9,12 +9,12 @@ from scipy.spatial.transform import Rotation
 
 from drivers.calibration.parsing import parse
 from drivers.calibration.parts import transform
-from vision.arrays import Floats, Floats2
+from vision.arrays import FloatMatrix, Floats
 
 _MAX_STAMP_GAP_S = 0.02
 
 
-def read_truth(folder: Path) -> Floats2:
+def read_truth(folder: Path) -> FloatMatrix:
     """Rows of stamp and the camera's position."""
     if (folder / "groundtruth.txt").exists():
         return np.loadtxt(folder / "groundtruth.txt")[:, :4]
@@ -30,7 +30,7 @@ def read_truth(folder: Path) -> Floats2:
 
 
 def position_errors(
-    trajectory: Floats2, truth: Floats2, aligned_by: Floats2 | None = None, scaled: bool = False
+    trajectory: FloatMatrix, truth: FloatMatrix, aligned_by: FloatMatrix | None = None, scaled: bool = False
 ) -> Floats:
     """After the rigid (or `scaled`) motion that best fits the trajectory, or `aligned_by`, to the truth."""
     fitted, reference = _paired(trajectory if aligned_by is None else aligned_by, truth)
@@ -56,11 +56,11 @@ def split_tum(source: Path, target: Path) -> list[Path]:
     return [target / f"{source.name}_{name}" for name in halves]
 
 
-def _paired(trajectory: Floats2, truth: Floats2) -> tuple[PosePath3D, PosePath3D]:
+def _paired(trajectory: FloatMatrix, truth: FloatMatrix) -> tuple[PosePath3D, PosePath3D]:
     ours, theirs = sync.matching_time_indices(trajectory[:, 0], truth[:, 0], _MAX_STAMP_GAP_S)
     return _path_through(trajectory[ours, 1:4]), _path_through(truth[theirs, 1:4])
 
 
-def _path_through(positions: Floats2) -> PosePath3D:
+def _path_through(positions: FloatMatrix) -> PosePath3D:
     unturned = np.tile([1.0, 0.0, 0.0, 0.0], (len(positions), 1))  # only positions are scored
     return PosePath3D(positions, unturned)

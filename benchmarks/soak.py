@@ -13,7 +13,7 @@ import psutil
 from benchmarks.provenance import print_commit
 from benchmarks.real_time import start
 from benchmarks.running import gazeway, print_table
-from runtime.control import ask_robot
+from runtime.control.client import ask_robot
 
 _PARTS = 5
 

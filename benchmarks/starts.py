@@ -11,23 +11,22 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from actors.mapper.librarian import Librarian
-from actors.messages import PlaceQuery, Tracking
-from actors.tracker.eyes import Eyes
-from actors.tracker.readings import Readings
+from actors.mapper.map_server import MapServer
+from actors.messages import RelocalisationQuery, Tracking
+from actors.tracker.frontend import FeatureFrontend
+from actors.tracker.synced_sensors import SyncedSensors
 from actors.tracker.tracker import Tracker
+from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.greedy import Flaf
 from actors.view_planner.sweep import Sweep
 from benchmarks.provenance import print_commit
 from benchmarks.running import gazeway
 from drivers.devices import Frame
 from drivers.sim.simulation import FRAME_RATE_HZ, Simulation
-from maps.places import is_convincing
-from maps.shelf import Shelf
+from maps.relocalisation import is_convincing
+from maps.store import MapStore
 from maps.stored import read_map
-from maps.trail import trail_of
 from runtime.config import load_config
-from runtime.planners.rehearsal import rehearsal
 from vision.arrays import Floats, Transform
 from vision.locating import guess, locate_near
 from vision.mount import Angles
@@ -41,9 +40,9 @@ _WRONG_RAD = math.radians(5)
 class Starts:
     def __init__(self, data_dir: Path, name: str, teach: Path) -> None:
         self._config = config = load_config(teach / "config.toml")
-        info, self._graph = read_map(Shelf(data_dir / "maps").find(name))
+        info, self._graph = read_map(MapStore(data_dir / "maps").find(name))
         self._mount = config.ptu.mount
-        self._trail = trail_of(self._graph, info.mount)
+        self._trail = self._graph.trajectory(info.mount)
         self._simulation = Simulation(
             replace(config.sim, seed=config.sim.seed + 1),
             "repeat",
@@ -51,9 +50,9 @@ class Starts:
             self._mount,
             0.3,
         )
-        self._eyes = Eyes(info.sensor, self._simulation.calibration, config.tracker.features)
-        self._librarian = Librarian(self._graph, info.lens)
-        self._rig = rehearsal(self._eyes.lens, self._mount, config.planner, teaching=False)
+        self._frontend = FeatureFrontend(info.sensor, self._simulation.calibration, config.tracker.features)
+        self._map_server = MapServer(self._graph, info.lens)
+        self._rig = dummy_input(self._frontend.lens, self._mount, config.planner, teaching=False)
         truth = np.loadtxt(teach / "truth.tum")
         truth = truth[np.searchsorted(truth[:, 0], self._trail.stamps - 1e-4)]
         self._taught = np.column_stack([truth[:, 1:3], 2 * np.arctan2(truth[:, 6], truth[:, 7])])
@@ -64,7 +63,7 @@ class Starts:
         row = int(np.searchsorted(along, share * along[-1]))
         world_from_base = from_planar(*self._taught[row] + offset)
         map_from_base = self._trail.poses[row] @ invert(from_planar(*self._taught[row])) @ world_from_base
-        tracker = Tracker(self._config.tracker, self._eyes, teaching=False, wheeled=True)
+        tracker = Tracker(self._config.tracker, self._frontend, teaching=False, wheeled=True)
         angles = Angles()
         sweep = Sweep(0, Angles(), self._mount)
         local_map = None
@@ -75,11 +74,11 @@ class Starts:
             frame = self._simulation.photograph(stamp, number, world_from_base @ base_from_camera, np.zeros(2))
             if stamp < in_view_at and self._shows_the_map(frame, row, map_from_base @ base_from_camera):
                 in_view_at = stamp
-            pose, requests = tracker.step(frame, Readings(angles, base_from_camera, None), local_map)
+            pose, requests = tracker.step(frame, SyncedSensors(angles, base_from_camera, None), local_map)
             for request in requests:
-                served = self._librarian.step(request)
+                served = self._map_server.step(request)
                 local_map = served.local_map or local_map
-                if isinstance(request, PlaceQuery) and served.place:
+                if isinstance(request, RelocalisationQuery) and served.place:
                     pose, _ = tracker.resume(served.place.map_from_camera, local_map)
             if pose.tracking is Tracking.TRACKING:
                 distance, angle = separation(pose.map_from_base, map_from_base)
@@ -95,7 +94,7 @@ class Starts:
     def _shows_the_map(self, frame: Frame, row: int, map_from_camera: Transform) -> bool:
         """Whether a tracker that was told the true pose would be convinced."""
         landmarks = self._graph.local_map(int(self._trail.keyframes[row])).landmarks
-        fix = locate_near(guess(map_from_camera), 8.0, landmarks, self._eyes.features(frame), self._eyes.lens)
+        fix = locate_near(guess(map_from_camera), 8.0, landmarks, self._frontend.features(frame), self._frontend.lens)
         return bool(fix and is_convincing(fix))
 
 

@@ -25,7 +25,7 @@ class Clock(Protocol):
         ...
 
 
-class Metronome:
+class Rate:
     """Beats at a steady rate, and skips the beats that its user was too late for."""
 
     def __init__(self, clock: Clock, rate_hz: float) -> None:
@@ -41,3 +41,6 @@ class Metronome:
         self._beat = max(self._beat + 1, math.floor((now - self._start) * self._rate_hz))
         await self._clock.sleep(self._start + self._beat / self._rate_hz - now)
         return self._beat
+
+
+Metronome = Rate  # the name that drivers were first written against

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from vision.arrays import Bools, DepthImage, Floats, Floats2, Image, Ints, Record
+from vision.arrays import Bools, DepthImage, FloatMatrix, Floats, FrozenStruct, Image, Ints
 from vision.mount import Angles, Mount
 
 
@@ -27,7 +27,7 @@ class Velocity(NamedTuple):
         return self if excess <= 1 else self.scaled((1 - 1e-12) / excess)
 
 
-class Frame(Record, frozen=True):
+class Frame(FrozenStruct, frozen=True):
     stamp: float
     number: int  # as the camera counts, so a gap means dropped frames
     image: Image  # grey; the left one of a pair
@@ -36,12 +36,12 @@ class Frame(Record, frozen=True):
     depth_unit_m: float = 0.001
 
 
-class HeadSample(Record, frozen=True):
+class HeadSample(FrozenStruct, frozen=True):
     stamp: float
     angles: Angles
 
 
-class Odometry(Record, frozen=True):
+class Odometry(FrozenStruct, frozen=True):
     """The pose that the wheels add up to, in a frame of their own."""
 
     stamp: float
@@ -50,7 +50,7 @@ class Odometry(Record, frozen=True):
     heading: float
 
 
-class ImuSample(Record, frozen=True):
+class ImuSample(FrozenStruct, frozen=True):
     stamp: float
     rate: tuple[float, float, float]  # rad/s
     force: tuple[float, float, float]  # m/s², so 9.81 upward at rest
@@ -60,7 +60,7 @@ class ImuSample(Record, frozen=True):
         return (self.stamp, *self.rate, *self.force)
 
 
-class Scan(Record, frozen=True):
+class Scan(FrozenStruct, frozen=True):
     """One sweep of a lidar, stamped at its middle.
 
     A reading that is too near to measure is a hit at the minimum range. Invalid readings leave their sector out of
@@ -68,7 +68,7 @@ class Scan(Record, frozen=True):
     """
 
     stamp: float
-    hits: Floats2  # x and y of each return, in the base's frame
+    hits: FloatMatrix  # x and y of each return, in the base's frame
     range_m: float  # nothing further away can be seen
     covered: Bools | None = None  # which of a ring of equal sectors it looks into, the first from ahead; None: all
     min_range_m: float = 0.0  # nothing nearer to the lidar can be seen; 0 if the driver does not know

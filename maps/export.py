@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from maps.trail import Trail
-from vision.arrays import Floats2, Transform
+from maps.trajectory import TaughtTrajectory
+from vision.arrays import FloatMatrix, Transform
 from vision.poses import to_planar, to_quaternion
 
 FILES = ("landmarks.ply", "route.tum", "route.csv")
@@ -16,7 +16,7 @@ def tum_line(stamp: float, pose: Transform) -> str:
     return " ".join(f"{number:.6f}" for number in (stamp, *pose[:3, 3], *to_quaternion(pose))) + "\n"
 
 
-def export_map(points: Floats2, trail: Trail, folder: Path) -> list[Path]:
+def export_map(points: FloatMatrix, trajectory: TaughtTrajectory, folder: Path) -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     cloud, tum, table = paths = [folder / name for name in FILES]
     header = [
@@ -27,9 +27,11 @@ def export_map(points: Floats2, trail: Trail, folder: Path) -> list[Path]:
         "end_header",
     ]
     np.savetxt(cloud, points, "%.4f", header="\n".join(header), comments="")
-    tum.write_text("".join(map(tum_line, trail.stamps, trail.poses)))
-    headings = [math.degrees(to_planar(pose)[2]) for pose in trail.poses]
-    rows = np.column_stack([trail.stamps, trail.distances, trail.poses[:, :3, 3], headings, trail.inliers])
+    tum.write_text("".join(map(tum_line, trajectory.stamps, trajectory.poses)))
+    headings = [math.degrees(to_planar(pose)[2]) for pose in trajectory.poses]
+    rows = np.column_stack(
+        [trajectory.stamps, trajectory.distances, trajectory.poses[:, :3, 3], headings, trajectory.inliers]
+    )
     np.savetxt(
         table,
         rows,

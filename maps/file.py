@@ -11,8 +11,8 @@ from typing import Any, Literal
 import msgspec
 
 from maps import durable, rows
-from maps.chain import FeatureKind
 from maps.errors import MapError
+from maps.flow_map import FeatureKind
 from maps.graph import MapGraph
 from maps.sealing import remove_side_files, seal
 from vision.calibration import Sensor
@@ -38,6 +38,8 @@ INSERT INTO routes VALUES (0, 'main');
 """
 _SELECT = "SELECT id, descriptors, view, observations, landmarks, trail, crc FROM keyframes"
 
+ScaleSource = Literal["depth", "odometry", "route length", "commands", "unknown"]
+
 
 class MapInfo(msgspec.Struct, frozen=True):
     """What a map says about the pass that made it."""
@@ -46,7 +48,7 @@ class MapInfo(msgspec.Struct, frozen=True):
     sensor: Sensor
     lens: Lens
     mount: Mount | None = None  # None for a camera that is its own base
-    scale: Literal["depth", "odometry", "route length", "commands", "unknown"] = "depth"  # what made it metric
+    scale: ScaleSource = "depth"  # what made it metric
     world: str = ""  # the simulated world, if any
     recording: str = ""  # the recording that it was taught from, if any
     run_folder: str = ""  # of the teach

@@ -4,17 +4,17 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from maps.atlas import Atlas
-from maps.keyframes import Keyframe, Waypoints
+from maps.keyframes import Keyframe, TrajectorySamples
 from maps.landmark_store import LandmarkStore
-from vision.arrays import Descriptors, Floats2, Floats3, Ints, Ints2
+from maps.metric_map import MetricMap
+from vision.arrays import Descriptors, FloatMatrices, FloatMatrix, IntMatrix, Ints
 from vision.hashing import HASH_SIZE, HASH_TABLES, hash_descriptors, look_up_descriptors
 from vision.landmarks import Landmarks
 from vision.pose_graph import split
 from vision.poses import apply, invert, orthonormalised
 
 
-class MapGraph(Atlas):
+class MapGraph(MetricMap):
     keyframes: list[Keyframe]
 
     def __init__(self) -> None:
@@ -40,7 +40,7 @@ class MapGraph(Atlas):
     def copy_out(self, landmark_ids: Ints) -> Landmarks:
         return self.landmarks.copy_out(landmark_ids)
 
-    def look_up(self, descriptors: Descriptors) -> Ints2:
+    def look_up(self, descriptors: Descriptors) -> IntMatrix:
         store = self.landmarks
         if store.count > len(self._older):
             self._older = np.concatenate([self._older, np.empty((store.count, HASH_TABLES), np.int64)])
@@ -48,19 +48,19 @@ class MapGraph(Atlas):
         hash_descriptors(store.descriptors, new[store.alive[new]], self._newest, self._older)
         return look_up_descriptors(descriptors, store.descriptors, store.alive, self._newest, self._older)
 
-    def waypoints(self) -> Waypoints:
-        rows = [(*point, index) for index, keyframe in enumerate(self.keyframes) for point in keyframe.trail]
+    def trajectory_samples(self) -> TrajectorySamples:
+        rows = [(*point, index) for index, keyframe in enumerate(self.keyframes) for point in keyframe.trajectory]
         stamps, poses, angles, inliers, owners = zip(*rows, strict=True) if rows else [()] * 5
         counts = np.array(inliers, np.int64), np.array(owners, np.int64)
-        return Waypoints(np.array(stamps), np.reshape(poses, (-1, 4, 4)), np.reshape(angles, (-1, 2)), *counts)
+        return TrajectorySamples(np.array(stamps), np.reshape(poses, (-1, 4, 4)), np.reshape(angles, (-1, 2)), *counts)
 
-    def points(self, stride: int = 1) -> Floats2:
+    def points(self, stride: int = 1) -> FloatMatrix:
         return self.landmarks.positions[self.landmarks.alive][::stride]
 
     def rescale(self, factor: float) -> None:
         self.move(np.diag([*[factor] * 3, 1]) @ np.array([keyframe.map_from_camera for keyframe in self.keyframes]))
 
-    def move(self, map_from_keyframes: Floats3) -> None:
+    def move(self, map_from_keyframes: FloatMatrices) -> None:
         """Give every keyframe a new pose, which may carry a scale. Its landmarks and its trail go with it."""
         store = self.landmarks
         for index, (keyframe, similarity) in enumerate(zip(self.keyframes, map_from_keyframes, strict=True)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from vision.arrays import Floats, Floats2, Floats3, Ints, Record, Table, Transform
+from vision.arrays import FloatMatrices, FloatMatrix, Floats, FrozenStruct, Ints, Table, Transform
 from vision.features import Features
 from vision.landmarks import Landmarks, blank_landmarks
 from vision.mount import Angles
@@ -14,17 +14,17 @@ from vision.mount import Angles
 NO_LANDMARK = -1
 
 
-class Waypoint(NamedTuple):
+class TrajectorySample(NamedTuple):
     stamp: float
     keyframe_from_camera: Transform
     angles: Angles
     inliers: int  # 0 where the robot was blind
 
 
-class Waypoints(Table, frozen=True):
+class TrajectorySamples(Table, frozen=True):
     stamps: Floats
-    keyframe_from_cameras: Floats3
-    angles: Floats2
+    keyframe_from_cameras: FloatMatrices
+    angles: FloatMatrix
     inliers: Ints
     keyframes: Ints
 
@@ -44,7 +44,9 @@ class Keyframe(Viewpoint):
 
     features: Features
     landmark_ids: Ints  # for each feature, or NO_LANDMARK
-    trail: list[Waypoint] = field(default_factory=list)  # the route nearby, which moves when the keyframe does
+    trajectory: list[TrajectorySample] = field(
+        default_factory=list
+    )  # the route nearby, which moves when the keyframe does
     starts_submap: bool = False  # placed by dead reckoning, not by sight
     previous_from_camera: Transform | None = None  # by dead reckoning
     scale: float = 1.0  # by which it has been stretched so far
@@ -54,8 +56,8 @@ class Keyframe(Viewpoint):
         if abs(factor - 1) > 1e-6:
             factors, self.scale = np.ones((4, 4)), self.scale * factor
             factors[:3, 3] = factor
-            self.trail = [
-                each._replace(keyframe_from_camera=each.keyframe_from_camera * factors) for each in self.trail
+            self.trajectory = [
+                each._replace(keyframe_from_camera=each.keyframe_from_camera * factors) for each in self.trajectory
             ]
 
     @property
@@ -63,14 +65,14 @@ class Keyframe(Viewpoint):
         return np.compress(self.landmark_ids != NO_LANDMARK, self.landmark_ids)
 
 
-class LocalMap(Record, frozen=True):
+class LocalMap(FrozenStruct, frozen=True):
     """The keyframes around one place, and every landmark that they saw."""
 
     keyframe_ids: Ints
-    map_from_keyframes: Floats3
+    map_from_keyframes: FloatMatrices
     landmarks: Landmarks
     keyframes_in_map: int
-    keyframe_angles: Floats2  # the head's pan and tilt at each
+    keyframe_angles: FloatMatrix  # the head's pan and tilt at each
     sightings: Ints  # how many of these keyframes saw each landmark
     inverse_depth_offset: float = 0.0  # of the camera, as far as the map's keeper knows
 

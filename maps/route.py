@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from maps.trail import Trail
-from vision.arrays import Floats, Floats2, Ints, Record
+from maps.trajectory import TaughtTrajectory
+from vision.arrays import FloatMatrix, Floats, FrozenStruct, Ints
 from vision.paths import distances_along, smoothed
 
 # Progress counts a turn as the path of a point this far from the centre, so turns in place have length.
@@ -19,10 +19,10 @@ _MIN_LEG_M = 0.08  # going back by less is the jitter of the pose
 _CUSP_COSINE = -0.5
 
 
-class Route(Record, frozen=True):
+class Route(FrozenStruct, frozen=True):
     """Poses `SPACING_M` of progress apart."""
 
-    poses: Floats2  # x, y, and a heading that does not wrap
+    poses: FloatMatrix  # x, y, and a heading that does not wrap
     advances: Floats  # metres forward for each metre of progress
     turns: Floats  # radians for each metre of progress
     distances: Floats  # metres driven since the start
@@ -58,13 +58,13 @@ class Route(Record, frozen=True):
         return resample(self.poses[rows], self.keyframes[rows])
 
 
-def route_of(trail: Trail) -> Route | None:
+def route_of(trajectory: TaughtTrajectory) -> Route | None:
     """None if the base was not seen to move."""
-    headings = np.arctan2(trail.poses[:, 1, 0], trail.poses[:, 0, 0])
-    return resample(np.column_stack([trail.poses[:, :2, 3], headings]), trail.keyframes)
+    headings = np.arctan2(trajectory.poses[:, 1, 0], trajectory.poses[:, 0, 0])
+    return resample(np.column_stack([trajectory.poses[:, :2, 3], headings]), trajectory.keyframes)
 
 
-def resample(poses: Floats2, keyframes: Ints) -> Route | None:
+def resample(poses: FloatMatrix, keyframes: Ints) -> Route | None:
     """A route through noisy x, y and heading samples."""
     if len(poses) < 2:
         return None
@@ -81,7 +81,7 @@ def resample(poses: Floats2, keyframes: Ints) -> Route | None:
     return Route(poses, advances, turns, distances_along(poses[:, :2]), keyframes, starts)
 
 
-def _cusps(points: Floats2) -> list[int]:
+def _cusps(points: FloatMatrix) -> list[int]:
     """The first row, those at which the path doubles back, and the last."""
     marks, listed = [0], points.tolist()
     for row, point in enumerate(listed):
@@ -96,7 +96,7 @@ def _cusps(points: Floats2) -> list[int]:
     return [*cusps, len(points) - 1]
 
 
-def _evened(points: Floats2, keyframes: Ints) -> tuple[Floats2, Ints] | None:
+def _evened(points: FloatMatrix, keyframes: Ints) -> tuple[FloatMatrix, Ints] | None:
     for sigma in _SMOOTHING_M, SPACING_M:  # noise adds length, so the second pass evens out what the first left
         progress = distances_along(points)
         if progress[-1] < 3 * SPACING_M:

@@ -19,18 +19,18 @@ DESCRIPTOR = np.dtype([("landmark", "<u4"), ("bits", "<u8", 4)])
 VIEW = np.dtype([("stamp", "<f8"), ("pose", "<f8", 6), ("angles", "<f4", 2), ("starts_submap", "u1")])
 OBSERVATION = np.dtype("<u4")  # a landmark's id, less the one before
 LANDMARK = np.dtype([("position", "<f4", 3), ("spread", "<f2", 6), ("view_direction", "i1", 3), ("reach", "<f2")])
-TRAIL = np.dtype([("stamp", "<f8"), ("pose", "<f4", 6), ("angles", "<f4", 2), ("inliers", "<u2")])
+TRAJECTORY = np.dtype([("stamp", "<f8"), ("pose", "<f4", 6), ("angles", "<f4", 2), ("inliers", "<u2")])
 MAX_BLOB_BYTES = 16 << 20
 _LOWER = (slice(None), *np.tril_indices(3))
 _UNIT = 127
 
 
-class Row(NamedTuple):
+class StoredKeyframe(NamedTuple):
     viewpoint: Viewpoint
     observed: Ints  # sorted
     descriptors: Records  # of the landmarks that it made
     landmarks: Records
-    trail: Records
+    trajectory: Records
 
 
 def pack(graph: MapGraph, index: int) -> list[bytes]:
@@ -53,23 +53,25 @@ def pack(graph: MapGraph, index: int) -> list[bytes]:
         view.tobytes(),
         _deflated(np.diff(np.sort(keyframe.observed), prepend=0).astype(OBSERVATION)),
         _deflated(np.rec.fromarrays(columns, LANDMARK)),
-        _deflated(np.array([(stamp, to_vector(pose), *rest) for stamp, pose, *rest in keyframe.trail], TRAIL)),
+        _deflated(
+            np.array([(stamp, to_vector(pose), *rest) for stamp, pose, *rest in keyframe.trajectory], TRAJECTORY)
+        ),
     ]
 
 
-def unpack(blobs: list[bytes]) -> Row:
+def unpack(blobs: list[bytes]) -> StoredKeyframe:
     """Raises ValueError if they are no keyframe."""
     descriptors, (view,) = np.frombuffer(blobs[0], DESCRIPTOR), np.frombuffer(blobs[1], VIEW)
-    steps, landmarks, trail = map(_inflated, blobs[2:], (OBSERVATION, LANDMARK, TRAIL))
+    steps, landmarks, trajectory = map(_inflated, blobs[2:], (OBSERVATION, LANDMARK, TRAJECTORY))
     is_finite = all(
-        np.isfinite(part[name]).all() for part in (view, landmarks, trail) for name in part.dtype.names or ()
+        np.isfinite(part[name]).all() for part in (view, landmarks, trajectory) for name in part.dtype.names or ()
     )
     if len(descriptors) != len(landmarks) or not is_finite:
         raise ValueError("a keyframe is malformed")
     viewpoint = Viewpoint(
         float(view["stamp"]), from_vector(view["pose"].astype(float)), Angles(*view["angles"].tolist())
     )
-    return Row(viewpoint, np.cumsum(steps, dtype=np.int64), descriptors, landmarks, trail)
+    return StoredKeyframe(viewpoint, np.cumsum(steps, dtype=np.int64), descriptors, landmarks, trajectory)
 
 
 def landmarks_of(descriptors: Records, records: Records, scale: float) -> Landmarks:

@@ -7,15 +7,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from maps import chain, rows
-from maps.atlas import Atlas
-from maps.chain import Chain
+from maps import flow_map, rows
 from maps.file import MAX_LENGTH_M, MapInfo, MapReader
-from maps.keyframes import LocalMap, Viewpoint, Waypoints
-from maps.trail import trail_of
-from vision.arrays import Descriptors, Floats2, Ints, Ints2
+from maps.flow_map import FlowMap
+from maps.keyframes import LocalMap, TrajectorySamples, Viewpoint
+from maps.metric_map import MetricMap
+from vision.arrays import Descriptors, FloatMatrix, IntMatrix, Ints
 from vision.flow import Points
-from vision.hashing import Sieve
+from vision.hashing import DescriptorIndex
 from vision.landmarks import Landmarks
 from vision.poses import from_vectors
 
@@ -24,25 +23,25 @@ _SIFTED_AT_ONCE = 64  # keyframes
 _LINKS_HELD = 32
 
 
-def read_map(path: Path) -> tuple[MapInfo, "StoredMap | StoredChain"]:
+def read_map(path: Path) -> tuple[MapInfo, "StoredMap | StoredFlowMap"]:
     """Open a map, checking every row."""
     file = MapReader(path)
     with file.explained():
-        graph = StoredChain(file) if file.info.method == "flow" else StoredMap(file)
-        if not trail_of(graph, file.info.mount).length <= MAX_LENGTH_M:
+        graph = StoredFlowMap(file) if file.info.method == "flow" else StoredMap(file)
+        if not graph.trajectory(file.info.mount).length <= MAX_LENGTH_M:
             raise ValueError("its route is impossibly long")
     return file.info, graph
 
 
-class StoredMap(Atlas):
+class StoredMap(MetricMap):
     keyframes: list[Viewpoint]
 
     def __init__(self, file: MapReader) -> None:
         self._file, self._scale, self.keyframes = file, 1.0, []
-        made, seen, self._trails = [np.empty(0, np.uint32)], [], [np.empty(0, rows.TRAIL)]
+        made, seen, self._trajectories = [np.empty(0, np.uint32)], [], [np.empty(0, rows.TRAJECTORY)]
         for row in map(rows.unpack, file.rows()):
             self.keyframes.append(row.viewpoint)
-            self._trails.append(row.trail)
+            self._trajectories.append(row.trajectory)
             made.append(row.descriptors["landmark"].copy())
             seen.append(row.observed.astype(np.uint32))
         known = np.concatenate(made)
@@ -55,8 +54,8 @@ class StoredMap(Atlas):
             raise ValueError("landmarks are missing")
         ties = [(index, maker) for index, ids in enumerate(seen) for maker in np.unique(self._makers_of(ids)).tolist()]
         self._tied_observers, self._tied_makers = np.reshape(ties, (-1, 2)).astype(np.int32).T
-        self._held: dict[int, rows.Row] = {}
-        self._held_before: dict[int, rows.Row] = {}
+        self._held: dict[int, rows.StoredKeyframe] = {}
+        self._held_before: dict[int, rows.StoredKeyframe] = {}
         self.most_held = 0
 
     def local_map(self, anchor: int, in_view: Ints | None = None) -> LocalMap:
@@ -88,22 +87,24 @@ class StoredMap(Atlas):
         wanted = np.searchsorted(descriptors["landmark"], landmark_ids)
         return rows.landmarks_of(descriptors.take(wanted), records.take(wanted), self._scale)
 
-    def look_up(self, descriptors: Descriptors) -> Ints2:
+    def look_up(self, descriptors: Descriptors) -> IntMatrix:
         """Reads every descriptor in the file, and keeps none."""
-        sieve, blobs = Sieve(descriptors), self._file.descriptors()
+        index, blobs = DescriptorIndex(descriptors), self._file.descriptors()
         with self._file.explained():
             while batch := list(itertools.islice(blobs, _SIFTED_AT_ONCE)):
                 records = np.frombuffer(b"".join(batch), rows.DESCRIPTOR)
-                sieve.sift(records["landmark"], records["bits"])
-        return sieve.closest
+                index.sift(records["landmark"], records["bits"])
+        return index.closest
 
-    def waypoints(self) -> Waypoints:
-        trail = np.frombuffer(b"".join(each.data for each in self._trails), rows.TRAIL)
-        owners = np.repeat(np.arange(len(self.keyframes)), [len(each) for each in self._trails[1:]])
-        poses = from_vectors(trail["pose"] * np.repeat([self._scale, 1.0], 3))
-        return Waypoints(trail["stamp"], poses, trail["angles"].astype(float), trail["inliers"].astype(int), owners)
+    def trajectory_samples(self) -> TrajectorySamples:
+        trajectory = np.frombuffer(b"".join(each.data for each in self._trajectories), rows.TRAJECTORY)
+        owners = np.repeat(np.arange(len(self.keyframes)), [len(each) for each in self._trajectories[1:]])
+        poses = from_vectors(trajectory["pose"] * np.repeat([self._scale, 1.0], 3))
+        return TrajectorySamples(
+            trajectory["stamp"], poses, trajectory["angles"].astype(float), trajectory["inliers"].astype(int), owners
+        )
 
-    def points(self, stride: int = 1) -> Floats2:
+    def points(self, stride: int = 1) -> FloatMatrix:
         with self._file.explained():
             each = [rows.unpack(blobs).landmarks["position"][::stride].astype(float) for blobs in self._file.rows()]
         return np.asarray(self._scale * np.concatenate([np.empty((0, 3)), *each]))
@@ -116,7 +117,7 @@ class StoredMap(Atlas):
     def _makers_of(self, landmark_ids: ArrayLike) -> Ints:
         return np.asarray(np.searchsorted(self._last_ids, landmark_ids))
 
-    def _row(self, keyframe: int) -> rows.Row:
+    def _row(self, keyframe: int) -> rows.StoredKeyframe:
         if keyframe not in self._held:
             row = self._held_before.pop(keyframe, None)
             with self._file.explained():
@@ -124,9 +125,9 @@ class StoredMap(Atlas):
         return self._held[keyframe]
 
 
-class StoredChain(Chain):
+class StoredFlowMap(FlowMap):
     def __init__(self, file: MapReader) -> None:
-        links = (chain.unpack(blobs, file.info.features) for blobs in file.rows())
+        links = (flow_map.unpack(blobs, file.info.features) for blobs in file.rows())
         super().__init__([link._replace(points=link.points.take(np.arange(0))) for link in links])
         self._read = functools.lru_cache(_LINKS_HELD)(functools.partial(_points_in, file))
 
@@ -136,4 +137,4 @@ class StoredChain(Chain):
 
 def _points_in(file: MapReader, keyframe: int) -> Points:
     with file.explained():
-        return chain.unpack(file.row(int(keyframe)), file.info.features).points
+        return flow_map.unpack(file.row(int(keyframe)), file.info.features).points

@@ -3,13 +3,14 @@
 Each default stands beside the code that it governs. `python -m runtime.config` prints them all as config.toml.
 """
 
-import json
+import os
 import tomllib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import msgspec
+import tomlkit
 from msgspec import inspect
 from msgspec.structs import replace
 
@@ -20,45 +21,22 @@ from actors.motion_planner.settings import DriveSettings
 from actors.safety_gate.settings import SafetySettings
 from actors.tracker.tracker import TrackerSettings
 from actors.view_planner.interface import PlannerSettings
-from drivers.documents import Section, about, parse_toml, read_toml, validate
 from drivers.errors import InputError
+from drivers.formats.schema import Section, parse_toml, read_toml, validate
 from drivers.hardware.catalogue import Rig
 from drivers.hardware.settings import BaseSettings, CameraSettings, LidarSettings, PtuSettings
 from drivers.operators.settings import TeachSettings
 from drivers.recordings.settings import RecordingSettings
 from drivers.sim.settings import SimSettings
-from maps.chain import FeatureKind
-from runtime.console.door import ConsoleSettings
-from runtime.remote.settings import RemoteSettings
-from vision.calibration import Sensor
-from vision.lens import Lens
+from runtime.settings import ConsoleSettings, RemoteSettings, RunSettings
 
 DEFAULT_FILE = Path("config.toml")
-
-
-class RunSettings(Section, frozen=True):
-    """What kind of run this is."""
-
-    sensor: Annotated[
-        Literal["auto", Sensor],
-        about("rgbd, stereo, stereo-inertial or mono. auto: the map's, the recording's or the camera's own."),
-    ] = "auto"
-    method: Annotated[Literal["auto", "metric", "flow"], about("metric or flow. auto: the map's, or metric.")] = "auto"
-    features: Annotated[Literal["auto", FeatureKind], about("orb, or xfeat with flow. auto: the map's, or orb.")] = (
-        "auto"
-    )
-    route_length_m: Annotated[
-        float, about("Gives a scale to a monocular map taught without odometry. 0: not known.", 0, 1000000)
-    ] = 0.0
-
-    record: Annotated[bool, about("Write every topic to recording.mcap in the run folder.")] = False
-
-    @property
-    def chosen_sensor(self) -> Sensor | None:
-        return None if self.sensor == "auto" else self.sensor
+_PREAMBLE = "Gazeway's settings. A key that is left out keeps its default; --set section.key=value overrides one."
 
 
 class Config(Section, frozen=True):
+    """Every setting, by section."""
+
     run: RunSettings = RunSettings()
     camera: CameraSettings = CameraSettings()
     ptu: PtuSettings = PtuSettings()
@@ -84,50 +62,67 @@ class Config(Section, frozen=True):
 
     @property
     def operator(self) -> str:
-        usual = "console" if self.console.enabled else "script" if self.rig.is_simulated else "keyboard"
-        return "waypoints" if self.teach.waypoints else usual if self.teach.operator == "auto" else self.teach.operator
-
-    @property
-    def nominal_lens(self) -> Callable[[int, int], Lens] | None:
-        """For an image's width and height, if the method needs no calibration."""
-        return self.flow.lens if self.run.method == "flow" else None
+        """Who drives a teach."""
+        if self.teach.waypoints:
+            return "waypoints"
+        if self.teach.operator != "auto":
+            return self.teach.operator
+        if self.console.enabled:
+            return "console"
+        return "script" if self.rig.is_simulated else "keyboard"
 
     def changed(self, section: str, **values: Any) -> "Config":
         return replace(self, **{section: replace(getattr(self, section), **values)})
 
     def check_limits(self) -> None:
-        for name, value, limit_name, limit in (
-            ("drive.speed_mps", self.drive.speed_mps, "max_speed_mps", self.safety.max_speed_mps),
-            (
-                "sim.teach_speed_mps",
-                self.sim.teach_speed_mps * self.rig.is_simulated,
-                "max_speed_mps",
-                self.safety.max_speed_mps,
-            ),
-            ("drive.turn_dps", self.drive.turn_dps, "max_turn_dps", self.safety.max_turn_dps),
-        ):
+        """Raises InputError for a speed that the gate would refuse."""
+        limited = [("drive.speed_mps", self.drive.speed_mps, "max_speed_mps")]
+        if self.rig.is_simulated:
+            limited.append(("sim.teach_speed_mps", self.sim.teach_speed_mps, "max_speed_mps"))
+        limited.append(("drive.turn_dps", self.drive.turn_dps, "max_turn_dps"))
+        for name, value, limit_name in limited:
+            limit = getattr(self.safety, limit_name)
             if value > limit:
                 raise InputError(f"{name} = {value} is above safety.{limit_name} = {limit}")
 
 
 def load_config(
-    file: Path | None, assignments: Sequence[str] = (), flags: Mapping[str, Any] = {}, base: Config | None = None
+    file: Path | None,
+    assignments: Sequence[str] = (),
+    flags: Mapping[str, Any] = {},
+    base: Config | None = None,
+    origin: str = "command line",
 ) -> Config:
     """`assignments` are `section.key=value` as typed; `flags` maps `section.key` to a ready value.
 
-    `base` takes the place of the defaults and of ./config.toml.
+    `base` takes the place of the defaults and of ./config.toml. `origin` is what an error in the overrides names.
     """
-    file = file or (DEFAULT_FILE if DEFAULT_FILE.is_file() and not base else None)
-    validate(written := read_toml(file) if file else {}, Config, str(file))
+    if not (isinstance(flags, Mapping) and all(isinstance(name, str) for name in flags)):
+        raise InputError(f'{origin}: expected a mapping such as {{"sim.fast": True}}, not {flags!r:.60}')
+    if file is None and base is None and DEFAULT_FILE.is_file():
+        file = DEFAULT_FILE
+    written = read_toml(file) if file else {}
+    validate(written, Config, str(file))
     document = {name: keys | written.get(name, {}) for name, keys in msgspec.to_builtins(base or Config()).items()}
-    for name, value in [*map(_parse_assignment, assignments), *flags.items()]:
+    for name, value in [*map(parse_assignment, assignments), *flags.items()]:
         section, _, key = name.partition(".")
-        change = {section: {key: value} if key else value}
-        validate(change, Config, "command line")
+        change = {section: _plain({key: value} if key else value)}
+        validate(change, Config, origin)
         document[section] = document[section] | change[section]
-    config = validate(document, Config, "command line")
+    config = validate(document, Config, origin)
     config.check_limits()
     return config
+
+
+def _plain(value: Any) -> Any:
+    """A program gives paths, tuples and NumPy's numbers where a file has text, lists and numbers."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def parse_config(text: str, source: str) -> Config:
@@ -136,22 +131,39 @@ def parse_config(text: str, source: str) -> Config:
 
 def render_config(config: Config) -> str:
     """A commented TOML file that loads as `config`."""
-    lines = ["# Gazeway's settings. A key that is left out keeps its default; --set section.key=value overrides one."]
+    document = tomlkit.document()
+    document.add(tomlkit.comment(_PREAMBLE))
     for name, section in msgspec.structs.asdict(config).items():
-        lines += ["", f"# {section.__doc__}", f"[{name}]"]
+        table = tomlkit.table()
+        table.comment(section.__doc__)
         for key, kind in _keys(name).items():
-            limits = kind.type
-            has_range = isinstance(limits, inspect.FloatType | inspect.IntType)
-            note = f" ({limits.ge} to {limits.le})" if has_range else ""  # type: ignore[attr-defined]
-            value = _toml(getattr(section, key))
-            lines += [f"# {(kind.extra_json_schema or {})['description']}{note}", f"{key} = {value}"]
-    return "\n".join(lines) + "\n"
+            table.add(tomlkit.comment(_description(kind)))
+            table.add(key, _inline(getattr(section, key)))
+        document.add(name, table)
+    return tomlkit.dumps(document)
 
 
-def _toml(value: object) -> str:
+def _description(kind: inspect.Metadata) -> str:
+    text = (kind.extra_json_schema or {})["description"]
+    if isinstance(kind.type, inspect.FloatType | inspect.IntType):
+        return f"{text} ({kind.type.ge} to {kind.type.le})"
+    return str(text)
+
+
+def _inline(value: Any) -> Any:
+    """A driver's options stay on the line of their key."""
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + "}"
-    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+        table = tomlkit.inline_table()
+        table.update({key: _inline(item) for key, item in value.items()})
+        return table
+    if isinstance(value, list | tuple):
+        array = tomlkit.array()
+        array.extend(map(_inline, value))
+        return array
+    if isinstance(value, str):  # tomlkit writes this character as TOML 1.1 does, which Python cannot read
+        parts = (tomlkit.string(part).as_string()[1:-1] for part in value.split("\x1b"))
+        return tomlkit.value('"' + "\\u001b".join(parts) + '"')
+    return value
 
 
 def _keys(section: str) -> dict[str, inspect.Metadata]:
@@ -160,7 +172,8 @@ def _keys(section: str) -> dict[str, inspect.Metadata]:
     return {field.name: field.type for field in fields if isinstance(field.type, inspect.Metadata)}
 
 
-def _parse_assignment(assignment: str) -> tuple[str, Any]:
+def parse_assignment(assignment: str) -> tuple[str, Any]:
+    """The key and the value of `section.key=value`, as typed."""
     name, equals, text = (part.strip() for part in assignment.partition("="))
     if not equals or not name:
         raise InputError(f"--set needs section.key=value, not {assignment!r}")

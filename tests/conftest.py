@@ -2,7 +2,7 @@ import os
 import shutil
 from pathlib import Path
 
-from runtime.threads import cap_threads
+from runtime.process import cap_threads
 
 cap_threads()
 

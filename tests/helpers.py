@@ -17,11 +17,11 @@ from benchmarks.rigs import emulating
 from drivers.devices import Velocity
 from drivers.sim.settings import SimSettings
 from drivers.sim.simulation import Simulation
-from runtime.channels import Bus
 from runtime.cli import main
-from runtime.clocks import SimulatedClock
 from runtime.config import Config, load_config
-from runtime.emulation import Emulation
+from runtime.core.bus import Bus
+from runtime.core.clocks import SimulatedClock
+from runtime.setup.emulation import Emulation
 from vision.lens import Lens
 from vision.mount import Angles
 from vision.poses import from_planar

@@ -9,7 +9,7 @@ import pytest
 from drivers.calibration.reading import read_calibration
 from drivers.devices import Odometry, Velocity
 from drivers.sim.simulation import Simulation
-from runtime.commands.calibrate_mount import _write
+from runtime.cli.commands.calibrate_mount import _write
 from runtime.config import load_config
 from tests.helpers import LENS, STUDIO, studio_with, wait_until
 from vision.mount import Angles
@@ -85,7 +85,7 @@ def test_a_miswired_base_is_stopped_early_with_the_likely_cause(cli, monkeypatch
         return sound._replace(base=Miswired(sound.base, wiring, mirrored))
 
     monkeypatch.setattr(Simulation, "robot", robot)
-    monkeypatch.setattr("runtime.manoeuvre._SWEEP_DEG", [])
+    monkeypatch.setattr("runtime.setup.calibration_motion._SWEEP_DEG", [])
     done = cli("calibrate", "--mount", "--set", "sim.fast=true", "--set", f"sim.world={STUDIO}")
     ((body, start),) = bodies
     body.advance_to(body.time + 1)

@@ -17,11 +17,11 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from drivers.devices import Velocity
-from drivers.operators.stick import Stick
-from runtime.console import door as door_module
-from runtime.console.door import Door
+from drivers.operators.teleop_input import TeleopInput
+from runtime.console import auth as door_module
+from runtime.console.auth import ConsoleAuth
 from runtime.console.pad import Pad
-from runtime.console.view import View
+from runtime.console.view import ConsoleView
 from tests.helpers import STUDIO, console, simulate, wait_until
 
 SLOW_REPEAT = "repeat", "--map", "studio", "--set", "drive.speed_mps=0.05"
@@ -50,6 +50,7 @@ def test_a_route_is_taught_by_the_pad(cli, page, tmp_path):
         expect(page.locator("#figures")).to_have_text(re.compile(r"^[23]\.\d m"))
         page.mouse.up()
         expect(page.locator("#activity")).to_contain_text("Standing")
+        page.wait_for_timeout(700)  # for it to brake
         page.click("#finish")
         expect(page.locator("#activity")).to_have_text("The map is saved")
         assert robot.wait() == 0
@@ -121,7 +122,7 @@ def test_the_headline_tells_motion_from_speed_and_warns_of_a_base_that_is_not_ou
 def test_an_error_in_the_console_costs_a_teach_nothing(cli, monkeypatch, tmp_path):
     doors = []
     gathered = []
-    real_gather = View.gather
+    real_gather = ConsoleView.gather
 
     def gather(view):
         gathered.append(view)
@@ -139,10 +140,10 @@ def test_an_error_in_the_console_costs_a_teach_nothing(cli, monkeypatch, tmp_pat
         return asyncio.run(watch())
 
     def note_door(*parts):
-        doors.append((door := Door(*parts)).url)
-        return door
+        doors.append((auth := ConsoleAuth(*parts)).url)
+        return auth
 
-    monkeypatch.setattr(View, "gather", gather)
+    monkeypatch.setattr(ConsoleView, "gather", gather)
     monkeypatch.setattr(door_module, "Door", note_door)
     with ThreadPoolExecutor() as pool:
         heard = pool.submit(browse)
@@ -177,10 +178,10 @@ async def test_a_browser_cannot_name_code_or_drive_a_repeat(cli, taught, tmp_pat
 )
 def test_only_the_consoles_own_names_are_let_in(host, allowed):
     with socket.create_server(("127.0.0.1", 0)) as listener:
-        door = Door(listener, "127.0.0.1", "secret")
-        assert (door.objection(host, f"http://{host}", "secret") is None) == allowed
-        assert door.objection(host, "null", "secret")
-        assert door.objection(host, None, "sécret")
+        auth = ConsoleAuth(listener, "127.0.0.1", "secret")
+        assert (auth.objection(host, f"http://{host}", "secret") is None) == allowed
+        assert auth.objection(host, "null", "secret")
+        assert auth.objection(host, None, "sécret")
 
 
 def test_a_port_in_use_is_one_line(cli):
@@ -191,7 +192,7 @@ def test_a_port_in_use_is_one_line(cli):
 @pytest.mark.parametrize("trouble", ["silence", "delay", "a second browser"])
 def test_the_pad_stops_when_its_driver_goes_quiet(trouble):
     async def main(clock, bus):
-        pad, moving = Pad(Stick(Velocity(0.5, 0.3), 0.4, clock), clock), []
+        pad, moving = Pad(TeleopInput(Velocity(0.5, 0.3), 0.4, clock), clock), []
         push = partial(pad.push, forward=1, turn=0)
         while (now := clock.now()) < 4:
             if now < 2:
@@ -200,7 +201,7 @@ def test_the_pad_stops_when_its_driver_goes_quiet(trouble):
                 push("first", seen_at=1.2)
             if trouble == "a second browser" and now < 2:
                 pad.push("second", -1, 1, now)
-            velocity = await pad.stick.read()
+            velocity = await pad.teleop.read()
             assert velocity.forward >= 0 == velocity.turn
             moving += [clock.now()] * any(velocity)
         return max(moving)

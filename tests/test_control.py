@@ -7,7 +7,7 @@ import stat
 import psutil
 import pytest
 
-from runtime.control import socket_path
+from runtime.control.client import socket_path
 from tests.helpers import ROOT, SLOW_TEACH, Cli, wait_until
 
 

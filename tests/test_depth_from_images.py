@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from actors.messages import Tracking
-from actors.tracker.eyes import Eyes
+from actors.tracker.frontend import FeatureFrontend
 from drivers.devices import Frame
 from tests.helpers import LENS, photograph, simulation
 from tests.rig import Rig
@@ -60,7 +60,9 @@ def test_a_distorted_and_misaligned_pair_measures_true_depth(fisheye, distortion
         cv2.remap(sim.photograph(0, 0, pose, np.zeros(2)).image, source, None, cv2.INTER_CUBIC)
         for pose in (facing_wall, facing_wall @ left_from_right)
     )
-    features = Eyes("stereo", Calibration(lens, lens, left_from_right), 1000).features(Frame(0, 0, left, right=right))
+    features = FeatureFrontend("stereo", Calibration(lens, lens, left_from_right), 1000).features(
+        Frame(0, 0, left, right=right)
+    )
     depths = 1 / features.inverse_depths[features.inverse_depths > 0]
     assert len(depths) > 400
     assert np.median(depths) == pytest.approx(1.5, abs=0.015)

@@ -21,11 +21,11 @@ from drivers.hardware.head import MountedHead
 from drivers.hardware.lidar import MountedLidar
 from drivers.hardware.serial_link import SerialLink
 from drivers.hardware.settings import BaseSettings
-from drivers.hardware.tended import Tended
-from drivers.tasks import background
 from examples.own_base import Trolley
-from runtime.clocks import RealClock
 from runtime.config import load_config
+from runtime.core.clocks import RealClock
+from runtime.core.tasks import background
+from runtime.session.reconnecting import ReconnectingDevice
 from tests.helpers import read_until, rig, simulate, wait_until
 from vision.mount import Angles
 
@@ -119,7 +119,7 @@ async def test_a_silent_rplidar_is_named_with_the_rates_tried_before_opening_tim
     with rig(tmp_path, "lidar.driver=rplidar") as emulation:
         emulation.cables["lidar"].condition = "silence"
         async with background() as tasks:
-            trouble = await tasks.start(Tended("lidar", opener(emulation, "lidar"), 1.0, print).tend)
+            trouble = await tasks.start(ReconnectingDevice("lidar", opener(emulation, "lidar"), 1.0, print).supervise)
     assert "115200, 256000, 460800, 1000000 baud" in trouble
 
 
@@ -196,8 +196,8 @@ async def test_an_unplugged_device_is_reported_and_opened_again(tmp_path, role):
     reports = []
     with rig(tmp_path) as emulation:
         async with background() as tasks:
-            device = Tended(role, opener(emulation, role), 5.0, lambda _, trouble: reports.append(trouble))
-            assert await tasks.start(device.tend) == ""
+            device = ReconnectingDevice(role, opener(emulation, role), 5.0, lambda _, trouble: reports.append(trouble))
+            assert await tasks.start(device.supervise) == ""
             for condition, count in ("unplug", 1), ("plug", 2):
                 emulation.cables[role].condition = condition
                 await anyio.to_thread.run_sync(wait_until, lambda count=count: len(reports) == count)

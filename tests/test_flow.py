@@ -10,7 +10,7 @@ import cv2
 import pytest
 
 from benchmarks.places import place
-from drivers import xfeat_model
+from drivers.models import xfeat
 from tests.helpers import STUDIO, photograph, simulation
 
 FLOW = "--method", "flow"
@@ -63,7 +63,7 @@ def test_xfeat_places_night_in_day(real_data):
 def test_only_the_pinned_model_is_downloaded(cli, tmp_path, monkeypatch):
     (tmp_path / "right").write_bytes(b"weights")
     (tmp_path / "wrong").write_bytes(b"others")
-    monkeypatch.setattr(xfeat_model, "SHA256", hashlib.sha256(b"weights").hexdigest())
+    monkeypatch.setattr(xfeat, "SHA256", hashlib.sha256(b"weights").hexdigest())
     monkeypatch.setattr(http.server.SimpleHTTPRequestHandler, "log_message", lambda *_: None)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     handler, saved = (

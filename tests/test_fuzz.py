@@ -15,20 +15,19 @@ import cv2
 import numpy as np
 import pytest
 
-from actors.tracker.eyes import Eyes
+from actors.tracker.frontend import FeatureFrontend
+from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.interface import PlannerSettings
-from drivers import wire
 from drivers.calibration.fitting import fit_calibration
 from drivers.calibration.reading import read_calibration
 from drivers.errors import InputError
+from drivers.formats import wire
 from maps.errors import MapError
 from maps.route import route_of
 from maps.stored import read_map
-from maps.trail import trail_of
 from runtime.config import load_config, parse_config, render_config
-from runtime.control_server import _answer
-from runtime.planners.rehearsal import rehearsal
-from runtime.remote.calls import Call, Load
+from runtime.control.server import _answer
+from runtime.hosts.worker.calls import Call, Load
 from tests.helpers import MOUNT, ROOT, photograph, simulation
 from vision.lens import Lens
 
@@ -153,7 +152,7 @@ def test_calibrations(tmp_path, seed, sensor):
     def read(data):
         (tmp_path / "camera.yaml").write_bytes(data)
         calibration = fit_calibration(read_calibration(tmp_path / "camera.yaml"), (320, 240), sensor, "it")
-        assert np.isfinite(Eyes(sensor, calibration, 500).lens.intrinsics).all()
+        assert np.isfinite(FeatureFrontend(sensor, calibration, 500).lens.intrinsics).all()
 
     read(seed)
     assert_robust(read, mutants(seed), InputError)
@@ -178,7 +177,7 @@ def test_maps_whose_checksums_agree_with_the_damage(tmp_path, name, column):
             crc = zlib.crc32(b"".join(database.execute(f"SELECT {others} FROM {table} WHERE id = 0").fetchone()))
             database.execute(f"UPDATE {table} SET crc = ? WHERE id = 0", [crc])
         info, graph = read_map(path)
-        route_of(trail_of(graph, info.mount))
+        route_of(graph.trajectory(info.mount))
         assert np.isfinite(info.lens.intrinsics).all()
         graph.local_map(0) if info.method == "metric" else graph.nearness()
 
@@ -218,7 +217,7 @@ async def test_a_control_request_is_obeyed_as_written_or_refused_with_nothing_do
 
 
 def test_calls_to_a_worker():
-    small = rehearsal(Lens(4, 4, 3, 3, 2, 2), MOUNT, PlannerSettings(), teaching=True, count=1)
+    small = dummy_input(Lens(4, 4, 3, 3, 2, 2), MOUNT, PlannerSettings(), teaching=True, count=1)
     assert_robust(
         partial(wire.decode, kind=Call), mutants(wire.encode(Call("", Load("flaf", small))), 5 * ROUNDS), ValueError
     )

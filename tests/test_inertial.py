@@ -8,7 +8,7 @@ from drivers.devices import Velocity
 from drivers.sim.imu import IMU_MODEL
 from tests.helpers import simulation
 from vision.inertial import InertialState, propagate
-from vision.locating import Belief
+from vision.locating import PoseWithInformation
 from vision.mount import Angles
 from vision.poses import from_vector, invert, separation, to_vector
 
@@ -43,7 +43,11 @@ def test_it_learns_enough_to_coast_through_half_a_second(first_frame):
         samples = np.array([(each.stamp, *each.rate, *each.force) for each in sim.imu.samples])
         prior = model.predict(stamp, samples) if frame >= first_frame else None
         if first_frame <= frame < 100:
-            model.correct(Belief(sim.body.world_from_camera @ from_vector(random.normal(0, 3e-4, 6)), 1e7 * np.eye(6)))
+            model.correct(
+                PoseWithInformation(
+                    sim.body.world_from_camera @ from_vector(random.normal(0, 3e-4, 6)), 1e7 * np.eye(6)
+                )
+            )
     distance, angle = separation(prior.map_from_camera, sim.body.world_from_camera)
     assert distance < 0.03
     assert angle < 0.01

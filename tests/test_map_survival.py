@@ -16,10 +16,10 @@ from msgspec.structs import replace
 from actors.mapper.mapper import Mapper
 from drivers.devices import Velocity
 from drivers.sim.operator import Script
-from maps.chain import Chain, Link
 from maps.file import MapInfo, MapReader
 from maps.fitness import flaw_of
-from maps.shelf import Draft, Shelf
+from maps.flow_map import FlowKeyframe, FlowMap
+from maps.store import MapStore, PendingMap
 from maps.stored import read_map
 from tests.helpers import LENS, ROOT, STUDIO
 from vision.flow import Flow, Points
@@ -36,13 +36,13 @@ def files_in(folder):
 
 
 @pytest.fixture
-def shelf(cli):
+def store(cli):
     """With a metric map called hall, whose previous version is a flow map."""
-    shelf = Shelf(cli.data_dir / "maps")
-    shelf.folder.mkdir(parents=True)
-    shutil.copy(FIXTURES / "metric.gazeway", shelf.path("hall"))
-    shutil.copy(FIXTURES / "flow.gazeway", shelf.folder / "hall.gazeway.previous")
-    return shelf
+    store = MapStore(cli.data_dir / "maps")
+    store.folder.mkdir(parents=True)
+    shutil.copy(FIXTURES / "metric.gazeway", store.path("hall"))
+    shutil.copy(FIXTURES / "flow.gazeway", store.folder / "hall.gazeway.previous")
+    return store
 
 
 @pytest.mark.parametrize("method", ["metric", "flow"])
@@ -61,10 +61,12 @@ def test_a_teach_finished_before_it_has_driven_replaces_nothing(cli, taught, mon
 
 def test_a_chain_with_a_gap_is_fit_only_if_nothing_was_meant_to_drive_it():
     points = Points(np.zeros((20, 2)), np.zeros((20, 4), np.uint64))
-    chain = Chain([Link(index, index, points, Flow(0, 0.1, matches), 0.5) for index, matches in enumerate([0, 50, 0])])
+    chain = FlowMap(
+        [FlowKeyframe(index, index, points, Flow(0, 0.1, matches), 0.5) for index, matches in enumerate([0, 50, 0])]
+    )
     assert "frame 2 does not overlap" in flaw_of(chain, INFO)
     assert flaw_of(chain, replace(INFO, recording="walk.mp4")) is None
-    assert flaw_of(Chain(chain.links[:2]), INFO) is None
+    assert flaw_of(FlowMap(chain.links[:2]), INFO) is None
 
 
 def test_a_replaced_map_is_restored_and_the_restore_undone(cli, taught):
@@ -86,8 +88,8 @@ def test_a_replaced_map_is_restored_and_the_restore_undone(cli, taught):
     assert files_in(path.parent) == ["studio.previous.gazeway"]
 
 
-def test_a_damaged_version_is_replaced_by_a_restore_but_never_restored(cli, shelf):
-    shelf.path("hall").write_bytes(b"damaged")
+def test_a_damaged_version_is_replaced_by_a_restore_but_never_restored(cli, store):
+    store.path("hall").write_bytes(b"damaged")
     assert cli("maps", "list").json[0]["previous"]["complete"]
     assert cli("maps", "restore", "hall").status == 0
     cli("maps", "restore", "hall").assert_refused("damaged")
@@ -95,7 +97,7 @@ def test_a_damaged_version_is_replaced_by_a_restore_but_never_restored(cli, shel
 
 
 @pytest.mark.parametrize("has_links", [True, False])
-def test_a_crash_at_any_step_of_a_restore_loses_neither_version(cli, shelf, monkeypatch, has_links):
+def test_a_crash_at_any_step_of_a_restore_loses_neither_version(cli, store, monkeypatch, has_links):
     both = {(FIXTURES / f"{name}.gazeway").read_bytes() for name in ("metric", "flow")}
     real_fsync = os.fsync
     crashed = []
@@ -105,7 +107,7 @@ def test_a_crash_at_any_step_of_a_restore_loses_neither_version(cli, shelf, monk
 
     def photograph(descriptor):
         """The folder as a crash would leave it just now."""
-        crashed.append(shutil.copytree(shelf.folder, cli.data_dir / f"crash {len(crashed)}/maps"))
+        crashed.append(shutil.copytree(store.folder, cli.data_dir / f"crash {len(crashed)}/maps"))
         real_fsync(descriptor)
 
     with monkeypatch.context() as patched:
@@ -115,19 +117,19 @@ def test_a_crash_at_any_step_of_a_restore_loses_neither_version(cli, shelf, monk
         assert cli("maps", "restore", "hall").status == 0
     assert len(crashed) >= 4
     for folder in crashed:
-        survivor = Shelf(folder)
+        survivor = MapStore(folder)
         assert survivor.path("hall").read_bytes() in both
         assert {survivor.find("hall").read_bytes(), survivor.previous("hall").read_bytes()} == both
 
 
-def test_the_folder_is_synced_once_a_map_has_taken_its_name(shelf, monkeypatch):
-    draft = Draft(shelf, "hall", True, INFO)
+def test_the_folder_is_synced_once_a_map_has_taken_its_name(store, monkeypatch):
+    draft = PendingMap(store, "hall", True, INFO)
     draft.writer.store([(0, ROW)], keyframes=1, complete=True)
     synced = []
 
     def note(descriptor):
         if stat.S_ISDIR(os.fstat(descriptor).st_mode):
-            synced.append(files_in(shelf.folder))
+            synced.append(files_in(store.folder))
 
     monkeypatch.setattr(os, "fsync", note)
     draft.close()
@@ -135,8 +137,8 @@ def test_the_folder_is_synced_once_a_map_has_taken_its_name(shelf, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["hall", "new"])
-def test_readers_that_never_let_go_do_not_hold_up_a_teach(shelf, name):
-    draft = Draft(shelf, name, True, INFO)
+def test_readers_that_never_let_go_do_not_hold_up_a_teach(store, name):
+    draft = PendingMap(store, name, True, INFO)
     draft.writer.store([(0, ROW)], keyframes=1)
     ours = MapReader(draft.path)
     browse = (
@@ -158,10 +160,10 @@ def test_readers_that_never_let_go_do_not_hold_up_a_teach(shelf, name):
         draft.writer.close()
         draft.close()
         assert count_seen() == len(list(ours.rows())) == 1
-        assert set(files_in(shelf.folder)) == {"hall.gazeway", "hall.gazeway.previous", f"{name}.gazeway"}
-    assert shelf.path(name).read_bytes()[18:20] == PLAIN_FILE
-    assert len(list(MapReader(shelf.path(name)).rows())) == 20
-    with closing(sqlite3.connect(shelf.path(name))) as database:
+        assert set(files_in(store.folder)) == {"hall.gazeway", "hall.gazeway.previous", f"{name}.gazeway"}
+    assert store.path(name).read_bytes()[18:20] == PLAIN_FILE
+    assert len(list(MapReader(store.path(name)).rows())) == 20
+    with closing(sqlite3.connect(store.path(name))) as database:
         assert database.execute("PRAGMA integrity_check").fetchone() == ("ok",)
         assert database.execute("PRAGMA user_version").fetchone() == (1,)
 
@@ -181,11 +183,11 @@ def test_a_real_teach_is_saved_under_a_reader(cli, monkeypatch):
     assert cli("maps", "info", "studio").json["complete"]
 
 
-def test_what_a_killed_teach_leaves_becomes_one_file_when_it_is_next_opened(shelf, tmp_path):
-    draft = Draft(shelf, "new", False, INFO)
+def test_what_a_killed_teach_leaves_becomes_one_file_when_it_is_next_opened(store, tmp_path):
+    draft = PendingMap(store, "new", False, INFO)
     reader = MapReader(draft.path)  # so that the save stays in the log
     draft.writer.store([(0, ROW)], keyframes=1)
-    left = Shelf(shutil.copytree(shelf.folder, tmp_path / "killed"))
+    left = MapStore(shutil.copytree(store.folder, tmp_path / "killed"))
     assert len(list(MapReader(left.find("new")).rows())) == reader.info.keyframes + 1
     assert [name for name in files_in(left.folder) if "new" in name] == ["new.gazeway"]
     assert left.path("new").read_bytes()[18:20] == PLAIN_FILE

@@ -4,16 +4,16 @@ from msgspec.structs import replace
 
 from actors.messages import (
     Command,
-    Ending,
     Fault,
-    Hold,
+    GatedCommand,
     MissionState,
-    Order,
+    OperatorCommand,
     Outcome,
     Phase,
+    RunResult,
     SpeedLimit,
+    StopReason,
     Tracking,
-    Verdict,
 )
 from actors.mission.diagnosis import Driver
 from actors.mission.mission import Mission
@@ -33,10 +33,10 @@ def run_mission(script, driver=Driver.ROUTE):
         drives = state["tracking"].is_trusted and state["phase"] is Phase.DRIVING and not state["hold"]
         velocity = Velocity(0.5 if drives else 0.0)
         progress += state["gain"] * velocity.forward * 0.05
-        pose = replace(pose_at(tracking=state["tracking"]), standing=state["standing"])
+        pose = replace(pose_at(tracking=state["tracking"]), is_stationary=state["standing"])
         command = Command(now, velocity, state["phase"], progress, progress=progress, goal_error_m=0.4)
-        verdict = Verdict(now, velocity, state["hold"], limit=state["limit"])
-        if isinstance(ending := mission.step(now, state["orders"], pose, command, verdict), Ending):
+        gated = GatedCommand(now, velocity, state["hold"], limit=state["limit"])
+        if isinstance(ending := mission.step(now, state["orders"], pose, command, gated), RunResult):
             return ending.outcome, round(now), ending.reason
     return None, None, ""
 
@@ -54,11 +54,11 @@ BLOCKED = {"phase": Phase.OBSTRUCTED}
         (lambda t: {"phase": Phase.OFF_GOAL}, Outcome.LOST, 3, "0.40 m from the route's end"),
         (lambda t: {"phase": Phase.FINISHED} if t > 2 else {}, Outcome.ARRIVED, 2, ""),
         (lambda t: {"phase": Phase.STARTED_AT_THE_END}, Outcome.ARRIVED, 0, "drove nothing"),
-        (lambda t: {"orders": [Order.STOP]} if t > 1 else {}, Outcome.STOPPED, 1, "on request"),
-        (lambda t: LOST | {"orders": [Order.PAUSE]}, None, None, ""),
+        (lambda t: {"orders": [OperatorCommand.STOP]} if t > 1 else {}, Outcome.STOPPED, 1, "on request"),
+        (lambda t: LOST | {"orders": [OperatorCommand.PAUSE]}, None, None, ""),
         (lambda t: LOST if t % 6 < 4 else {}, None, None, ""),
         (lambda t: LOST if t % 1 < 0.9 else BLOCKED, Outcome.LOST, 6, "tracking was lost"),
-        (lambda t: {"hold": Hold.LOOKING}, Outcome.FAULT, 5, "the view planner held the base"),
+        (lambda t: {"hold": StopReason.LOOKING}, Outcome.FAULT, 5, "the view planner held the base"),
         (lambda t: {"gain": 0}, Outcome.FAULT, 20, "no progress"),
         (lambda t: {"gain": 1 if t % 2 < 1 else -1}, Outcome.FAULT, 21, "no progress"),
         (lambda t: {"gain": 0.01, "limit": SpeedLimit.VIEW_PLANNER}, Outcome.FAULT, 20, "view planner"),
@@ -89,7 +89,7 @@ def test_a_teach_is_saved_only_if_its_route_is_known_to_the_end(script, outcome)
 def test_a_teach_that_is_finished_while_a_device_is_away_is_not_saved():
     mission = Mission(SETTINGS, Driver.OPERATOR)
     mission.handle(Fault(0, "camera", "it is unplugged"))
-    assert mission.step(0, [Order.FINISH], pose_at(), None, None).outcome is Outcome.FAULT
+    assert mission.step(0, [OperatorCommand.FINISH], pose_at(), None, None).outcome is Outcome.FAULT
 
 
 def test_states():
@@ -98,18 +98,18 @@ def test_states():
         Fault(0, "lidar", "it is silent", "watchdog"),
         Fault(0, "lidar", "", "watchdog"),
     )
-    restart = Fault(0, "watchdog", "it raised", passing=True)
+    restart = Fault(0, "watchdog", "it raised", transient=True)
     for event, state in [
-        (Order.PAUSE, MissionState.PAUSED),
+        (OperatorCommand.PAUSE, MissionState.PAUSED),
         (away, MissionState.FAULTED),
-        (Order.RESUME, MissionState.FAULTED),
-        (Order.ESTOP, MissionState.EMERGENCY_STOPPED),
+        (OperatorCommand.RESUME, MissionState.FAULTED),
+        (OperatorCommand.ESTOP, MissionState.EMERGENCY_STOPPED),
         (back, MissionState.EMERGENCY_STOPPED),
-        (Order.PAUSE, MissionState.EMERGENCY_STOPPED),
-        (Order.RESUME, MissionState.RUNNING),
+        (OperatorCommand.PAUSE, MissionState.EMERGENCY_STOPPED),
+        (OperatorCommand.RESUME, MissionState.RUNNING),
         (away, MissionState.FAULTED),
         (restart, MissionState.FAULTED),
-        (Order.RESUME, MissionState.RUNNING),
+        (OperatorCommand.RESUME, MissionState.RUNNING),
     ]:
         mission.handle(event)
         assert mission.state is state, event

@@ -11,48 +11,48 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from actors.coach import coach
+from actors.tracking_warner import warn_of_weak_tracking
 from drivers.devices import Velocity
 from drivers.errors import InputError
 from drivers.operators.gamepad import AXIS, BUTTON, EVENT, INITIAL, open_gamepad
 from drivers.operators.keyboard import follow_keys, open_keyboard
 from drivers.operators.settings import TeachSettings
-from drivers.operators.stick import Stick
+from drivers.operators.teleop_input import TeleopInput
 from drivers.operators.waypoints import read_waypoints
-from drivers.tasks import background
-from runtime import topics
-from runtime.clocks import RealClock
 from runtime.config import load_config
+from runtime.core.clocks import RealClock
+from runtime.core.tasks import background
+from runtime.graph import topics
 from tests.helpers import ROOT, STUDIO, pose_at, read_until, simulate
 
 
 async def test_keys_drive_until_they_stop_coming():
     keys, terminal = os.openpty()
-    stick, before = Stick(Velocity(0.5, 0.3), 100, RealClock()), termios.tcgetattr(terminal)
+    teleop, before = TeleopInput(Velocity(0.5, 0.3), 100, RealClock()), termios.tcgetattr(terminal)
     with open_keyboard(terminal):
         async with background() as tasks:
-            tasks.start_soon(follow_keys, terminal, stick)
+            tasks.start_soon(follow_keys, terminal, teleop)
             await anyio.sleep(0.05)
             os.write(keys, b"w")
-            await read_until(stick, lambda velocity: velocity == (0.5, 0))
-            await read_until(stick, lambda velocity: not any(velocity))
+            await read_until(teleop, lambda velocity: velocity == (0.5, 0))
+            await read_until(teleop, lambda velocity: not any(velocity))
             os.write(keys, b"\x1b[D")
-            await read_until(stick, lambda velocity: velocity.turn > 0 == velocity.forward)
+            await read_until(teleop, lambda velocity: velocity.turn > 0 == velocity.forward)
             os.write(keys, b"\n")
-            await read_until(stick, lambda velocity: velocity is None)
+            await read_until(teleop, lambda velocity: velocity is None)
     assert termios.tcgetattr(terminal) == before
 
 
 async def test_a_gamepad_drives_only_while_its_dead_man_button_is_held(tmp_path):
     os.mkfifo(tmp_path / "js")
-    stick = Stick(Velocity(0.5, 0.3), 100, RealClock())
-    async with open_gamepad(TeachSettings(gamepad=str(tmp_path / "js")), stick) as gamepad:
+    teleop = TeleopInput(Velocity(0.5, 0.3), 100, RealClock())
+    async with open_gamepad(TeachSettings(gamepad=str(tmp_path / "js")), teleop) as gamepad:
         with (tmp_path / "js").open("wb", buffering=0) as events:
 
             async def after(*event):
                 events.write(EVENT.pack(0, *event))
                 await gamepad.read()
-                return await stick.read()
+                return await teleop.read()
 
             assert await after(1, BUTTON | INITIAL, 7) == (0, 0)  # held since before the start
             assert await after(-32767, AXIS, 1) == (0, 0)
@@ -75,15 +75,15 @@ async def test_a_gamepads_buttons_are_found_by_what_they_are(tmp_path, monkeypat
 
     monkeypatch.setattr(fcntl, "ioctl", give_button_map)
     os.mkfifo(tmp_path / "js")
-    stick = Stick(Velocity(0.5, 0.3), 100, RealClock())
-    async with open_gamepad(TeachSettings(gamepad=str(tmp_path / "js")), stick) as gamepad:
+    teleop = TeleopInput(Velocity(0.5, 0.3), 100, RealClock())
+    async with open_gamepad(TeachSettings(gamepad=str(tmp_path / "js")), teleop) as gamepad:
         with (tmp_path / "js").open("wb", buffering=0) as events:
             events.write(EVENT.pack(0, 1, BUTTON, shoulder) + EVENT.pack(0, 1, BUTTON, 7))
             assert await gamepad.read()
-            assert await stick.read() is not None
+            assert await teleop.read() is not None
             events.write(EVENT.pack(0, 1, BUTTON, start))
             await gamepad.read()
-            assert await stick.read() is None
+            assert await teleop.read() is None
 
 
 def test_the_jackals_config_keeps_off_the_buttons_of_its_own_teleop():
@@ -96,7 +96,7 @@ def test_the_operator_is_warned_once_while_tracking_fades():
     async def main(clock, bus):
         warnings = bus[topics.EVENTS].subscribe()
         async with background() as tasks:
-            tasks.start_soon(partial(coach, bus[topics.POSES].subscribe(), bus[topics.EVENTS]))
+            tasks.start_soon(partial(warn_of_weak_tracking, bus[topics.POSES].subscribe(), bus[topics.EVENTS]))
             for inliers in range(300, 30, -10):
                 bus[topics.POSES].publish(replace(pose_at(stamp=clock.now()), inlier_pixels=np.zeros((inliers, 2))))
                 await clock.sleep(0.05)

@@ -8,7 +8,6 @@ import pytest
 
 from actors.messages import Tracking
 from drivers.sim.textures import make_texture
-from maps.trail import trail_of
 from tests.helpers import MOUNT
 from tests.rig import Rig
 
@@ -48,6 +47,6 @@ def test_a_loop_removes_the_drift_of_a_blind_stretch(tmp_path):
     assert any("new sub-map" in line for line in rig.news)
     assert any("closed a loop" in line for line in rig.news)
     rig.mapper.finish(complete=True)
-    poses = trail_of(rig.mapper.graph, MOUNT).poses
+    poses = rig.mapper.graph.trajectory(MOUNT).poses
     assert np.linalg.norm(poses[-1, :3, 3]) < 0.02
     assert math.atan2(poses[-1, 1, 0], poses[-1, 0, 0]) == pytest.approx(turn - math.tau, abs=0.03)

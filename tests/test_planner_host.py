@@ -6,16 +6,16 @@ import anyio
 import psutil
 import pytest
 
+from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.interface import PlannerSettings
-from runtime import topics
-from runtime.channels import Bus
-from runtime.clocks import RealClock
-from runtime.planners.host import PlannerHost
-from runtime.planners.process import PlannerError, PlannerSpec
-from runtime.planners.rehearsal import rehearsal
+from runtime.core.bus import Bus
+from runtime.core.clocks import RealClock
+from runtime.graph import topics
+from runtime.hosts.planner.host import PlannerHost
+from runtime.hosts.planner.process import PlannerError, PlannerSpec
 from tests.helpers import LENS, MOUNT, ROOT
 
-SITUATION = rehearsal(LENS, MOUNT, PlannerSettings(load_timeout_s=4), teaching=False)
+SITUATION = dummy_input(LENS, MOUNT, PlannerSettings(load_timeout_s=4), teaching=False)
 
 
 @asynccontextmanager

@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
+from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.greedy import Count, Flaf, Udvp, sample_views
-from actors.view_planner.horizon.memory import Trust
+from actors.view_planner.horizon.memory import MatchRateGrid
 from actors.view_planner.horizon.planner import Horizon
 from actors.view_planner.interface import PlannerSettings
 from actors.view_planner.sweep import Sweep
 from actors.view_planner.taught import Taught
 from benchmarks.flaf import rotations, score_in_numpy
-from runtime.planners.rehearsal import rehearsal
 from tests.helpers import LENS, MOUNT
 from vision.landmarks import Landmarks, blank_landmarks
 from vision.mount import Angles
@@ -23,7 +23,7 @@ from vision.poses import from_planar
 
 def among(*clusters, near_tie=0.0, pan_deg=0.0):
     """Clusters of (count, bearing, how far round from there they were mapped, reach), 3 m away."""
-    situation = rehearsal(LENS, MOUNT, PlannerSettings(near_tie=near_tie), teaching=False)
+    situation = dummy_input(LENS, MOUNT, PlannerSettings(near_tie=near_tie), teaching=False)
     counts, bearings, skews, reaches = np.array(clusters).T
     bearings, skews, reaches = (
         column.repeat(counts.astype(int)) for column in (np.radians(bearings), np.radians(skews), reaches)
@@ -45,7 +45,7 @@ def chosen_pan(situation):
 @given(st.floats(-1, 1), st.floats(-1, 1), st.floats(-3, 3), st.floats(-1, 4))
 def test_flaf_agrees_with_plain_numpy(pan, tilt, heading, x):
     base = from_planar(x, 0.3, heading)
-    situation = rehearsal(LENS, MOUNT, PlannerSettings(), teaching=False, count=400)
+    situation = dummy_input(LENS, MOUNT, PlannerSettings(), teaching=False, count=400)
     situation = replace(
         situation, angles=Angles(pan, tilt), map_from_base=base, map_from_camera=base @ situation.map_from_camera
     )
@@ -179,7 +179,7 @@ def test_trust_tells_poor_light_from_a_poster_that_is_gone():
     ids = situation.landmarks.ids
 
     def trusted_after_two_seconds(found):
-        trust = Trust()
+        trust = MatchRateGrid()
         for step in range(10):
             weights = trust.weigh(replace(situation, stamp=step / 5, inlier_ids=found), np.ones(len(ids)), 0.4)
         return weights.sum()

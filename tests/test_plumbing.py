@@ -10,17 +10,24 @@ import numpy as np
 import pytest
 
 from actors.messages import Aim, Event, Outcome
+from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.interface import PlannerSettings, Situation
-from drivers import wire
-from drivers.clock import Metronome
+from drivers.clock import Rate
 from drivers.errors import DeviceError
-from drivers.tasks import background
-from runtime import health, topics
-from runtime.channels import Bus
-from runtime.clocks import RealClock
-from runtime.health import watch_topics
-from runtime.planners.rehearsal import rehearsal
-from runtime.supervision import Restartable, Supervisor
+from drivers.formats import wire
+from runtime.core import health
+from runtime.core.bus import Bus
+from runtime.core.clocks import RealClock
+from runtime.core.health import watch_topics
+from runtime.core.supervision import Failure, Supervisor
+from runtime.core.actor import Actor, Each, Task, publishers
+from runtime.core.health import Watched
+from runtime.core.tasks import patience
+from runtime.graph.actors import ROBOT
+from runtime.graph.__main__ import diagram, table
+from tests.helpers import ROOT
+from runtime.core.tasks import background
+from runtime.graph import topics
 from tests.helpers import LENS, MOUNT, pose_at, simulate
 from vision.mount import Angles
 
@@ -43,19 +50,19 @@ def test_work_takes_its_stated_cost_however_long_it_really_takes():
 
 def test_a_metronome_skips_the_beats_that_were_missed():
     async def main(clock, bus):
-        metronome = Metronome(clock, 10)
-        beats = [await metronome.beat(), await metronome.beat()]
+        rate = Rate(clock, 10)
+        beats = [await rate.beat(), await rate.beat()]
         await clock.sleep(0.35)
-        return [*beats, await metronome.beat(), await metronome.beat()], clock.now()
+        return [*beats, await rate.beat(), await rate.beat()], clock.now()
 
     assert simulate(main) == ([0, 1, 4, 5], pytest.approx(0.5))
 
 
 async def test_a_late_beat_in_real_time_comes_at_once():
-    metronome = Metronome(RealClock(), 100)
-    await metronome.beat()
+    rate = Rate(RealClock(), 100)
+    await rate.beat()
     time.sleep(0.025)
-    assert await metronome.beat() >= 2
+    assert await rate.beat() >= 2
 
 
 def test_a_slow_reader_loses_old_frames_but_never_an_event():
@@ -85,7 +92,7 @@ def test_a_stale_message_reads_as_none(stamp, fresh):
 
 
 def test_messages_cross_the_wire_whole_and_read_only():
-    sent = rehearsal(LENS, MOUNT, PlannerSettings(), teaching=True)
+    sent = dummy_input(LENS, MOUNT, PlannerSettings(), teaching=True)
     got = wire.decode(wire.encode(sent), Situation)
     assert (got.lens, got.mount.lowest, got.settings, got.teaching) == (LENS, MOUNT.lowest, sent.settings, True)
     assert np.array_equal(got.landmarks.covariances, sent.landmarks.covariances)
@@ -94,9 +101,8 @@ def test_messages_cross_the_wire_whole_and_read_only():
     assert wire.decode(wire.encode(Aim(np.float64(1.5), Angles())), Aim).stamp == 1.5
 
 
-@pytest.mark.parametrize(("error", "is_bug"), [(DeviceError("unplugged"), False), (KeyError("oops"), True)])
-def test_a_failing_actor_ends_the_run_after_the_mapper_has_caught_up(error, is_bug):
-    served = []
+def test_a_failing_task_ends_the_run_after_one_that_drains_has_caught_up():
+    served, error = [], KeyError("oops")
 
     async def main(clock, bus):
         requests = bus[topics.MAP_REQUESTS].subscribe()
@@ -106,44 +112,50 @@ def test_a_failing_actor_ends_the_run_after_the_mapper_has_caught_up(error, is_b
                 bus[topics.MAP_REQUESTS].publish(number)
             raise error
 
-        async def keep():
+        async def serve():
             async for request in requests:
                 served.append(await clock.compute(partial(int, request), 1.0))
 
-        supervisor = Supervisor(bus, clock)
-        return supervisor, await supervisor.run({"lidar": fail, "idler": anyio.sleep_forever}, keep)
+        tasks = [Task("lidar", fail), Task("idler", anyio.sleep_forever), Task("mapper", serve, backlog=[requests])]
+        return await Supervisor(clock, print).run(tasks)
 
-    supervisor, ending = simulate(main)
-    assert (ending.outcome, ending.reason) == (Outcome.FAULT, f"the lidar failed: {error}")
-    assert (supervisor.error is error) == is_bug
+    assert simulate(main) == [Failure("lidar", "'oops'", error, was_restarted=False)]
     assert served == [0, 1, 2]
 
 
-def test_restarts_are_bounded_and_each_holds_the_robot():
+def test_restarts_are_bounded_and_reported_and_have_fresh_state_but_the_same_queue():
+    states, reports = [], []
+
+    async def loop(state, events):
+        states.append(state)
+        state.append((await events.receive()).text)
+        raise KeyError("oops")
+
     async def main(clock, bus):
-        faults, starts = bus[topics.FAULTS].subscribe(), []
+        actor = Actor("lidar", lambda _, events: loop([], events), restart=True, reads={"events": Each(topics.EVENTS)})
+        task = actor.bind(None, bus)
+        for text in "abcde":
+            bus[topics.EVENTS].publish(Event(0, text))
+        return await Supervisor(clock, lambda *report: reports.append(report)).run([task])
 
-        async def fail():
-            starts.append(clock.now())
-            raise KeyError("oops")
-
-        ending = await Supervisor(bus, clock).run({"lidar": Restartable(fail)}, anyio.lowlevel.checkpoint)
-        return ending.reason, len(starts), [fault.passing for fault in faults.drain()]
-
-    assert simulate(main) == ("the lidar keeps failing: 'oops'", 4, [True] * 3)
+    (failure,) = simulate(main)
+    assert (failure.name, failure.was_restarted) == ("lidar", True)
+    assert states == [["a"], ["b"], ["c"], ["d"]]
+    assert reports == [("lidar", "'oops'")] * 3
 
 
-def test_the_health_check_accuses_the_first_silent_speaker():
+def test_the_health_check_reports_the_first_silent_publisher():
+    watched = {topics.FRAMES: Watched("camera"), topics.POSES: Watched("tracker"), topics.COMMANDS: Watched("motion")}
+
     async def main(clock, bus):
-        accused = []
+        hung = []
         async with background() as tasks:
-            tasks.start_soon(watch_topics, bus, lambda name, _: accused.append((name, clock.now())), 1.0, clock)
-            while not accused:
-                for topic in topics.ALL:
-                    if topic.rate_hz and (clock.now() < 5 or topic not in (topics.POSES, topics.COMMANDS)):
-                        bus[topic].publish(SimpleNamespace(stamp=clock.now(), fault=""))
+            tasks.start_soon(watch_topics, bus, watched, bool, lambda name, _: hung.append((name, clock.now())), clock)
+            while not hung:
+                for topic in watched if clock.now() < 5 else [topics.FRAMES]:
+                    bus[topic].publish(SimpleNamespace(stamp=clock.now()))
                 await clock.sleep(0.1)
-        return accused
+        return hung
 
     assert simulate(main) == [("tracker", pytest.approx(8, abs=0.6))]
 
@@ -154,16 +166,38 @@ def test_a_step_that_never_returns_cannot_hang_the_run(monkeypatch, where):
     clock, released = RealClock(), threading.Event()
 
     async def main():
-        supervisor = Supervisor(Bus(clock), clock)
+        supervisor = Supervisor(clock, print)
 
         async def hang():
             await anyio.sleep(0.01)
             if where == "on the loop":
                 released.wait(60)
-            asyncio.get_running_loop().call_later(0.1, supervisor.accuse, "tracker", "it hung")
+            asyncio.get_running_loop().call_later(0.1, supervisor.report_hang, "tracker", "it hung")
             await clock.compute(partial(released.wait, 60), 0)
 
-        return await supervisor.run({"tracker": hang, "loop check": health.watch_loop}, anyio.lowlevel.checkpoint)
+        return await supervisor.run([Task("tracker", hang), Task("loop check", health.watch_loop)])
 
-    assert clock.run(main).reason.startswith("the tracker failed: it hung")
+    (failure,) = clock.run(main)
+    assert (failure.name, failure.trouble[:7]) == ("tracker", "it hung")
     released.set()
+
+
+async def test_patience_runs_out_but_not_while_the_loop_is_held_up():
+    async with patience(0.3):
+        time.sleep(0.5)
+        await anyio.sleep(0.01)
+    with pytest.raises(TimeoutError):
+        async with patience(0.2):
+            await anyio.sleep(5)
+
+
+def test_the_manual_shows_the_table_of_actors_as_it_is():
+    manual = (ROOT / "docs/architecture.md").read_text()
+    assert diagram() in manual
+    assert table() in manual
+
+
+def test_every_topic_that_must_flow_has_a_publisher_and_only_the_gate_writes_to_the_base():
+    written = {topic for actor in ROBOT for topic in actor.writes.values()}
+    assert {topic for topic in topics.ALL if topic.rate_hz} <= written
+    assert publishers(ROBOT)[topics.GATED] == "safety gate"

@@ -8,10 +8,11 @@ import aiohttp
 import numpy as np
 import pytest
 
-from actors.messages import Order, Request, Status
+from actors.messages import OperatorCommand, Request, Status
 from drivers.devices import Odometry
-from runtime import session, topics
-from runtime.operations import Operations
+from runtime.control.operations import Operations
+from runtime.graph import topics
+from runtime.session import run as session
 from tests.helpers import ROOT, SLOW_TEACH, STUDIO, Cli, console, pose_at, rig, simulate, wait_until
 
 anywhere = Cli(None)
@@ -81,7 +82,7 @@ def test_an_early_estop_holds_the_robot_from_the_start(cli, tmp_path, monkeypatc
     def stop_after_a_while(folder, pose):
         real_note_pose(folder, pose)
         if pose.stamp > 2:
-            folder._bus[topics.REQUESTS].publish(Request(pose.stamp, Order.STOP))
+            folder._bus[topics.REQUESTS].publish(Request(pose.stamp, OperatorCommand.STOP))
 
     real_warm_up = session.warm_up
     real_note_pose = session.RunFolder._note_pose
@@ -112,7 +113,7 @@ def test_orders_are_taken_before_the_first_pose_and_a_watched_bases_speed_is_mea
     async def main(clock, bus):
         operations = Operations({"command": "teach"}, None, bus, clock, owns_base=False)
         assert "refused" in operations.status()
-        assert operations.order(Order.ESTOP)["accepted"] == "estop"
+        assert operations.order(OperatorCommand.ESTOP)["accepted"] == "estop"
         bus[topics.POSES].publish(pose_at())
         bus[topics.STATUSES].publish(Status(0, False, "watching", 0))
         for _ in range(50):

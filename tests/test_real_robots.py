@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import pytest
 
-from actors.messages import Fault, Order
+from actors.messages import Fault, OperatorCommand
 from actors.mission.mission import Mission, MissionSettings
 from benchmarks.rigs import Rehearsal
 from runtime.config import load_config
@@ -52,21 +52,21 @@ def test_a_failed_device_holds_the_robot_until_it_is_back_and_resumed():
     def step(now, *orders):
         return mission.step(now, list(orders), pose_at(), command(), None)
 
-    mission.note(Fault(0, "lidar", "it was unplugged"))
-    assert step(10, Order.RESUME).activity == "the lidar failed: it was unplugged"
-    mission.note(Fault(11, "lidar", ""))
+    mission.handle(Fault(0, "lidar", "it was unplugged"))
+    assert step(10, OperatorCommand.RESUME).activity == "the lidar failed: it was unplugged"
+    mission.handle(Fault(11, "lidar", ""))
     assert step(50).paused
-    assert not step(51, Order.RESUME).paused
-    mission.note(Fault(102, "base", "it is silent"))
+    assert not step(51, OperatorCommand.RESUME).paused
+    mission.handle(Fault(102, "base", "it is silent"))
     assert step(163).reason == "the base failed: it is silent"
 
 
 def test_a_fault_that_nobody_resumes_ends_the_run_and_an_emergency_stop_never_does():
     faulted, stopped = (Mission(MissionSettings(fault_timeout_s=60)) for _ in range(2))
-    faulted.note(Fault(0, "base", "it slipped", passing=True))
+    faulted.handle(Fault(0, "base", "it slipped", transient=True))
     assert "it slipped; nobody resumed" in faulted.step(61, [], pose_at(), command(), None).reason
-    stopped.step(0, [Order.ESTOP], pose_at(), command(), None)
-    status = stopped.step(9999, [Order.PAUSE], pose_at(), command(), None)
+    stopped.step(0, [OperatorCommand.ESTOP], pose_at(), command(), None)
+    status = stopped.step(9999, [OperatorCommand.PAUSE], pose_at(), command(), None)
     assert (status.paused, status.frozen) == (True, True)
 
 

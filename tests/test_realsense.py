@@ -14,8 +14,8 @@ from drivers.errors import DeviceError
 from drivers.hardware.camera_thread import Pacer
 from drivers.hardware.realsense import open_realsense
 from drivers.hardware.settings import CameraSettings
-from drivers.tasks import background
-from runtime.clocks import RealClock
+from runtime.core.clocks import RealClock
+from runtime.core.tasks import background
 from tests.helpers import photograph, simulation
 
 rs = pytest.importorskip("pyrealsense2", exc_type=ImportError)

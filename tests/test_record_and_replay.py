@@ -12,8 +12,8 @@ from evo.tools.file_interface import read_tum_trajectory_file
 from mcap.reader import make_reader
 
 from drivers.recordings import run_file
-from runtime import topics
-from runtime.logbook import recorder, spool
+from runtime.graph import topics
+from runtime.runlog import recorder, spool
 from tests.helpers import STUDIO, Cli, wait_until
 
 
@@ -55,7 +55,7 @@ def test_the_mcap_library_reads_it_and_the_views_follow_their_schemas(demo):
             for schema, _, message in reader.iter_messages()
             if schema
         }
-    silent = topics.REQUESTS, topics.EVENTS, topics.FAULTS, topics.PLACEMENTS
+    silent = topics.REQUESTS, topics.EVENTS, topics.FAULTS, topics.FLOW_MATCHES
     assert recorded >= {f"/gazeway/{topic.name}" for topic in topics.ALL if topic not in silent}
     for name in "CompressedImage", "LaserScan", "PoseInFrame", "PointCloud", "FrameTransform", "CameraCalibration":
         schema, message = views[f"foxglove.{name}"]

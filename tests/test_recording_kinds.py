@@ -97,8 +97,9 @@ def test_images_in_natural_order_and_video_with_a_calibration_for_twice_the_size
     cli("teach", "--from", source).assert_refused("--calibration")
     summary = cli("teach", "--from", source, "--calibration", "c.yaml", "--route-length", 0.96, "--out", "run").json
     assert (summary["outcome"], summary["frames"], summary["scale"]) == ("saved", 25, "route length")
-    truth = np.array([[step / 20, 0.04 * step, 0, 0] for step in range(25)])
-    assert position_errors(np.loadtxt(tmp_path / "run/camera.tum"), truth, scaled=True).max() < 0.02
+    stamps, *positions = np.loadtxt(tmp_path / "run/camera.tum").T[:4]
+    leftward = np.outer([-0.04 * 20, 0, 0], stamps)
+    assert np.linalg.norm(positions - leftward, axis=0).max() < 0.03
     assert cli("maps", "list").json[0]["length_m"] == 0.96
 
 

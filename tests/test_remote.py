@@ -15,14 +15,14 @@ import pytest
 
 from actors.mapper.builder import Builder
 from actors.mapper.mapper import Mapper
-from actors.mapper.patches import Mirror, Patch, insert_and_patch
+from actors.mapper.updates import MapUpdate, MirroredBuilder, insert_and_diff
 from actors.messages import NewKeyframe
-from drivers import wire
+from drivers.formats import wire
 from maps.file import MapWriter
 from maps.stored import read_map
-from runtime.remote.calls import Greet
-from runtime.remote.link import LinkError, linked
-from runtime.remote.settings import RemoteSettings
+from runtime.hosts.worker.calls import Greet
+from runtime.hosts.worker.link import LinkError, linked
+from runtime.settings import RemoteSettings
 from tests.helpers import ROOT, STUDIO, wait_until
 from tests.rig import Rig
 
@@ -82,11 +82,11 @@ def test_a_mirror_that_takes_over_builds_the_same_map(tmp_path, sensor):
             if len(far.editor.graph.keyframes) == 5:
                 return "the link dropped"
             return wire.decode(
-                wire.encode(insert_and_patch(far, wire.decode(wire.encode(keyframe), NewKeyframe))), Patch
+                wire.encode(insert_and_diff(far, wire.decode(wire.encode(keyframe), NewKeyframe))), MapUpdate
             )
 
         if mirrored:
-            rig.mapper = Mapper(MapWriter(folder / "mirrored", info), Mirror(info, False, ask))
+            rig.mapper = Mapper(MapWriter(folder / "mirrored", info), MirroredBuilder(info, False, ask))
         for step in range(75):
             rig.see(step * 0.03, pan=-0.01 * step)
         graphs.append(rig.mapper.graph)

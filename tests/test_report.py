@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 
-from runtime.report.charts import _envelope
+from runtime.runlog.report.charts import _envelope
 from tests.helpers import studio_with
 
 

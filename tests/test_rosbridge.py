@@ -11,10 +11,10 @@ from drivers.hardware.clock_offset import ClockOffset
 from drivers.hardware.laser_scan import decode_scan
 from drivers.hardware.lidar import MountedLidar
 from drivers.hardware.settings import LidarSettings
-from runtime.checkup import check_devices
-from runtime.clocks import RealClock
 from runtime.config import load_config
-from runtime.platforms import Hardware
+from runtime.core.clocks import RealClock
+from runtime.session.platforms import Hardware
+from runtime.setup.doctor import check_devices
 from tests.helpers import rig
 
 ROS = "base.driver=rosbridge", "lidar.driver=rosbridge", "lidar.yaw_deg=0", "lidar.mask_m=[]"

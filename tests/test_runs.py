@@ -7,7 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from maps.file import MapReader
-from runtime.logbook.scoring import score_against_teach, score_repeat
+from runtime.runlog.scoring import score_against_teach, score_repeat
 from tests.helpers import STUDIO, studio_with
 
 CORNER = """

@@ -6,15 +6,15 @@ import anyio
 import numpy as np
 import pytest
 
-from actors.messages import Gaze, Hold, SpeedLimit, Status, Tracking
+from actors.messages import Gaze, SpeedLimit, Status, StopReason, Tracking
 from actors.safety_gate.gate import GateInputs, SafetyGate
 from actors.safety_gate.lidar_view import ScanReader
 from actors.safety_gate.settings import SafetySettings
 from drivers.devices import Scan, Velocity
 from drivers.sim.faces import cast_rays
-from runtime import topics
 from runtime.config import Config
-from runtime.wiring import safety_gate
+from runtime.graph import topics
+from runtime.graph.start import safety_gate
 from tests.helpers import command, pose_at, simulate, studio_with
 
 DEGREES = np.arange(-179.5, 180)
@@ -49,30 +49,30 @@ def decide(scan=scan_with(), lidar=None, has_lidar=True, settings=SafetySettings
 @pytest.mark.parametrize(
     ("changes", "hold"),
     [
-        ({"command": None}, Hold.NO_COMMAND),
-        ({"command": command(math.nan)}, Hold.BAD_COMMAND),
-        ({"command": command(0, math.inf)}, Hold.BAD_COMMAND),
-        ({"command": command(-1.1)}, Hold.BAD_COMMAND),
-        ({"pose": None}, Hold.NO_POSE),
-        ({"pose": pose_at(math.nan)}, Hold.NO_POSE),
-        ({"pose": pose_at(tracking=Tracking.SEARCHING)}, Hold.NOT_LOCALISED),
-        ({"pose": pose_at(tracking=Tracking.CONFIRMING)}, Hold.NOT_LOCALISED),
-        ({"scan": None}, Hold.NO_SCAN),
-        ({"now": 0.26}, Hold.NO_SCAN),
-        ({"scan": Scan(0, np.empty((0, 2)), 10)}, Hold.NO_SCAN),
-        ({"scan": scan_with([math.nan, 0])}, Hold.NO_SCAN),
-        ({"scan": scan_with([0.6, 0.1])}, Hold.OBSTACLE),
-        ({"scan": scan_with([0.33, 0]), "command": command(0.01)}, Hold.OBSTACLE),
-        ({"scan": scan_with([-0.6, 0]), "command": command(-0.5)}, Hold.OBSTACLE),
-        ({"scan": scan_with([0.27, 0.39]), "command": command(0.5, 1.0)}, Hold.OBSTACLE),
-        ({"scan": scan_with(covered=(RING < 5) | (RING > 25))}, Hold.UNSEEN),
-        ({"status": Status(0, True, "", 0)}, Hold.PAUSED),
-        ({"status": None}, Hold.PAUSED),
-        ({"pace": 0.0}, Hold.LOOKING),
+        ({"command": None}, StopReason.NO_COMMAND),
+        ({"command": command(math.nan)}, StopReason.BAD_COMMAND),
+        ({"command": command(0, math.inf)}, StopReason.BAD_COMMAND),
+        ({"command": command(-1.1)}, StopReason.BAD_COMMAND),
+        ({"pose": None}, StopReason.NO_POSE),
+        ({"pose": pose_at(math.nan)}, StopReason.NO_POSE),
+        ({"pose": pose_at(tracking=Tracking.SEARCHING)}, StopReason.NOT_LOCALISED),
+        ({"pose": pose_at(tracking=Tracking.CONFIRMING)}, StopReason.NOT_LOCALISED),
+        ({"scan": None}, StopReason.NO_SCAN),
+        ({"now": 0.26}, StopReason.NO_SCAN),
+        ({"scan": Scan(0, np.empty((0, 2)), 10)}, StopReason.NO_SCAN),
+        ({"scan": scan_with([math.nan, 0])}, StopReason.NO_SCAN),
+        ({"scan": scan_with([0.6, 0.1])}, StopReason.OBSTACLE),
+        ({"scan": scan_with([0.33, 0]), "command": command(0.01)}, StopReason.OBSTACLE),
+        ({"scan": scan_with([-0.6, 0]), "command": command(-0.5)}, StopReason.OBSTACLE),
+        ({"scan": scan_with([0.27, 0.39]), "command": command(0.5, 1.0)}, StopReason.OBSTACLE),
+        ({"scan": scan_with(covered=(RING < 5) | (RING > 25))}, StopReason.UNSEEN),
+        ({"status": Status(0, True, "", 0)}, StopReason.PAUSED),
+        ({"status": None}, StopReason.PAUSED),
+        ({"speed_scale": 0.0}, StopReason.LOOKING),
     ],
 )
-def test_the_gate_stops_the_base(changes, hold):
-    assert decide(**changes) == (Velocity(), hold, None)
+def test_the_gate_stops_the_base(changes, stop_reason):
+    assert decide(**changes) == (Velocity(), stop_reason, None)
 
 
 @pytest.mark.parametrize(
@@ -129,22 +129,22 @@ def test_an_obstacle_that_vanishes_into_the_minimum_range_is_remembered_until_it
         return decide(lidar=view, now=stamp, command=command(0.5))
 
     approach = [at(gap_m, tick / 10) for tick, gap_m in enumerate(np.linspace(1, 0.4, 16))]
-    assert approach[0].hold is None
-    assert {at(0.4, tick / 10).hold for tick in range(16, 200)} == {Hold.OBSTACLE}
-    assert at(3, 20.0).hold is None
+    assert approach[0].stop_reason is None
+    assert {at(0.4, tick / 10).stop_reason for tick in range(16, 200)} == {StopReason.OBSTACLE}
+    assert at(3, 20.0).stop_reason is None
 
 
 def test_someone_who_crosses_a_corridor_leaves_no_ghost():
     reader = ScanReader()
     for tick, left in enumerate(np.linspace(-1.2, 1.2, 25)):
         view = reader.read(scan_of([*corridor(3), [(0.7, left - 0.15), (0.7, left + 0.15)]], stamp=tick / 10))
-    assert decide(lidar=view, now=2.4, command=command(0.7)).hold is None
+    assert decide(lidar=view, now=2.4, command=command(0.7)).stop_reason is None
 
 
 def test_a_box_that_is_lifted_out_of_a_corridor_leaves_no_ghost():
     reader = ScanReader()
     reader.read(scan_of([*corridor(2), [(0.55, -0.3), (0.55, 0.3)]]))
-    assert decide(lidar=reader.read(scan_of(corridor(2), stamp=0.1)), now=0.1).hold is None
+    assert decide(lidar=reader.read(scan_of(corridor(2), stamp=0.1)), now=0.1).stop_reason is None
 
 
 def test_a_lidar_at_5_hz_is_fresh_for_longer_and_needs_more_room_and_less_speed():
@@ -154,8 +154,8 @@ def test_a_lidar_at_5_hz_is_fresh_for_longer_and_needs_more_room_and_less_speed(
         return decide(lidar=views[-1], now=1 + age_s, command=command(speed))
 
     assert at(0.45).velocity == pytest.approx((0.5, 0))
-    assert at(0.55).hold is Hold.NO_SCAN
-    assert (at(0.1, [0.72, 0]).hold, at(0.45, [0.72, 0]).hold) == (None, Hold.OBSTACLE)
+    assert at(0.55).stop_reason is StopReason.NO_SCAN
+    assert (at(0.1, [0.72, 0]).stop_reason, at(0.45, [0.72, 0]).stop_reason) == (None, StopReason.OBSTACLE)
     assert at(0.1, speed=1).velocity == pytest.approx((0.5, 0))
 
 
@@ -197,7 +197,7 @@ def test_silence_and_shutdown_stop_the_base(silenced):
 
 
 def test_a_request_to_stand_never_lapses():
-    sent = run_gate(lambda now: {topics.GAZES: Gaze(now, None, pace=0.0)} if now == 0 else {})
+    sent = run_gate(lambda now: {topics.GAZES: Gaze(now, None, speed_scale=0.0)} if now == 0 else {})
     assert not any(speed for _, speed in sent)
 
 

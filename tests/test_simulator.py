@@ -97,12 +97,12 @@ def test_a_repeat_starts_a_little_off():
 @pytest.mark.parametrize("radius", [0, 0.5, 5])
 def test_the_operator_drives_the_course_within_its_limits(radius):
     course = Course(points=[(1, 1.2), (2, 1.2), (3.5, 1.2), (3.5, 3.5), (3.5, 2.5), (4.2, 2)], corner_radius_m=radius)
-    body, script, trail = simulation().body, Script(course, 0.5), []
+    body, script, trajectory = simulation().body, Script(course, 0.5), []
     while (velocity := script.steer(body.time, body.pose, body.velocity)) is not None:
         assert abs(velocity.forward) <= 0.5
         assert abs(velocity.turn) <= math.radians(20)
         assert body.time < 90
         drive(body, velocity, 0.05)
-        trail.append(body.pose[:2])
+        trajectory.append(body.pose[:2])
     assert body.pose[:2] == pytest.approx((4.2, 2), abs=0.06)
-    assert distances_from(np.array(trail), np.array([[3.5, 3.5]]))[0] < 0.06
+    assert distances_from(np.array(trajectory), np.array([[3.5, 3.5]]))[0] < 0.06

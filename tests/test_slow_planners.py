@@ -5,8 +5,8 @@ import pytest
 
 from actors.messages import Gaze
 from actors.view_planner.actor import GazePolicy
+from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.interface import PlannerSettings
-from runtime.planners.rehearsal import rehearsal
 from tests.helpers import LENS, MOUNT, pose_at
 
 SLEEPER = "import time\npace = 0\ndef plan(situation):\n    time.sleep(0.7)\n    return 0.3, 0.1\n"
@@ -30,7 +30,7 @@ def test_a_slow_planner_moves_the_head_and_holds_the_base_and_is_named(cli, taug
 
 @pytest.mark.parametrize("pace", [0.0, 1.0])
 def test_a_planner_that_fails_leaves_its_last_pace_in_force(pace):
-    policy = GazePolicy(rehearsal(LENS, MOUNT, PlannerSettings(), teaching=False))
-    policy.with_plan(pose_at(), Gaze(0, None, pace=pace))
-    assert policy.with_plan(pose_at(), None).pace == pace
-    assert policy.without_plan(0, None, is_fixed=False).pace == pace
+    policy = GazePolicy(dummy_input(LENS, MOUNT, PlannerSettings(), teaching=False))
+    policy.with_plan(pose_at(), Gaze(0, None, speed_scale=pace))
+    assert policy.with_plan(pose_at(), None).speed_scale == pace
+    assert policy.without_plan(0, None, is_fixed=False).speed_scale == pace

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import least_squares, minimize
 
 from tests.helpers import LENS
-from vision.bundle import LOSS_SCALE, Link, Observations, adjust_bundle
+from vision.bundle import LOSS_SCALE, Observations, PoseConstraint, adjust_bundle
 from vision.features import Features
 from vision.landmarks import Landmarks
 from vision.locating import guess, locate_anywhere, locate_near
@@ -61,9 +61,9 @@ def test_the_pose_is_found_among_outliers(anywhere):
         if anywhere
         else locate_near(guess(np.eye(4)), 40, landmarks, features, LENS)
     )
-    assert np.less(separation(fix.belief.map_from_camera, truth), (0.005, 0.002)).all()
+    assert np.less(separation(fix.estimate.map_from_camera, truth), (0.005, 0.002)).all()
     assert fix.inliers.landmarks.min() >= 100
-    assert fix.support > 190
+    assert fix.num_inliers > 190
 
 
 def test_bundle_adjustment_reaches_the_minimum_that_scipy_finds():
@@ -107,7 +107,7 @@ def test_bundle_adjustment_recovers_an_offset_in_the_depths():
 def test_a_links_jacobian_agrees_with_numerical_derivatives():
     random = np.random.default_rng(5)
     poses = np.array([from_vector(random.normal(0, 0.5, 6)) for _ in range(3)])
-    link = Link(2, 0, poses[2] @ invert(poses[0]), random.uniform(0.5, 2, 6))
+    link = PoseConstraint(2, 0, poses[2] @ invert(poses[0]), random.uniform(0.5, 2, 6))
 
     def error(step):
         return link.error(
@@ -135,8 +135,10 @@ def test_the_pose_graph_reaches_the_minimum_that_scipy_finds():
             for pose, part in zip(poses[1:], x.reshape(8, 7), strict=True)
         ]
 
-    def errors(chain):
-        gaps = [split(np.linalg.inv(chain[edge.early] @ edge.early_from_late) @ chain[edge.late]) for edge in edges]
+    def errors(flow_map):
+        gaps = [
+            split(np.linalg.inv(flow_map[edge.early] @ edge.early_from_late) @ flow_map[edge.late]) for edge in edges
+        ]
         return np.concatenate(
             [
                 np.append(to_vector(pose), np.log(scale)) / edge.sigmas

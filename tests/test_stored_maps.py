@@ -6,16 +6,15 @@ import tomllib
 import numpy as np
 import pytest
 
-from drivers import wire
+from drivers.formats import wire
 from maps.errors import MapError
 from maps.file import MapInfo, MapWriter
 from maps.graph import MapGraph
 from maps.keyframes import Keyframe
-from maps.shelf import Draft, Shelf
+from maps.store import MapStore, PendingMap
 from maps.stored import read_map
-from maps.trail import trail_of
 from runtime.config import load_config, render_config
-from runtime.control import RefusedError, claim_robot
+from runtime.control.client import RefusedError, claim_robot
 from tests.helpers import LENS, ROOT, STUDIO
 from vision.mount import Angles
 from vision.poses import from_planar, from_vector, from_vectors
@@ -51,7 +50,7 @@ def test_a_repeat_holds_no_more_of_a_long_map_than_of_a_short_one(tmp_path):
 
 def contents(path):
     info, graph = read_map(path)
-    return wire.encode([info, trail_of(graph, info.mount), *map(graph.local_map, range(info.keyframes))])
+    return wire.encode([info, graph.trajectory(info.mount), *map(graph.local_map, range(info.keyframes))])
 
 
 def test_a_flipped_bit_is_refused_unless_it_lies_in_unused_space(tmp_path):
@@ -90,7 +89,7 @@ def test_every_key_of_the_first_releases_config_is_read(tmp_path):
 
 
 def test_a_map_that_is_being_taught_is_left_to_its_teach(cli):
-    draft = Draft(Shelf(cli.data_dir / "maps"), "studio", False, INFO)
+    draft = PendingMap(MapStore(cli.data_dir / "maps"), "studio", False, INFO)
     for line in (
         ("teach", "--world", STUDIO, "--overwrite"),
         ("repeat", "--map", "studio"),

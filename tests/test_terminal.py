@@ -13,11 +13,11 @@ import termios
 import pytest
 
 from actors.messages import Event
-from runtime import topics
-from runtime.channels import Bus
-from runtime.clocks import RealClock
-from runtime.platforms import Simulated
-from runtime.terminal import QueuedStream
+from runtime.cli.terminal import QueuedStream
+from runtime.core.bus import Bus
+from runtime.core.clocks import RealClock
+from runtime.graph import topics
+from runtime.session.platforms import Simulated
 from tests.helpers import ROOT, SLOW_TEACH, STUDIO, wait_until
 
 
@@ -88,7 +88,10 @@ def test_a_blocked_stream_keeps_its_newest_lines_and_counts_the_rest(full_pipe):
 def test_the_library_prints_nothing_by_itself():
     script = """
 from actors.messages import Event
-from runtime import channels, clocks, progress, topics
+from runtime.core import bus
+from runtime.core import clocks
+from runtime.runlog import progress
+from runtime.graph import topics
 bus = channels.Bus(clocks.RealClock())
 bus[topics.EVENTS].tap(lambda event: 1 / 0)
 with progress.log_progress("teach", bus):

@@ -6,10 +6,10 @@ import pytest
 from msgspec.structs import replace
 from skimage.feature import local_binary_pattern
 
+from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.interface import PlannerSettings
 from actors.view_planner.texture import Texture, read_classes
 from drivers.errors import InputError
-from runtime.planners.rehearsal import rehearsal
 from tests.helpers import LENS, MOUNT, photograph, simulation
 from vision.texture import BINS, RINGS, describe_patches, pattern_codes
 
@@ -36,7 +36,7 @@ def test_a_patch_reads_the_same_when_it_is_turned(image):
 
 @pytest.mark.parametrize("side", [1, -1])
 def test_it_looks_toward_the_texture_that_holds_landmarks(side):
-    random, situation = np.random.default_rng(0), rehearsal(LENS, MOUNT, PlannerSettings(), teaching=True)
+    random, situation = np.random.default_rng(0), dummy_input(LENS, MOUNT, PlannerSettings(), teaching=True)
     picture = np.full((480, 640), 180, np.uint8)
     picture[:, :200] = cv2.resize(random.integers(0, 255, (120, 50), np.uint8), (200, 480))
     pixels = random.uniform(0, (200, 480), (200, 2)) * (side, 1) + (640 * (side < 0), 0)
@@ -50,7 +50,7 @@ def test_classes_are_trained_on_a_users_images(cli, image, tmp_path):
     cv2.imwrite(str(tmp_path / "pictures/one.png"), image)
     file = cli("train-texture", "pictures", "--classes", 3).json["file"]
     assert read_classes(tmp_path / file).shape == (3, BINS)
-    assert Texture().plan(rehearsal(LENS, MOUNT, PlannerSettings(texture_classes=file), teaching=True))
+    assert Texture().plan(dummy_input(LENS, MOUNT, PlannerSettings(texture_classes=file), teaching=True))
     cli("train-texture", "pictures").assert_refused("--overwrite")
     (tmp_path / file).write_text(json.dumps({"centres": [[1, 2]]}))
     with pytest.raises(InputError, match="not a file from train-texture"):

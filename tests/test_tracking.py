@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from actors.messages import Tracking
-from actors.tracker.readings import robot_readings
+from actors.tracker.synced_sensors import sync_live_sensors
 from drivers.devices import HeadSample, Odometry
 from maps.stored import read_map
 from tests.helpers import MOUNT
@@ -95,8 +95,8 @@ def test_the_file_keeps_up_with_the_map_and_restores_it(tmp_path):
 def test_angles_and_odometry_are_taken_at_the_images_time():
     encoders = SimpleNamespace(recent=[HeadSample(t, Angles(t, -2 * t)) for t in (0.0, 0.02, 0.04)])
     wheels = SimpleNamespace(recent=[Odometry(0.02, 0, 0, 3.1), Odometry(0.04, 1, 0, -3.1)])
-    readings = robot_readings(MOUNT, encoders, wheels, None, None, 0.03)
+    readings = sync_live_sensors(MOUNT, encoders, wheels, None, None, 0.03)
     assert readings.angles == pytest.approx((0.03, -0.06))
     assert readings.odometry == pytest.approx(from_planar(0.5, 0, math.pi))
-    assert robot_readings(MOUNT, encoders, None, None, None, 0.05).angles == pytest.approx((0.05, -0.1))
-    assert robot_readings(MOUNT, encoders, wheels, None, None, 0.5) is None
+    assert sync_live_sensors(MOUNT, encoders, None, None, None, 0.05).angles == pytest.approx((0.05, -0.1))
+    assert sync_live_sensors(MOUNT, encoders, wheels, None, None, 0.5) is None

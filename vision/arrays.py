@@ -10,24 +10,24 @@ from numpy.typing import NDArray
 # The metadata is what `vision.jit.kernel` compiles against.
 Bools = Annotated[NDArray[np.bool_], "bool", 1]
 Ints = Annotated[NDArray[np.int64], "int64", 1]
-Ints2 = Annotated[NDArray[np.int64], "int64", 2]
+IntMatrix = Annotated[NDArray[np.int64], "int64", 2]
 Floats = Annotated[NDArray[np.float64], "float64", 1]
-Floats2 = Annotated[NDArray[np.float64], "float64", 2]
-Floats3 = Annotated[NDArray[np.float64], "float64", 3]
-Singles = Annotated[NDArray[np.float32], "float32", 1]
-Singles2 = Annotated[NDArray[np.float32], "float32", 2]
-Spots = NDArray[np.complex128]  # on the floor, as x + iy, so that a product turns them
+FloatMatrix = Annotated[NDArray[np.float64], "float64", 2]
+FloatMatrices = Annotated[NDArray[np.float64], "float64", 3]
+Float32s = Annotated[NDArray[np.float32], "float32", 1]
+Float32Matrix = Annotated[NDArray[np.float32], "float32", 2]
+Points2D = NDArray[np.complex128]  # on the floor, as x + iy, so that a product turns them
 Bytes = Annotated[NDArray[np.uint8], "uint8", 1]
 Image = Annotated[NDArray[np.uint8], "uint8", 2]
 DepthImage = Annotated[NDArray[np.uint16], "uint16", 2]  # in steps of some unit; 0 where unknown
 Descriptors = Annotated[NDArray[np.uint64], "uint64", 2]  # 256 bits a row
-Transform = Floats2  # 4x4, rigid
+Transform = FloatMatrix  # 4x4, rigid
 
 _Array = TypeVar("_Array")
 Out = Annotated[_Array, "writable"]
 
 
-class Record(msgspec.Struct, frozen=True, eq=False):
+class FrozenStruct(msgspec.Struct, frozen=True, eq=False):
     """A frozen struct whose arrays are read-only, so threads can share it without locks."""
 
     def __post_init__(self) -> None:
@@ -36,7 +36,7 @@ class Record(msgspec.Struct, frozen=True, eq=False):
                 value.flags.writeable = False
 
 
-class Table(Record, frozen=True):
+class Table(FrozenStruct, frozen=True):
     """A record whose fields are all columns of one length."""
 
     def __len__(self) -> int:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from vision.arrays import Floats2, Image
+from vision.arrays import FloatMatrix, Image
 from vision.lens import Lens
 
 
@@ -16,12 +16,12 @@ class BoardFit(NamedTuple):
     focal_doubt: float  # standard deviation, as a share of the focal length
 
 
-def find_board(image: Image, corners: tuple[int, int]) -> Floats2 | None:
+def find_board(image: Image, corners: tuple[int, int]) -> FloatMatrix | None:
     found, pixels = cv2.findChessboardCornersSB(image, corners, flags=cv2.CALIB_CB_ACCURACY)
     return np.asarray(pixels, float).reshape(-1, 2) if found else None
 
 
-def fit_board(views: Sequence[Floats2], corners: tuple[int, int], size: tuple[int, int]) -> BoardFit:
+def fit_board(views: Sequence[FloatMatrix], corners: tuple[int, int], size: tuple[int, int]) -> BoardFit:
     grid = np.array([(column, row, 0) for row in range(corners[1]) for column in range(corners[0])], np.float32)
     pixels = [view.astype(np.float32) for view in views]
     # k3 is held at zero: with the corners of the image thinly covered, it bends them wildly.

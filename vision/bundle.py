@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vision.arrays import Floats, Floats2, Floats3, Ints, Transform
+from vision.arrays import FloatMatrices, FloatMatrix, Floats, Ints, Transform
 from vision.lens import Lens
 from vision.poses import adjoint, from_vector, invert, orthonormalised, to_vector
 from vision.reprojection import bundle_equations, follow_cameras, squared_errors
@@ -18,11 +18,11 @@ class Observations(NamedTuple):
 
     cameras: Ints
     owners: Ints
-    measured: Floats2
-    sigmas: Floats2
+    measured: FloatMatrix
+    sigmas: FloatMatrix
 
 
-class Link(NamedTuple):
+class PoseConstraint(NamedTuple):
     """A motion between two cameras that was measured by other means."""
 
     first: int
@@ -30,11 +30,11 @@ class Link(NamedTuple):
     first_from_second: Transform
     sigmas: Floats
 
-    def error(self, cameras_from_map: Floats3) -> Floats:
+    def error(self, cameras_from_map: FloatMatrices) -> Floats:
         motion = cameras_from_map[self.second] @ invert(cameras_from_map[self.first])
         return to_vector(motion @ self.first_from_second) / self.sigmas
 
-    def jacobian(self, cameras_from_map: Floats3) -> Floats2:
+    def jacobian(self, cameras_from_map: FloatMatrices) -> FloatMatrix:
         """By the steps of all the cameras, near zero error."""
         jacobian = np.zeros((6, len(cameras_from_map), 6))
         jacobian[:, self.second] = np.eye(6)
@@ -43,20 +43,20 @@ class Link(NamedTuple):
 
 
 class Adjusted(NamedTuple):
-    map_from_cameras: Floats3
-    points: Floats2
-    covariances: Floats3  # of each point, given the cameras
+    map_from_cameras: FloatMatrices
+    points: FloatMatrix
+    covariances: FloatMatrices  # of each point, given the cameras
     chi2: Floats  # of each observation
     offset: float  # to add to the measured inverse depths
 
 
 def adjust_bundle(
-    map_from_cameras: Floats3,
+    map_from_cameras: FloatMatrices,
     free: int,
-    points: Floats2,
+    points: FloatMatrix,
     observations: Observations,
     lens: Lens,
-    links: Sequence[Link] = (),
+    links: Sequence[PoseConstraint] = (),
     offset_sigma: float = 1e-9,
     iterations: int = 5,
     tolerance: float = 2e-3,
@@ -67,10 +67,10 @@ def adjust_bundle(
         observations.cameras[np.searchsorted(observations.owners, np.arange(len(points)))], :3, 3
     ]
 
-    def seen(offset: float) -> tuple[Ints, Ints, Floats2, Floats2, Floats]:
+    def seen(offset: float) -> tuple[Ints, Ints, FloatMatrix, FloatMatrix, Floats]:
         return *observations._replace(measured=observations.measured + np.array([0, 0, offset])), lens.intrinsics
 
-    def cost_of(chi2: Floats, poses: Floats3, offset: float) -> float:
+    def cost_of(chi2: Floats, poses: FloatMatrices, offset: float) -> float:
         priors = sum(np.square(link.error(poses)).sum() for link in links) + (offset / offset_sigma) ** 2
         return float(LOSS_SCALE * np.log1p(chi2 / LOSS_SCALE).sum() + priors)
 
@@ -114,7 +114,7 @@ def adjust_bundle(
     return Adjusted(np.array([invert(pose) for pose in poses]), points, covariances, chi2, float(offset))
 
 
-def _stepped(points: Floats2, steps: Floats2, viewpoints: Floats2) -> Floats2:
+def _stepped(points: FloatMatrix, steps: FloatMatrix, viewpoints: FloatMatrix) -> FloatMatrix:
     """Step along the line of sight in inverse distance, in which far points are as linear as near ones."""
     rays = points - viewpoints
     outward = (np.einsum("ij,ij->i", steps, rays) / np.maximum(np.einsum("ij,ij->i", rays, rays), 1e-12))[:, None]

@@ -2,13 +2,13 @@
 
 from typing import Literal
 
-from vision.arrays import Record, Transform
+from vision.arrays import FrozenStruct, Transform
 from vision.lens import Lens
 
 Sensor = Literal["rgbd", "stereo", "stereo-inertial", "mono"]
 
 
-class ImuModel(Record, frozen=True):
+class ImuModel(FrozenStruct, frozen=True):
     """Noise densities and bias random walks, in SI units per root hertz. The defaults suit a cheap IMU."""
 
     camera_from_imu: Transform
@@ -19,7 +19,7 @@ class ImuModel(Record, frozen=True):
     lag_s: float = 0.0  # by how much its stamps run ahead of the camera's
 
 
-class Calibration(Record, frozen=True):
+class Calibration(FrozenStruct, frozen=True):
     lens: Lens  # the only one, or the left
     right_lens: Lens | None = None
     left_from_right: Transform | None = None

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from vision.arrays import Floats2, Image, Ints, Ints2, Out
+from vision.arrays import FloatMatrix, Image, IntMatrix, Ints, Out
 from vision.jit import helper, kernel
 
 MIN_CONTRAST = 9  # grey levels; sensor noise on a blank wall stays below it
 CORNERS_PER_CELL = 3
 
 
-def find_corners(image: Image, wanted: int, border: int) -> Floats2:
+def find_corners(image: Image, wanted: int, border: int) -> FloatMatrix:
     """Up to `wanted` corners as x, y. Every cell gives its best before any gives its second best."""
     scores = np.zeros_like(image)
     _score_corners(image, border - 1, scores)
@@ -72,7 +72,7 @@ def _score_corners(image: Image, border: int, scores: Out[Image]) -> None:
 
 
 @kernel
-def _find_peaks(scores: Image, border: int) -> Ints2:
+def _find_peaks(scores: Image, border: int) -> IntMatrix:
     height, width = scores.shape
     peaks = np.empty((scores.size // 4 + 1, 2), np.int64)
     is_peak = np.zeros(width, np.uint8)
@@ -92,7 +92,7 @@ def _find_peaks(scores: Image, border: int) -> Ints2:
 
 
 @kernel
-def _refine(image: Image, peaks: Ints2) -> Floats2:
+def _refine(image: Image, peaks: IntMatrix) -> FloatMatrix:
     """Move each peak to the nearby summit of the Harris response, which is smooth where FAST is not."""
     corners = np.empty((len(peaks), 2))
     products = np.empty((3, 9, 9), np.float32)

@@ -8,14 +8,14 @@ import math
 import cv2
 import numpy as np
 
-from vision.arrays import Descriptors, Floats2, Image, Ints, Ints2
+from vision.arrays import Descriptors, FloatMatrix, Image, IntMatrix, Ints
 from vision.jit import kernel
 
 PATCH_RADIUS = 15
 _TURNS = 64
 
 
-def _comparisons() -> Floats2:
+def _comparisons() -> FloatMatrix:
     """512 points, compared in pairs.
 
     Turning makes a patch brighter along +x, which would decide any pair that lies along x
@@ -39,7 +39,7 @@ _PATTERN_X, _PATTERN_Y = np.rint(_TURNED.real).astype(np.int64), np.rint(_TURNED
 _DISC_HALF_WIDTHS = np.sqrt(PATCH_RADIUS**2 - np.arange(-PATCH_RADIUS, PATCH_RADIUS + 1) ** 2).astype(np.int64)
 
 
-def describe(image: Image, corners: Floats2) -> Descriptors:
+def describe(image: Image, corners: FloatMatrix) -> Descriptors:
     """Corners must lie more than `PATCH_RADIUS` from the image's edges."""
     smooth = np.asarray(cv2.GaussianBlur(image, (5, 5), 1.6), np.uint8)
     centres = np.rint(corners).astype(np.int64)
@@ -47,7 +47,7 @@ def describe(image: Image, corners: Floats2) -> Descriptors:
 
 
 @kernel
-def _orient(image: Image, centres: Ints2, half_widths: Ints) -> Ints:
+def _orient(image: Image, centres: IntMatrix, half_widths: Ints) -> Ints:
     turns = np.empty(len(centres), np.int64)
     for index in range(len(centres)):
         x, y = centres[index, 0], centres[index, 1]
@@ -63,7 +63,7 @@ def _orient(image: Image, centres: Ints2, half_widths: Ints) -> Ints:
 
 
 @kernel
-def _compare(image: Image, centres: Ints2, turns: Ints, pattern_x: Ints2, pattern_y: Ints2) -> Descriptors:
+def _compare(image: Image, centres: IntMatrix, turns: Ints, pattern_x: IntMatrix, pattern_y: IntMatrix) -> Descriptors:
     pixels, width = image.reshape(-1), image.shape[1]
     descriptors = np.empty((len(centres), 4), np.uint64)
     for index in range(len(centres)):

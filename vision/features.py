@@ -5,7 +5,7 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
-from vision.arrays import Bools, DepthImage, Descriptors, Floats, Floats2, Image, Ints, Table
+from vision.arrays import Bools, DepthImage, Descriptors, FloatMatrix, Floats, Image, Ints, Table
 from vision.corners import find_corners
 from vision.descriptors import PATCH_RADIUS, describe
 from vision.jit import kernel
@@ -15,38 +15,40 @@ LEVELS = 8
 LEVEL_RATIO = 1.2
 LEVEL_SCALES = LEVEL_RATIO ** np.arange(LEVELS)
 PIXEL_SIGMA = 0.7  # of a corner on the finest level
+_CELL_OFFSET = 1000  # undistorted pixels may be negative
+_CELLS_A_ROW = 200
 _BORDER = PATCH_RADIUS + 3  # refining moves a corner by up to 2 pixels
 _MAX_DEPTH_STEP = 0.08  # relative; more within a corner's own pixels means an occluding edge
 
 
 class Features(Table, frozen=True):
-    pixels: Floats2  # undistorted
+    pixels: FloatMatrix  # undistorted
     levels: Ints  # of the image pyramid
     descriptors: Descriptors
     inverse_depths: Floats  # 0 where unknown
 
-    def measurements(self, lens: Lens) -> Floats2:
+    def measurements(self, lens: Lens) -> FloatMatrix:
         """What the solvers compare with a projection: x, y and inverse depth."""
         return np.column_stack([self.pixels, self.inverse_depths + lens.inverse_depth_offset])
 
-    def sigmas(self, lens: Lens) -> Floats2:
+    def sigmas(self, lens: Lens) -> FloatMatrix:
         """The standard deviation of each measurement; infinite where there is none."""
         pixel = PIXEL_SIGMA * LEVEL_SCALES[self.levels]
         return np.column_stack([pixel, pixel, np.where(self.inverse_depths > 0, lens.inverse_depth_sigma, np.inf)])
 
     def near(self, rows: Ints, cell_px: int) -> Bools:
         """Which features share a square of the image with one of `rows`."""
-        x, y = (self.pixels / cell_px + 1000).astype(np.int64).T
-        return np.isin(x + 200 * y, x[rows] + 200 * y[rows], kind="table")
+        x, y = (self.pixels / cell_px + _CELL_OFFSET).astype(np.int64).T
+        return np.isin(x + _CELLS_A_ROW * y, x[rows] + _CELLS_A_ROW * y[rows], kind="table")
 
-    def points(self, lens: Lens) -> Floats2:
+    def points(self, lens: Lens) -> FloatMatrix:
         """Positions in the camera's frame. Every feature must have a depth; infinity is brought a little nearer."""
         inverse_depths = np.maximum(self.inverse_depths + lens.inverse_depth_offset, lens.inverse_depth_sigma / 2)
         return lens.rays(self.pixels) / inverse_depths[:, None]
 
 
 def extract_features(
-    image: Image, lens: Lens, wanted: int, inverse_depths_at: Callable[[Floats2], Floats] | None = None
+    image: Image, lens: Lens, wanted: int, inverse_depths_at: Callable[[FloatMatrix], Floats] | None = None
 ) -> Features:
     """Up to `wanted` features of a grey image. `inverse_depths_at` is asked about its pixels as they are."""
     size = np.array(image.shape[::-1])
@@ -68,7 +70,7 @@ def extract_features(
 
 
 @kernel
-def sample_depth(depth: DepthImage, unit_m: float, pixels: Floats2) -> Floats:
+def sample_depth(depth: DepthImage, unit_m: float, pixels: FloatMatrix) -> Floats:
     """The mean inverse depth around each pixel, or 0 where the surface is mostly unmeasured or has a step."""
     inverse_depths = np.zeros(len(pixels))
     for index in range(len(pixels)):

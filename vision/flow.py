@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vision.arrays import Floats, Floats2, Ints, Ints2, Singles2, Table
+from vision.arrays import Float32Matrix, FloatMatrix, Floats, IntMatrix, Ints, Table
 from vision.jit import kernel
 from vision.matching import match_mutual
 
@@ -25,11 +25,11 @@ _MIN_SIMILARITY = 0.6 * 127**2  # of two learnt descriptors
 class Points(Table, frozen=True):
     """Features on a cylinder, where a turn of the camera is a plain shift."""
 
-    angles: Singles2  # the azimuth to the right, and the height down a cylinder of radius 1
+    angles: Float32Matrix  # the azimuth to the right, and the height down a cylinder of radius 1
     descriptors: NDArray[Any]  # bits in uint64, or a unit vector times 127 in int8
 
     @classmethod
-    def of(cls, rays: Floats2, descriptors: NDArray[Any]) -> "Points":
+    def of(cls, rays: FloatMatrix, descriptors: NDArray[Any]) -> "Points":
         angles = np.column_stack([np.arctan(rays[:, 0]), rays[:, 1] / np.hypot(rays[:, 0], 1)])
         return cls(angles.astype(np.float32), descriptors)
 
@@ -68,7 +68,7 @@ def measure_flow(keyframe: Points, live: Points) -> Flow:
     return Flow(float(offset[0]), math.log(zoom), int(agree.sum()), float(shift), float(travel), theirs[agree], skew)
 
 
-def _skew(then: Floats2, now: Floats2) -> float | None:
+def _skew(then: FloatMatrix, now: FloatMatrix) -> float | None:
     """A turn changes no heights on the cylinder, but a step to one side makes that side of the scene taller.
 
     None if the matches are too bunched to tell that from a zoom, a pitch and a roll.
@@ -86,7 +86,7 @@ def _skew(then: Floats2, now: Floats2) -> float | None:
     return float(fit[0]) if _HEIGHT_SIGMA * math.sqrt(covariance[0, 0]) < _MAX_SKEW_SIGMA else None
 
 
-def _vote(then: Floats2, now: Floats2) -> tuple[float, Floats]:
+def _vote(then: FloatMatrix, now: FloatMatrix) -> tuple[float, Floats]:
     offsets = then - _ZOOMS[:, None, None] * now
     cells = np.floor(offsets / _BIN + np.divide(_BINS, 2)).astype(np.int64)
     zoom, across, down = _densest(cells[..., 0], cells[..., 1], *_BINS)
@@ -94,7 +94,7 @@ def _vote(then: Floats2, now: Floats2) -> tuple[float, Floats]:
 
 
 @kernel
-def _densest(columns: Ints2, rows: Ints2, width: int, height: int) -> tuple[int, int, int]:
+def _densest(columns: IntMatrix, rows: IntMatrix, width: int, height: int) -> tuple[int, int, int]:
     """The layer, and the first cell of the two by two in it, that most points fall into."""
     counts, most, best = np.empty((width, height), np.int32), 0, (0, 0, 0)
     for layer in range(len(columns)):
@@ -116,7 +116,7 @@ def _match(one: Points, other: Points) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _mutual_best(similarities: Singles2) -> Ints:
+def _mutual_best(similarities: Float32Matrix) -> Ints:
     """For each row, the column that is its best and whose best it is, or -1."""
     rows, columns = similarities.shape
     tops, partners = np.full(columns, np.float32(_MIN_SIMILARITY)), np.full(rows, -1)

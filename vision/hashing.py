@@ -5,7 +5,7 @@ The buckets are linked lists: `newest[table, key]`, then `older[row, table]`.
 
 import numpy as np
 
-from vision.arrays import Bools, Descriptors, Ints, Ints2, Out
+from vision.arrays import Bools, Descriptors, IntMatrix, Ints, Out
 from vision.hamming import hamming
 from vision.jit import helper, kernel
 from vision.matching import MAX_DISTANCE_BLIND
@@ -15,7 +15,7 @@ _NEIGHBOURS = 6
 _BUCKET_DEPTH = 128  # a bucket fuller than this holds a commonplace pattern, not a place
 
 
-class Sieve:
+class DescriptorIndex:
     """The other way round: the queries are hashed, so that the many can stream past and need not be kept."""
 
     def __init__(self, queries: Descriptors) -> None:
@@ -35,7 +35,7 @@ def _hash(descriptors: Descriptors, row: int, table: int) -> int:
 
 
 @helper
-def _rank(query: int, found: int, distance: int, closest: Out[Ints2], distances: Out[Ints2]) -> None:
+def _rank(query: int, found: int, distance: int, closest: Out[IntMatrix], distances: Out[IntMatrix]) -> None:
     """Sort a find in among a query's closest, unless it is there already."""
     for place in range(_NEIGHBOURS):
         if closest[query, place] == found:
@@ -47,7 +47,7 @@ def _rank(query: int, found: int, distance: int, closest: Out[Ints2], distances:
 
 
 @kernel
-def hash_descriptors(known: Descriptors, rows: Ints, newest: Out[Ints2], older: Out[Ints2]) -> None:
+def hash_descriptors(known: Descriptors, rows: Ints, newest: Out[IntMatrix], older: Out[IntMatrix]) -> None:
     for row in rows:
         for table in range(HASH_TABLES):
             key = _hash(known, row, table)
@@ -55,7 +55,9 @@ def hash_descriptors(known: Descriptors, rows: Ints, newest: Out[Ints2], older: 
 
 
 @kernel
-def look_up_descriptors(queries: Descriptors, known: Descriptors, alive: Bools, newest: Ints2, older: Ints2) -> Ints2:
+def look_up_descriptors(
+    queries: Descriptors, known: Descriptors, alive: Bools, newest: IntMatrix, older: IntMatrix
+) -> IntMatrix:
     """For each query, the few closest rows that share a bucket with it, closest first and padded with -1."""
     closest = np.full((len(queries), _NEIGHBOURS), -1)
     distances = np.full((len(queries), _NEIGHBOURS), MAX_DISTANCE_BLIND)
@@ -77,10 +79,10 @@ def _sift(
     ids: Ints,
     known: Descriptors,
     queries: Descriptors,
-    newest: Ints2,
-    older: Ints2,
-    closest: Out[Ints2],
-    distances: Out[Ints2],
+    newest: IntMatrix,
+    older: IntMatrix,
+    closest: Out[IntMatrix],
+    distances: Out[IntMatrix],
 ) -> None:
     for table in range(HASH_TABLES):
         for row in range(len(known)):

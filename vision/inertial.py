@@ -10,7 +10,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from vision.arrays import Floats, Floats2, Transform
+from vision.arrays import FloatMatrix, Floats, Transform
 from vision.calibration import ImuModel
 from vision.poses import cross_matrix, from_vector, invert, orthonormalised, to_vector
 
@@ -26,7 +26,7 @@ _GRAVITY_SIGMA = 0.1
 class InertialState(NamedTuple):
     map_from_imu: Transform
     rest: Floats  # velocity in the map, gyro bias, accelerometer bias, gravity in the map
-    covariance: Floats2
+    covariance: FloatMatrix
 
 
 def first_state(map_from_imu: Transform, specific_force: Floats) -> InertialState:
@@ -40,7 +40,7 @@ def first_state(map_from_imu: Transform, specific_force: Floats) -> InertialStat
     )
 
 
-def propagate(state: InertialState, samples: Floats2, model: ImuModel) -> InertialState:
+def propagate(state: InertialState, samples: FloatMatrix, model: ImuModel) -> InertialState:
     """Integrate rows of stamp, angular rate and specific force from the first stamp to the last."""
     velocity, gyro_bias, accel_bias, gravity = state.rest.reshape(4, 3)
     steps, middles = np.diff(samples[:, 0]), (samples[1:, 1:] + samples[:-1, 1:]) / 2
@@ -84,7 +84,7 @@ def propagate(state: InertialState, samples: Floats2, model: ImuModel) -> Inerti
     return InertialState(pose, rest, carry @ state.covariance @ carry.T + np.diag(np.repeat(densities**2 * seconds, 3)))
 
 
-def condition(state: InertialState, map_from_imu: Transform, covariance: Floats2) -> InertialState:
+def condition(state: InertialState, map_from_imu: Transform, covariance: FloatMatrix) -> InertialState:
     """Take a refined pose, and move the rest of the state as far as it was correlated with the old one."""
     gain = np.linalg.solve(state.covariance[POSE, POSE], state.covariance[POSE]).T
     rest = state.rest + gain[6:] @ to_vector(invert(state.map_from_imu) @ map_from_imu)
@@ -102,7 +102,7 @@ def weigh_gravity(state: InertialState) -> InertialState:
     return InertialState(pose, state.rest + step[6:], state.covariance - np.outer(gain, along))
 
 
-def between(samples: Floats2, start: float, stop: float) -> Floats2:
+def between(samples: FloatMatrix, start: float, stop: float) -> FloatMatrix:
     """The samples in an interval, with one interpolated at each end; beyond the data the last is held."""
     stamps = np.concatenate([[start], samples[(samples[:, 0] > start) & (samples[:, 0] < stop), 0], [stop]])
     return np.column_stack([stamps, *(np.interp(stamps, samples[:, 0], column) for column in samples[:, 1:].T)])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from vision.arrays import Descriptors, Floats, Floats2, Floats3, Ints, Table
+from vision.arrays import Descriptors, FloatMatrices, FloatMatrix, Floats, Ints, Table
 from vision.features import LEVEL_RATIO, LEVELS
 from vision.jit import kernel
 
@@ -16,13 +16,13 @@ MIN_VIEW_COSINE = math.cos(math.radians(60))
 
 class Landmarks(Table, frozen=True):
     ids: Ints
-    positions: Floats2  # in the map
-    covariances: Floats3  # of the positions
+    positions: FloatMatrix  # in the map
+    covariances: FloatMatrices  # of the positions
     descriptors: Descriptors
-    view_directions: Floats2  # the mean unit vector from the cameras that saw it
+    view_directions: FloatMatrix  # the mean unit vector from the cameras that saw it
     reaches: Floats  # the distance at which it would be a corner on the finest pyramid level
 
-    def seen_from(self, viewpoint: Floats) -> tuple[Floats2, Floats, Floats]:
+    def seen_from(self, viewpoint: Floats) -> tuple[FloatMatrix, Floats, Floats]:
         """Unit bearings, distances, and how identifiable each landmark is from a point in the map.
 
         That is the cosine of the angle to its mean view direction, or 0 beyond 60 degrees
@@ -31,7 +31,7 @@ class Landmarks(Table, frozen=True):
         return _seen_from(self.positions, self.view_directions, self.reaches, viewpoint)
 
 
-def blank_landmarks(count: int) -> tuple[Ints, Floats2, Floats3, Descriptors, Floats2, Floats]:
+def blank_landmarks(count: int) -> tuple[Ints, FloatMatrix, FloatMatrices, Descriptors, FloatMatrix, Floats]:
     """Zeroed columns in the order of `Landmarks`."""
     ids, descriptors = np.zeros(count, np.int64), np.zeros((count, 4), np.uint64)
     return ids, np.zeros((count, 3)), np.zeros((count, 3, 3)), descriptors, np.zeros((count, 3)), np.zeros(count)
@@ -39,8 +39,8 @@ def blank_landmarks(count: int) -> tuple[Ints, Floats2, Floats3, Descriptors, Fl
 
 @kernel
 def _seen_from(
-    positions: Floats2, directions: Floats2, reaches: Floats, viewpoint: Floats
-) -> tuple[Floats2, Floats, Floats]:
+    positions: FloatMatrix, directions: FloatMatrix, reaches: Floats, viewpoint: Floats
+) -> tuple[FloatMatrix, Floats, Floats]:
     bearings = np.empty((len(positions), 3))
     distances, weights = np.empty(len(positions)), np.zeros(len(positions))
     for row in range(len(positions)):

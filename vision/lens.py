@@ -5,13 +5,13 @@ import functools
 import cv2
 import numpy as np
 
-from vision.arrays import Floats, Floats2, Record
+from vision.arrays import FloatMatrix, Floats, FrozenStruct
 
 _UNDISTORT_UNTIL = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 20, 0.01)
 _MAX_TANGENT = 2.0  # of the angle off axis; a pinhole stretches anything wider beyond use
 
 
-class Lens(Record, frozen=True, eq=True):
+class Lens(FrozenStruct, frozen=True, eq=True):
     """A pinhole with OpenCV's radial-tangential distortion (k1, k2, p1, p2, k3...), or a fisheye (k1 to k4)."""
 
     width: int
@@ -45,10 +45,10 @@ class Lens(Record, frozen=True, eq=True):
         )
 
     @property
-    def matrix(self) -> Floats2:
+    def matrix(self) -> FloatMatrix:
         return np.array([[self.fx, 0, self.cx], [0, self.fy, self.cy], [0, 0, 1]], float)
 
-    def undistort(self, pixels: Floats2) -> Floats2:
+    def undistort(self, pixels: FloatMatrix) -> FloatMatrix:
         """Not for a fisheye, whose whole image is resampled instead."""
         if not any(self.distortion) or not len(pixels):
             return pixels
@@ -57,11 +57,11 @@ class Lens(Record, frozen=True, eq=True):
         )
         return np.asarray(ideal, float).reshape(-1, 2)
 
-    def project(self, points: Floats2) -> Floats2:
+    def project(self, points: FloatMatrix) -> FloatMatrix:
         """Undistorted pixels of points in the camera's frame."""
         return np.asarray(points[:, :2] / points[:, 2:] * (self.fx, self.fy) + (self.cx, self.cy))
 
-    def rays(self, pixels: Floats2) -> Floats2:
+    def rays(self, pixels: FloatMatrix) -> FloatMatrix:
         """The points at unit depth behind undistorted pixels."""
         return np.column_stack([(pixels - (self.cx, self.cy)) / (self.fx, self.fy), np.ones(len(pixels))])
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from vision.arrays import Floats, Floats2, Floats3, Ints, Transform
+from vision.arrays import FloatMatrices, FloatMatrix, Floats, Ints, Transform
 from vision.features import Features
 from vision.landmarks import Landmarks
 from vision.lens import Lens
@@ -22,42 +22,44 @@ _FROM_AFAR = ((400.0, np.inf), (40.0, np.inf), (8.0, np.inf), (3.0, 4 * INLIER_C
 _FROM_NEAR = ((3.0, 4 * INLIER_CHI2), (2.0, INLIER_CHI2), (2.0, INLIER_CHI2))
 
 
-class Belief(NamedTuple):
+class PoseWithInformation(NamedTuple):
     """A camera pose, and the 6x6 information (inverse covariance) of a pose vector in its own frame."""
 
     map_from_camera: Transform
-    information: Floats2
+    information: FloatMatrix
 
 
-class Fix(NamedTuple):
+class PoseEstimate(NamedTuple):
     """A pose that an image supports."""
 
-    belief: Belief
+    estimate: PoseWithInformation
     inliers: Matches
     expected: Ints  # the landmark rows that should have been in view
 
     @property
-    def support(self) -> int:
+    def num_inliers(self) -> int:
         return len(self.inliers.landmarks)
 
 
-def guess(map_from_camera: Transform) -> Belief:
+def guess(map_from_camera: Transform) -> PoseWithInformation:
     """A place to start looking, with next to no weight of its own."""
-    return Belief(map_from_camera, np.eye(6))
+    return PoseWithInformation(map_from_camera, np.eye(6))
 
 
-def locate_near(prior: Belief, radius_px: float, landmarks: Landmarks, features: Features, lens: Lens) -> Fix | None:
+def locate_near(
+    prior: PoseWithInformation, radius_px: float, landmarks: Landmarks, features: Features, lens: Lens
+) -> PoseEstimate | None:
     """Match around the prior and solve; then match again, closely, and solve again."""
-    belief = prior
+    estimate = prior
     for radius, schedule in (radius_px, _FROM_AFAR), (FINE_RADIUS_PX, _FROM_NEAR):
-        matches, expected = match_by_projection(landmarks, features, lens, belief.map_from_camera, radius)
+        matches, expected = match_by_projection(landmarks, features, lens, estimate.map_from_camera, radius)
         if len(matches.landmarks) < MIN_MATCHES:
             return None
-        belief, matches = solve_pose(belief.map_from_camera, prior, matches, landmarks, features, lens, schedule)
-    return Fix(belief, matches, expected)
+        estimate, matches = solve_pose(estimate.map_from_camera, prior, matches, landmarks, features, lens, schedule)
+    return PoseEstimate(estimate, matches, expected)
 
 
-def locate_anywhere(landmarks: Landmarks, features: Features, lens: Lens) -> Fix | None:
+def locate_anywhere(landmarks: Landmarks, features: Features, lens: Lens) -> PoseEstimate | None:
     """Match by descriptor, find the consensus by PnP, and refine it against all the landmarks."""
     matches = match_by_descriptor(landmarks, features)
     if len(matches.landmarks) < MIN_MATCHES:
@@ -73,11 +75,11 @@ def locate_anywhere(landmarks: Landmarks, features: Features, lens: Lens) -> Fix
     solved = [solve_pose(start, guess(start), consensus, landmarks, features, lens) for start in starts]
     if not solved:
         return None
-    belief, _ = max(solved, key=lambda result: len(result[1].features))
-    return locate_near(guess(belief.map_from_camera), 2 * FINE_RADIUS_PX, landmarks, features, lens)
+    estimate, _ = max(solved, key=lambda result: len(result[1].features))
+    return locate_near(guess(estimate.map_from_camera), 2 * FINE_RADIUS_PX, landmarks, features, lens)
 
 
-def _poses_for(points: Floats2, seen: Features, lens: Lens) -> Iterator[Transform]:
+def _poses_for(points: FloatMatrix, seen: Features, lens: Lens) -> Iterator[Transform]:
     """RANSAC's own last fit fails on coplanar points, such as a poster's. These two do not.
 
     From afar a plane and its mirror image project alike, and only depth tells them apart.
@@ -93,13 +95,13 @@ def _poses_for(points: Floats2, seen: Features, lens: Lens) -> Iterator[Transfor
 
 def solve_pose(
     start: Transform,
-    prior: Belief,
+    prior: PoseWithInformation,
     matches: Matches,
     landmarks: Landmarks,
     features: Features,
     lens: Lens,
     schedule: tuple[tuple[float, float], ...] = _FROM_AFAR + _FROM_NEAR,
-) -> tuple[Belief, Matches]:
+) -> tuple[PoseWithInformation, Matches]:
     """The most likely pose given the prior and the matches, and the matches that agree with it."""
     observations = _observations(matches, landmarks, features, lens)
     camera_from_map = invert(start)
@@ -108,7 +110,7 @@ def solve_pose(
         hessian += prior.information
         gradient += prior.information @ to_vector(camera_from_map @ prior.map_from_camera)
         camera_from_map = from_vector(np.linalg.solve(hessian, -gradient)) @ camera_from_map
-    return Belief(invert(orthonormalised(camera_from_map)), hessian), matches.take(chi2 <= INLIER_CHI2)
+    return PoseWithInformation(invert(orthonormalised(camera_from_map)), hessian), matches.take(chi2 <= INLIER_CHI2)
 
 
 def match_at(map_from_camera: Transform, landmarks: Landmarks, features: Features, lens: Lens) -> Matches:
@@ -120,7 +122,7 @@ def match_at(map_from_camera: Transform, landmarks: Landmarks, features: Feature
 
 def _observations(
     matches: Matches, landmarks: Landmarks, features: Features, lens: Lens
-) -> tuple[Floats2, Floats3, Floats2, Floats2, Floats]:
+) -> tuple[FloatMatrix, FloatMatrices, FloatMatrix, FloatMatrix, Floats]:
     rows, seen = matches.landmarks, features.take(matches.features)
     return (
         landmarks.positions[rows],

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vision.arrays import Bools, Descriptors, Floats, Floats2, Ints, Transform
+from vision.arrays import Bools, Descriptors, FloatMatrix, Floats, Ints, Transform
 from vision.features import LEVEL_RATIO, LEVELS, Features
 from vision.hamming import hamming, popcount
 from vision.jit import helper, kernel
@@ -62,7 +62,7 @@ def match_by_descriptor(landmarks: Landmarks, features: Features) -> Matches:
     return Matches(matched, owners[matched])
 
 
-def match_nearby(sought: Features, around: Floats2, features: Features, lens: Lens, radius_px: float) -> Matches:
+def match_nearby(sought: Features, around: FloatMatrix, features: Features, lens: Lens, radius_px: float) -> Matches:
     """Match an earlier image's features, each near where it is expected now."""
     windows = np.column_stack([around, sought.levels, np.full(len(sought), radius_px)])
     owners = _match_in_windows(
@@ -89,8 +89,13 @@ def match_mutual(one: Descriptors, other: Descriptors) -> Matches:
 
 @kernel
 def _windows(
-    positions: Floats2, scales: Floats, identifiable: Floats, camera_from_map: Transform, lens: Floats, radius: float
-) -> tuple[Floats2, Ints]:
+    positions: FloatMatrix,
+    scales: Floats,
+    identifiable: Floats,
+    camera_from_map: Transform,
+    lens: Floats,
+    radius: float,
+) -> tuple[FloatMatrix, Ints]:
     """Rows of x, y, pyramid level and radius for the landmarks in view, and which those are."""
     windows, rows, count = np.empty((len(positions), 4)), np.empty(len(positions), np.int64), 0
     t = camera_from_map
@@ -116,7 +121,7 @@ def _cell(coordinate: float, cells: int) -> int:
 
 @kernel
 def _match_in_windows(
-    windows: Floats2, sought: Descriptors, pixels: Floats2, levels: Ints, descriptors: Descriptors, lens: Floats
+    windows: FloatMatrix, sought: Descriptors, pixels: FloatMatrix, levels: Ints, descriptors: Descriptors, lens: Floats
 ) -> Ints:
     """For each feature, the window that claims it best, or -1."""
     columns, rows = int(lens[6]) // _CELL + 1, int(lens[7]) // _CELL + 1
@@ -149,7 +154,7 @@ def _match_in_windows(
 
 
 @kernel
-def _match_all(words: Descriptors, positions: Floats2, descriptors: Descriptors) -> Ints:
+def _match_all(words: Descriptors, positions: FloatMatrix, descriptors: Descriptors) -> Ints:
     """For each landmark, the feature that claims it best, or -1. `words` has a column for each landmark."""
     count = len(positions)
     owners, claims, keys = np.full(count, -1), np.full(count, MAX_DISTANCE_BLIND + 1), np.empty(count, np.int32)
@@ -200,7 +205,7 @@ def _match_mutual(descriptors: Descriptors, words: Descriptors) -> Ints:
 
 @kernel
 def _match_on_lines(
-    lines: Floats2, sought: Descriptors, xs: Floats, ys: Floats, margins: Floats, descriptors: Descriptors
+    lines: FloatMatrix, sought: Descriptors, xs: Floats, ys: Floats, margins: Floats, descriptors: Descriptors
 ) -> Ints:
     """For each feature, the line that claims it best, or -1."""
     owners, claims = np.full(len(xs), -1), np.full(len(xs), MAX_DISTANCE_BLIND + 1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vision.arrays import Floats2, Floats3, Record, Transform
+from vision.arrays import FloatMatrices, FloatMatrix, FrozenStruct, Transform
 from vision.poses import from_vector, from_vectors
 
 
@@ -25,7 +25,7 @@ class Angles(NamedTuple):
         return max(abs(self.pan - other.pan), abs(self.tilt - other.tilt))
 
 
-class Mount(Record, frozen=True):
+class Mount(FrozenStruct, frozen=True):
     """The geometry and the travel of a pan-tilt unit. Offsets are forward, left and up."""
 
     pan_axis: tuple[float, float, float]  # from the base
@@ -51,7 +51,7 @@ class Mount(Record, frozen=True):
         pose[:3, 3] = self.pan_axis + panned @ self.tilt_axis + tilted @ self.camera
         return pose
 
-    def base_from_cameras(self, angles: Floats2) -> Floats3:
+    def base_from_cameras(self, angles: FloatMatrix) -> FloatMatrices:
         """The same for many rows of pan and tilt."""
         unit, camera = (
             from_vector(np.array(each)) for each in (self.pan_axis + self.unit_turn, self.camera + self.camera_turn)
@@ -63,7 +63,7 @@ class Mount(Record, frozen=True):
 
 
 @functools.lru_cache(maxsize=8)
-def rotation(vector: tuple[float, float, float]) -> Floats2:
+def rotation(vector: tuple[float, float, float]) -> FloatMatrix:
     return from_vector(np.array([0.0, 0.0, 0.0, *vector]))[:3, :3]
 
 

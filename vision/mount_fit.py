@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from msgspec.structs import replace
 
-from vision.arrays import Floats, Floats2, Floats3
+from vision.arrays import FloatMatrices, FloatMatrix, Floats
 from vision.features import Features
 from vision.lens import Lens
 from vision.matching import match_nearby
@@ -24,7 +24,7 @@ _MIN_MATCHES = 40
 class Turn(NamedTuple):
     start: float
     stop: float
-    start_from_stop: Floats2  # the camera's rotation
+    start_from_stop: FloatMatrix  # the camera's rotation
 
 
 class HeadFit(NamedTuple):
@@ -35,7 +35,7 @@ class HeadFit(NamedTuple):
     error: float  # RMS, in radians
 
 
-def rotation_between(first: Features, second: Features, lens: Lens) -> Floats2 | None:
+def rotation_between(first: Features, second: Features, lens: Lens) -> FloatMatrix | None:
     one, other = (bearings(view, lens) for view in _matched(first, second, lens))
     if len(one) < _MIN_MATCHES:
         return None
@@ -57,7 +57,7 @@ def travel_between(first: Features, second: Features, lens: Lens) -> Floats | No
     return np.asarray(direction / np.linalg.norm(direction))
 
 
-def fit_head(turns: Sequence[Turn], readings: Floats2, mount: Mount) -> HeadFit:
+def fit_head(turns: Sequence[Turn], readings: FloatMatrix, mount: Mount) -> HeadFit:
     """`readings` are rows of stamp, pan and tilt. The gains take up the parallax of a camera ahead of its axes."""
     stamps, seen = np.array([turn[:2] for turn in turns]), np.array([turn.start_from_stop for turn in turns])
 
@@ -70,7 +70,9 @@ def fit_head(turns: Sequence[Turn], readings: Floats2, mount: Mount) -> HeadFit:
             ],
             axis=-1,
         )
-        poses: Floats3 = np.array([[trial.base_from_camera(Angles(*end))[:3, :3] for end in pair] for pair in angles])
+        poses: FloatMatrices = np.array(
+            [[trial.base_from_camera(Angles(*end))[:3, :3] for end in pair] for pair in angles]
+        )
         gaps = seen.transpose(0, 2, 1) @ poses[:, 0].transpose(0, 2, 1) @ poses[:, 1]
         return np.asarray((gaps - gaps.transpose(0, 2, 1))[:, [2, 0, 1], [1, 2, 0]].ravel() / 2)
 

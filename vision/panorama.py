@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from vision.arrays import Floats, Floats2, Floats3, Singles2
+from vision.arrays import Float32Matrix, FloatMatrices, FloatMatrix, Floats
 from vision.jit import helper, kernel
 from vision.landmarks import FARTHEST, MIN_VIEW_COSINE, NEAREST, Landmarks
 from vision.lens import Lens
@@ -38,14 +38,14 @@ class Views:
     def nearest(self, angles: Angles) -> tuple[int, int]:
         return int(np.abs(self.pans - angles.pan).argmin()), int(np.abs(self.tilts - angles.tilt).argmin())
 
-    def totals(self, panoramas: Singles2 | Floats2) -> Floats3:
+    def totals(self, panoramas: Float32Matrix | FloatMatrix) -> FloatMatrices:
         """For each panorama, pan and tilt: the sum over the cells in view."""
         totals = _weighted_rows(np.asarray(panoramas * self._in_reach, np.float32), self._shown)
         return totals.reshape(-1, len(self.pans), len(self.tilts)).astype(float)
 
 
 @kernel
-def _weighted_rows(weights: Singles2, rows: Singles2) -> Singles2:
+def _weighted_rows(weights: Float32Matrix, rows: Float32Matrix) -> Float32Matrix:
     """A matrix product that skips the empty cells, which are most."""
     sums = np.zeros((len(weights), rows.shape[1]), np.float32)
     for cell in range(len(rows)):
@@ -56,7 +56,7 @@ def _weighted_rows(weights: Singles2, rows: Singles2) -> Singles2:
     return sums
 
 
-def shares_in_view(lens: Lens, angles: Angles, rays: Floats2 = RAYS) -> Floats:
+def shares_in_view(lens: Lens, angles: Angles, rays: FloatMatrix = RAYS) -> Floats:
     """1 for a ray well inside the image, fading to 0 at its rim."""
     cos_pan, sin_pan, cos_tilt, sin_tilt = (f(angle) for angle in angles for f in (math.cos, math.sin))
     ahead = rays[:, 0] * cos_pan + rays[:, 1] * sin_pan
@@ -67,7 +67,7 @@ def shares_in_view(lens: Lens, angles: Angles, rays: Floats2 = RAYS) -> Floats:
     return np.asarray(np.clip((inset - _BLIND_RIM_PX) / _FADING_RIM_PX, 0, 1))
 
 
-def chances_from(landmarks: Landmarks, viewpoint: Floats, tolerance: float) -> tuple[Floats2, Floats]:
+def chances_from(landmarks: Landmarks, viewpoint: Floats, tolerance: float) -> tuple[FloatMatrix, Floats]:
     """Unit bearings in the map, and how well each landmark would be matched if it were in view, from 0 to 1.
 
     A view that is `tolerance` radians off a landmark's mean direction leaves a quarter.
@@ -76,7 +76,7 @@ def chances_from(landmarks: Landmarks, viewpoint: Floats, tolerance: float) -> t
     return bearings, _chances(cosines, distances / landmarks.reaches, 1 - math.cos(tolerance))
 
 
-def expected_matches(landmarks: Landmarks, weights: Floats, stations: Floats2, tolerance: float) -> Singles2:
+def expected_matches(landmarks: Landmarks, weights: Floats, stations: FloatMatrix, tolerance: float) -> Float32Matrix:
     """A panorama of weights times chances for each station, which is a camera's x, y and z and the base's heading."""
     columns = landmarks.positions, landmarks.view_directions, landmarks.reaches
     return _gather(*columns, weights, stations, 1 - math.cos(tolerance))
@@ -109,8 +109,13 @@ def _angle(y: float, x: float) -> float:
 
 @kernel
 def _gather(
-    positions: Floats2, directions: Floats2, reaches: Floats, weights: Floats, stations: Floats2, slack: float
-) -> Singles2:
+    positions: FloatMatrix,
+    directions: FloatMatrix,
+    reaches: Floats,
+    weights: Floats,
+    stations: FloatMatrix,
+    slack: float,
+) -> Float32Matrix:
     panoramas = np.zeros((len(stations), _COLUMNS * _ROWS), np.float32)
     for station in range(len(stations)):
         for row in range(len(positions)):

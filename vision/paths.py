@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from vision.arrays import Floats, Floats2
+from vision.arrays import FloatMatrix, Floats
 
 
-def distances_along(points: Floats2) -> Floats:
+def distances_along(points: FloatMatrix) -> Floats:
     """The length of the path up to each of its points."""
     return np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))])
 
 
-def distances_from(path: Floats2, points: Floats2) -> Floats:
+def distances_from(path: FloatMatrix, points: FloatMatrix) -> Floats:
     """How far each point is from the nearest spot on a path."""
     path = path if len(path) > 1 else path.repeat(2, axis=0)
     starts, spans = path[:-1], np.diff(path, axis=0)
@@ -23,7 +23,7 @@ def distances_from(path: Floats2, points: Floats2) -> Floats:
     return distances
 
 
-def smoothed(values: Floats2, sigma: float) -> Floats2:
+def smoothed(values: FloatMatrix, sigma: float) -> FloatMatrix:
     """Blur each column by a Gaussian of `sigma` rows. The first and last row keep their values."""
     reach = int(3 * sigma) + 1
     weights = np.exp(-0.5 * np.square(np.arange(-reach, reach + 1) / sigma))

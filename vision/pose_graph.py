@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vision.arrays import Floats, Floats2, Floats3, Transform
+from vision.arrays import FloatMatrices, FloatMatrix, Floats, Transform
 from vision.poses import adjoint, from_vector, to_vector
 
-Similarity = Floats2  # 4x4: a rotation times a scale, and a translation
+Similarity = FloatMatrix  # 4x4: a rotation times a scale, and a translation
 
 
 class Loop(NamedTuple):
@@ -22,7 +22,9 @@ class Loop(NamedTuple):
     sigmas: Floats  # of a pose vector and the logarithm of the scale
 
 
-def optimise_chain(poses: Floats3, link_sigmas: Floats2, loops: list[Loop], iterations: int = 6) -> Floats3:
+def optimise_chain(
+    poses: FloatMatrices, link_sigmas: FloatMatrix, loops: list[Loop], iterations: int = 6
+) -> FloatMatrices:
     """Bend the chain until the loops close. Row i of `link_sigmas` belongs to the link from pose i to the next."""
     links = np.linalg.inv(poses[:-1]) @ poses[1:]
     corrections, variances = np.zeros((len(links), 7)), link_sigmas**2
@@ -67,7 +69,7 @@ def _to_vector(similarity: Similarity) -> Floats:
     return np.append(to_vector(pose), math.log(scale))
 
 
-def _adjoint(similarity: Similarity) -> Floats2:
+def _adjoint(similarity: Similarity) -> FloatMatrix:
     pose, scale = split(similarity)
     matrix = np.eye(7)
     matrix[:6, :6] = adjoint(pose)
@@ -76,5 +78,5 @@ def _adjoint(similarity: Similarity) -> Floats2:
     return matrix
 
 
-def _running_sum(terms: Floats3) -> Floats3:
+def _running_sum(terms: FloatMatrices) -> FloatMatrices:
     return np.concatenate([np.zeros_like(terms[:1]), terms.cumsum(axis=0)])

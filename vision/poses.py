@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from vision.arrays import Floats, Floats2, Floats3, Transform
+from vision.arrays import FloatMatrices, FloatMatrix, Floats, Transform
 
 
 def invert(a_from_b: Transform) -> Transform:
@@ -16,7 +16,7 @@ def invert(a_from_b: Transform) -> Transform:
     return b_from_a
 
 
-def apply(a_from_b: Transform, points_in_b: Floats2) -> Floats2:
+def apply(a_from_b: Transform, points_in_b: FloatMatrix) -> FloatMatrix:
     return points_in_b @ a_from_b[:3, :3].T + a_from_b[:3, 3]
 
 
@@ -27,7 +27,7 @@ def from_vector(vector: Floats) -> Transform:
     return pose
 
 
-def from_vectors(vectors: Floats2) -> Floats3:
+def from_vectors(vectors: FloatMatrix) -> FloatMatrices:
     """The same for many at once."""
     crosses = np.cross(np.eye(3), vectors[:, None, 3:])
     turns = np.linalg.norm(vectors[:, 3:], axis=1)[:, None, None] / math.pi
@@ -90,7 +90,7 @@ def orthonormalised(pose: Transform) -> Transform:
     return cleaned
 
 
-def fit_rigid(points_in_a: Floats2, points_in_b: Floats2) -> Transform:
+def fit_rigid(points_in_a: FloatMatrix, points_in_b: FloatMatrix) -> Transform:
     """The a_from_b that brings pairs of points closest together."""
     centre_a, centre_b = points_in_a.mean(axis=0), points_in_b.mean(axis=0)
     left, _, right = np.linalg.svd((points_in_a - centre_a).T @ (points_in_b - centre_b))
@@ -100,12 +100,12 @@ def fit_rigid(points_in_a: Floats2, points_in_b: Floats2) -> Transform:
     return a_from_b
 
 
-def cross_matrix(vector: Floats) -> Floats2:
+def cross_matrix(vector: Floats) -> FloatMatrix:
     x, y, z = vector.tolist()
     return np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
 
 
-def adjoint(a_from_b: Transform) -> Floats2:
+def adjoint(a_from_b: Transform) -> FloatMatrix:
     """The 6x6 matrix that carries a small pose vector from frame b to frame a."""
     matrix = np.zeros((6, 6))
     matrix[:3, :3] = matrix[3:, 3:] = a_from_b[:3, :3]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from vision.arrays import Floats2, Image, Transform
+from vision.arrays import FloatMatrix, Image, Transform
 from vision.lens import Lens
 
 _DISPARITY_SIGMA_PX = 0.5  # more than its scatter, as the same patch errs the same way in every frame
@@ -24,7 +24,7 @@ class Warp(NamedTuple):
 
 class Rectified(NamedTuple):
     lens: Lens
-    ideal_from_left: Floats2  # a rotation
+    ideal_from_left: FloatMatrix  # a rotation
     left: Warp = Warp()
     right: Warp = Warp()
     baseline_m: float = 0.0
@@ -74,11 +74,11 @@ def _fisheye_focal(lens: Lens) -> float:
     return max(lens.width / 2 / math.tan(_FISHEYE_VIEW / 2), 0.8 * lens.fx)
 
 
-def _coefficients(lens: Lens) -> Floats2:
+def _coefficients(lens: Lens) -> FloatMatrix:
     return np.array(lens.distortion or (0.0,) * 4)
 
 
-def _warp(lens: Lens, ideal_from_lens: Floats2, ideal: Lens) -> Warp:
+def _warp(lens: Lens, ideal_from_lens: FloatMatrix, ideal: Lens) -> Warp:
     make = cv2.fisheye.initUndistortRectifyMap if lens.fisheye else cv2.initUndistortRectifyMap
     return Warp(
         make(lens.matrix, _coefficients(lens), ideal_from_lens, ideal.matrix, (ideal.width, ideal.height), cv2.CV_32FC1)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from vision.arrays import Floats, Floats2, Floats3, Ints, Out, Transform
+from vision.arrays import FloatMatrices, FloatMatrix, Floats, Ints, Out, Transform
 from vision.jit import helper, kernel
 
 INLIER_CHI2 = 9.0  # the squared error that 97% of good three-part observations stay under
@@ -17,7 +17,7 @@ _BEHIND_CHI2 = 1e6
 
 
 @helper
-def _linearise(t: Transform, points: Floats2, row: int, lens: Floats, out: Out[Floats2]) -> bool:
+def _linearise(t: Transform, points: FloatMatrix, row: int, lens: Floats, out: Out[FloatMatrix]) -> bool:
     """Fill the three rows of `out`: the Jacobian by pose (6), by point (3), and the projection (1)."""
     px, py, pz = points[row, 0], points[row, 1], points[row, 2]
     x = t[0, 0] * px + t[0, 1] * py + t[0, 2] * pz + t[0, 3]
@@ -39,7 +39,7 @@ def _linearise(t: Transform, points: Floats2, row: int, lens: Floats, out: Out[F
 
 
 @helper
-def _weigh(out: Out[Floats2], measured: Floats2, sigmas: Floats2, row: int) -> float:
+def _weigh(out: Out[FloatMatrix], measured: FloatMatrix, sigmas: FloatMatrix, row: int) -> float:
     """Turn the projection into the error, scale every row to unit noise, and give the squared error."""
     chi2 = 0.0
     for k in range(3):
@@ -52,21 +52,21 @@ def _weigh(out: Out[Floats2], measured: Floats2, sigmas: Floats2, row: int) -> f
 
 
 @helper
-def _product(out: Floats2, first: int, second: int) -> float:
+def _product(out: FloatMatrix, first: int, second: int) -> float:
     return float(out[0, first] * out[0, second] + out[1, first] * out[1, second] + out[2, first] * out[2, second])
 
 
 @kernel
 def pose_equations(
     camera_from_map: Transform,
-    points: Floats2,
-    covariances: Floats3,
-    measured: Floats2,
-    sigmas: Floats2,
+    points: FloatMatrix,
+    covariances: FloatMatrices,
+    measured: FloatMatrix,
+    sigmas: FloatMatrix,
     lens: Floats,
     loss_scale: float,
     cutoff: float,
-) -> tuple[Floats2, Floats, Floats]:
+) -> tuple[FloatMatrix, Floats, Floats]:
     """The Hessian, gradient and squared errors for one pose. Errors above `cutoff` are left out.
 
     Each landmark's own uncertainty, projected into the image, adds to the sensor's noise.
@@ -107,12 +107,12 @@ def pose_equations(
 
 @kernel
 def squared_errors(
-    cameras_from_map: Floats3,
-    points: Floats2,
+    cameras_from_map: FloatMatrices,
+    points: FloatMatrix,
     cameras: Ints,
     owners: Ints,
-    measured: Floats2,
-    sigmas: Floats2,
+    measured: FloatMatrix,
+    sigmas: FloatMatrix,
     lens: Floats,
 ) -> Floats:
     """Observation i is of point `owners[i]` by camera `cameras[i]`."""
@@ -125,17 +125,17 @@ def squared_errors(
 
 @kernel
 def bundle_equations(
-    cameras_from_map: Floats3,
-    points: Floats2,
+    cameras_from_map: FloatMatrices,
+    points: FloatMatrix,
     cameras: Ints,
     owners: Ints,
-    measured: Floats2,
-    sigmas: Floats2,
+    measured: FloatMatrix,
+    sigmas: FloatMatrix,
     lens: Floats,
     free: int,
     loss_scale: float,
     damping: float,
-) -> tuple[Floats2, Floats, Floats3, Floats2, Floats3, Floats2]:
+) -> tuple[FloatMatrix, Floats, FloatMatrices, FloatMatrix, FloatMatrices, FloatMatrix]:
     """Normal equations for the first `free` cameras and, last, an offset common to all inverse depths.
 
     The points are eliminated (the Schur complement), so observations must be sorted by owner. Gives the Hessian
@@ -203,7 +203,7 @@ def bundle_equations(
 
 
 @helper
-def _invert_damped(matrix: Out[Floats2], damping: float, inverse: Out[Floats2]) -> None:
+def _invert_damped(matrix: Out[FloatMatrix], damping: float, inverse: Out[FloatMatrix]) -> None:
     for i in range(3):
         matrix[i, i] = matrix[i, i] * (1 + damping) + 1e-4  # a point that nothing pins stays within 100 m
     for i in range(3):
@@ -217,7 +217,9 @@ def _invert_damped(matrix: Out[Floats2], damping: float, inverse: Out[Floats2]) 
 
 
 @kernel
-def follow_cameras(follows: Floats3, cameras: Ints, owners: Ints, camera_steps: Floats2, steps: Out[Floats2]) -> None:
+def follow_cameras(
+    follows: FloatMatrices, cameras: Ints, owners: Ints, camera_steps: FloatMatrix, steps: Out[FloatMatrix]
+) -> None:
     """Add to each point's step what its cameras' steps imply."""
     for row in range(len(owners)):
         if cameras[row] < len(camera_steps):

@@ -4,7 +4,7 @@ import cmath
 
 import numpy as np
 
-from vision.arrays import Floats2, Spots
+from vision.arrays import FloatMatrix, Points2D
 
 _MAX_POINTS = 120
 _MIN_POINTS = 20
@@ -14,7 +14,7 @@ _OUTLIER_M = 0.05
 _DAMPING = 1.5  # in points; along a bare corridor nothing shows motion, and the answer should be none
 
 
-def match_scans(before: Floats2, after: Floats2) -> tuple[float, float, float]:
+def match_scans(before: FloatMatrix, after: FloatMatrix) -> tuple[float, float, float]:
     """How far the lidar has moved ahead and to the left, and has turned. Zero where the hits cannot tell."""
     if min(len(before), len(after)) < _MIN_POINTS:
         return 0.0, 0.0, 0.0
@@ -38,14 +38,14 @@ def match_scans(before: Floats2, after: Floats2) -> tuple[float, float, float]:
     return ahead, left, turn
 
 
-def _thinned(hits: Floats2) -> Spots:
+def _thinned(hits: FloatMatrix) -> Points2D:
     """In order of bearing."""
     points = hits @ np.array([1, 1j])
     stride = -(-len(points) // _MAX_POINTS)
     return np.asarray(points[np.argsort(np.angle(points))][::stride])
 
 
-def _surface_of(points: Spots) -> tuple[Spots, Spots]:
+def _surface_of(points: Points2D) -> tuple[Points2D, Points2D]:
     """The points that lie on a surface with both their neighbours, and its unit normal at each."""
     chords = np.roll(points, -1) - np.roll(points, 1)
     is_on_surface = (np.abs(chords) > 0) & (np.abs(chords) < _MAX_CHORD_M)

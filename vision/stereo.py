@@ -6,7 +6,7 @@ The right image needs no features of its own, which halves the cost of a stereo 
 import cv2
 import numpy as np
 
-from vision.arrays import Floats, Floats2, Image
+from vision.arrays import FloatMatrix, Floats, Image
 from vision.jit import helper, kernel
 
 FARTHEST_PX = 0.01  # a smaller disparity is given as this: too far for a depth, but good for rotation
@@ -16,7 +16,7 @@ _UNIQUE = 0.8  # the best cost over that of the best other place
 _MIN_CORRELATION = 0.85
 
 
-def match_stereo(left: Image, right: Image, pixels: Floats2) -> Floats:
+def match_stereo(left: Image, right: Image, pixels: FloatMatrix) -> Floats:
     """Disparities in pixels, or 0 where the match is ambiguous, poor, or behind the cameras."""
     return _disparities(left, right, _edges(left), _edges(right), pixels, left.shape[1] // 5)
 
@@ -28,7 +28,7 @@ def _edges(image: Image) -> Image:
 
 @kernel
 def _disparities(
-    left: Image, right: Image, left_edges: Image, right_edges: Image, pixels: Floats2, widest: int
+    left: Image, right: Image, left_edges: Image, right_edges: Image, pixels: FloatMatrix, widest: int
 ) -> Floats:
     disparities, costs = np.zeros(len(pixels)), np.empty(widest + _BEYOND + 1, np.uint16)
     for index in range(len(pixels)):

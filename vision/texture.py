@@ -7,7 +7,7 @@ import cv2
 import numba
 import numpy as np
 
-from vision.arrays import Floats2, Image, Ints, Out, Singles2
+from vision.arrays import Float32Matrix, FloatMatrix, Image, Ints, Out
 from vision.jit import kernel
 
 PATCH_PX = 40
@@ -22,7 +22,7 @@ def pattern_codes(image: Image, samples: int, radius: int) -> Image:
     return _codes_of(_padded(image), samples, radius)
 
 
-def describe_patches(image: Image) -> Singles2:
+def describe_patches(image: Image) -> Float32Matrix:
     """A row for each whole patch, in reading order: the share of its pixels with each code, ring after ring."""
     padded, histograms = _padded(image), []
     for samples, radius in RINGS:
@@ -30,11 +30,11 @@ def describe_patches(image: Image) -> Singles2:
     return np.asarray(np.hstack(histograms) / PATCH_PX**2, np.float32)
 
 
-def nearest_classes(patches: Singles2, centres: Singles2) -> Ints:
+def nearest_classes(patches: Float32Matrix, centres: Float32Matrix) -> Ints:
     return np.asarray((np.square(centres).sum(axis=1) - 2 * patches @ centres.T).argmin(axis=1))
 
 
-def cluster(patches: Singles2, classes: int, attempts: int = 3) -> Singles2:
+def cluster(patches: Float32Matrix, classes: int, attempts: int = 3) -> Float32Matrix:
     """The centres that k-means finds."""
     cv2.setRNGSeed(0)
     until = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 20, 1e-3)
@@ -42,11 +42,11 @@ def cluster(patches: Singles2, classes: int, attempts: int = 3) -> Singles2:
     return np.asarray(cv2.kmeans(patches, classes, labels, until, attempts, cv2.KMEANS_PP_CENTERS)[2], np.float32)
 
 
-def _padded(image: Image) -> Singles2:
+def _padded(image: Image) -> Float32Matrix:
     return np.asarray(np.pad(image, _BORDER, "edge"), np.float32)
 
 
-def _codes_of(padded: Singles2, samples: int, radius: int) -> Image:
+def _codes_of(padded: Float32Matrix, samples: int, radius: int) -> Image:
     turns = math.tau * np.arange(samples) / samples
     offsets = (radius * np.column_stack([-np.sin(turns), np.cos(turns)])).round(5)
     _label(padded, offsets, codes := np.empty(np.subtract(padded.shape, 2 * _BORDER), np.uint8))
@@ -54,7 +54,7 @@ def _codes_of(padded: Singles2, samples: int, radius: int) -> Image:
 
 
 @kernel
-def _label(padded: Singles2, offsets: Floats2, codes: Out[Image]) -> None:
+def _label(padded: Float32Matrix, offsets: FloatMatrix, codes: Out[Image]) -> None:
     """One sample at a time along a whole row, which vectorises."""
     samples, width = len(offsets), codes.shape[1]
     patterns, tie = np.empty(width, np.uint32), np.float32(_TIE)
@@ -83,7 +83,7 @@ def _ones(_: Any, word: Any) -> Any:
 
 
 @kernel
-def _count(codes: Image, bins: int) -> Singles2:
+def _count(codes: Image, bins: int) -> Float32Matrix:
     rows, columns = codes.shape[0] // PATCH_PX, codes.shape[1] // PATCH_PX
     counts = np.zeros((rows * columns, bins), np.int32)
     for y in range(rows * PATCH_PX):

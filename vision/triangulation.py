@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vision.arrays import Bools, Floats, Floats2, Floats3, Transform
+from vision.arrays import Bools, FloatMatrices, FloatMatrix, Floats, Transform
 from vision.features import LEVEL_SCALES, Features
 from vision.lens import Lens
 from vision.poses import invert
@@ -17,8 +17,8 @@ _MAX_SIZE_RATIO = 1.8  # between the sizes that the two pyramid levels imply
 
 
 class Triangulated(NamedTuple):
-    points: Floats2
-    covariances: Floats3
+    points: FloatMatrix
+    covariances: FloatMatrices
     parallaxes: Floats
     consistent: Bools  # in front of both cameras, and reprojects well
     good: Bools  # and also well enough determined to be a landmark
@@ -61,6 +61,6 @@ def triangulate(
     )
 
 
-def bearings(features: Features, lens: Lens) -> Floats2:
+def bearings(features: Features, lens: Lens) -> FloatMatrix:
     rays = lens.rays(features.pixels)
     return np.asarray(rays / np.linalg.norm(rays, axis=1, keepdims=True))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from vision.arrays import Floats2, Transform
+from vision.arrays import FloatMatrix, Transform
 from vision.bundle import Observations, adjust_bundle
 from vision.features import Features
 from vision.lens import Lens
@@ -56,18 +56,18 @@ def relative_pose(first: Features, second: Features, lens: Lens, expected: Trans
     return pose if direction @ _direction(expected) > _SAME_DIRECTION and separation(pose, expected)[1] < 0.1 else None
 
 
-def _direction(pose: Transform) -> Floats2:
+def _direction(pose: Transform) -> FloatMatrix:
     return np.asarray(pose[:3, 3] / max(float(np.linalg.norm(pose[:3, 3])), 1e-12))
 
 
-def _turn_free_parallax(first: Features, second: Features, lens: Lens) -> Floats2:
+def _turn_free_parallax(first: Features, second: Features, lens: Lens) -> FloatMatrix:
     """How far each match is from what the best pure rotation explains."""
     a, b = bearings(first, lens), bearings(second, lens)
     left, _, right = np.linalg.svd(a.T @ b)
     return np.asarray(np.linalg.norm(a - b @ (left @ right).T, axis=1))
 
 
-def _hypotheses(first: Floats2, second: Floats2, lens: Lens) -> Iterator[Transform]:
+def _hypotheses(first: FloatMatrix, second: FloatMatrix, lens: Lens) -> Iterator[Transform]:
     motions = []
     essential, _ = cv2.findEssentialMat(first, second, lens.matrix, cv2.RANSAC, 0.999, _RANSAC_PX)
     if essential is not None:

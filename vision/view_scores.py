@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from vision.arrays import Floats, Floats2, Singles
+from vision.arrays import Float32s, FloatMatrix, Floats
 from vision.jit import kernel
 from vision.lens import Lens
 
 
 def score_views(
-    pans: Floats, tilts: Floats, bearings: Floats2, weights: Floats, lens: Lens, favour_centre: bool
-) -> Floats2:
+    pans: Floats, tilts: Floats, bearings: FloatMatrix, weights: Floats, lens: Lens, favour_centre: bool
+) -> FloatMatrix:
     """For each pan (row) and tilt (column), the sum of the weights of the points in view.
 
     `bearings` are unit vectors in the base's frame. Weights must not be negative.
@@ -25,8 +25,8 @@ def score_views(
 
 @kernel
 def _sum_in_view(
-    pans: Floats, tilts: Floats, forward: Singles, left: Singles, up: Singles, lens: Floats, favour_centre: bool
-) -> Floats2:
+    pans: Floats, tilts: Floats, forward: Float32s, left: Float32s, up: Float32s, lens: Floats, favour_centre: bool
+) -> FloatMatrix:
     # Map the image to the square |x|, |y| <= depth, so that each axis takes one comparison.
     zoom_x, zoom_y = np.float32(2 * lens[0] / lens[4]), 2 * lens[1] / lens[5]
     shift_x, shift_y = np.float32(2 * lens[2] / lens[4] - 1), 2 * lens[3] / lens[5] - 1

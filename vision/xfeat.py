@@ -4,14 +4,14 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from vision.arrays import Floats2, Singles2
+from vision.arrays import Float32Matrix, FloatMatrix
 
 STRIDE = 8
 _MIN_HEAT = 0.05
 Maps = NDArray[np.float32]  # channels, rows and columns, at an eighth of the image's size
 
 
-def decode(descriptors: Maps, logits: Maps, reliability: Maps, wanted: int) -> tuple[Floats2, NDArray[np.int8]]:
+def decode(descriptors: Maps, logits: Maps, reliability: Maps, wanted: int) -> tuple[FloatMatrix, NDArray[np.int8]]:
     """The pixels of the best keypoints, best first, and their unit descriptors times 127."""
     odds = np.exp(logits - logits.max(axis=0))
     _, rows, columns = odds.shape
@@ -24,7 +24,7 @@ def decode(descriptors: Maps, logits: Maps, reliability: Maps, wanted: int) -> t
     return pixels, np.rint(127 * sampled / (np.linalg.norm(sampled, axis=1, keepdims=True) + 1e-9)).astype(np.int8)
 
 
-def _sample(maps: Maps, pixels: Floats2) -> Singles2:
+def _sample(maps: Maps, pixels: FloatMatrix) -> Float32Matrix:
     """Bilinearly: a row of channels for each pixel."""
     cells = np.clip((pixels + 0.5) / STRIDE - 0.5, 0, np.subtract(maps.shape[:0:-1], 1.001))
     (x, y), (right, down) = cells.astype(int).T, (cells % 1).T.astype(np.float32)

@@ -7,55 +7,73 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from actors.flow_tracker.spotter import Spotter
-from actors.flow_tracker.verdict import Judge, Judgement
-from actors.messages import MapRequest, Placement, Pose, Verdict
+from actors.command_odometry import Planar, cmd_odom_at
+from actors.flow_tracker.estimate import FlowEstimate, FlowEstimator
+from actors.flow_tracker.extractor import FeatureExtractor
+from actors.messages import FlowMatch, GatedCommand, MapRequest, Pose
 from actors.ports import History, Inbox, Outbox
-from actors.reckoning import Planar, reckoned_at
 from drivers.clock import Clock
 from drivers.devices import Frame
-from maps.chain import Chain
+from maps.flow_map import FlowMap
 from maps.keyframes import LocalMap
-from vision.arrays import Singles2, Transform
+from vision.arrays import Float32Matrix, Transform
 from vision.mount import Angles
 from vision.poses import from_planar
 
 _COST_S = 0.015
-
-
-class FlowOutlets(NamedTuple):
-    poses: Outbox[Pose]
-    placements: Outbox[Placement]
-    local_maps: Outbox[LocalMap]
-    requests: Outbox[MapRequest]
+_NEARBY_KEYFRAMES = np.arange(-2, 3)  # where the motion planner looks for the robot on the route
 
 
 class FlowTracker(NamedTuple):
-    spotter: Spotter
-    judge: Judge
-    chain: Chain
+    extractor: FeatureExtractor
+    estimator: FlowEstimator
+    flow_map: FlowMap
     taught_focal_px: float
     base_from_camera: Transform
 
-    def step(self, frame: Frame, reckoned: Planar | None) -> tuple[Judgement, Singles2]:
-        points, pixels = self.spotter.spot(frame.image)
-        judgement = self.judge.step(frame, points, reckoned)
-        return judgement, pixels[slice(0) if judgement.inliers is None else judgement.inliers]
+    def step(self, frame: Frame, cmd_odom: Planar | None) -> tuple[FlowEstimate, Float32Matrix]:
+        points, pixels = self.extractor.spot(frame.image)
+        estimate = self.estimator.step(frame, points, cmd_odom)
+        return estimate, pixels[slice(0) if estimate.inliers is None else estimate.inliers]
+
+    def match_of(self, frame: Frame, estimate: FlowEstimate) -> FlowMatch:
+        nearest = estimate.window[0]
+        return FlowMatch(
+            stamp=frame.stamp,
+            frame_number=frame.number,
+            taught_frame=self.flow_map.links[estimate.keyframe].frame,
+            flow_px=nearest.shift * self.taught_focal_px,
+            matches=nearest.matches,
+            turns=tuple(flow.turn for flow in estimate.window),
+        )
 
 
 async def track_flow(
-    tracker: FlowTracker, frames: Inbox[Frame], verdicts: History[Verdict] | None, outlets: FlowOutlets, clock: Clock
+    tracker: FlowTracker,
+    clock: Clock,
+    *,
+    frames: Inbox[Frame],
+    gated_commands: History[GatedCommand] | None,
+    poses: Outbox[Pose],
+    matches: Outbox[FlowMatch],
+    local_maps: Outbox[LocalMap],
+    requests: Outbox[MapRequest],
 ) -> None:
+    """Publish a pose for each frame. There are no `gated_commands` where someone else drives."""
     async for frame in frames:
-        started, reckoned = time.perf_counter(), reckoned_at(verdicts.recent, frame.stamp) if verdicts else None
-        judgement, pixels = await clock.compute(partial(tracker.step, frame, reckoned), _COST_S)
-        if judgement.link:
-            outlets.requests.publish(judgement.link)
-        if window := judgement.window:
-            taught = tracker.chain.links[judgement.keyframe].frame
-            flow = window[0].shift * tracker.taught_focal_px, window[0].matches, tuple(each.turn for each in window)
-            outlets.local_maps.publish(replace(LocalMap.empty(), keyframe_ids=judgement.keyframe + np.arange(-2, 3)))
-            outlets.placements.publish(Placement(frame.stamp, frame.number, taught, *flow))
-        base = from_planar(*judgement.pose)
-        place = base @ tracker.base_from_camera, base, Angles(), pixels, (time.perf_counter() - started) * 1e3
-        outlets.poses.publish(Pose(frame.stamp, frame.number, judgement.tracking, *place))
+        started = time.perf_counter()
+        cmd_odom = cmd_odom_at(gated_commands.recent, frame.stamp) if gated_commands else None
+        estimate, pixels = await clock.compute(partial(tracker.step, frame, cmd_odom), _COST_S)
+        if estimate.link:
+            requests.publish(estimate.link)
+        if estimate.window:
+            local_maps.publish(replace(LocalMap.empty(), keyframe_ids=estimate.keyframe + _NEARBY_KEYFRAMES))
+            matches.publish(tracker.match_of(frame, estimate))
+        map_from_base = from_planar(*estimate.pose)
+        map_from_camera = map_from_base @ tracker.base_from_camera
+        frame_ms = (time.perf_counter() - started) * 1e3
+        poses.publish(
+            Pose(
+                frame.stamp, frame.number, estimate.tracking, map_from_camera, map_from_base, Angles(), pixels, frame_ms
+            )
+        )

@@ -7,36 +7,40 @@ import math
 
 import numpy as np
 
-from actors.flow_tracker.finding import Search
-from actors.flow_tracker.verdict import Judgement
+from actors.command_odometry import Planar
+from actors.flow_tracker.estimate import FlowEstimate
+from actors.flow_tracker.search import Search
 from actors.messages import Tracking
-from actors.reckoning import Planar
 from drivers.devices import Frame
-from maps.chain import Chain
+from maps.flow_map import FlowMap
 from maps.route import TURN_LEVER_M
-from vision.arrays import Floats, Floats2
+from vision.arrays import FloatMatrix, Floats
 from vision.flow import Flow, Points
 from vision.poses import wrap
 
 _MIN_TRACKED, _MIN_RECOGNISED = 20, 40  # matches
 _LOCAL_SEARCH, _GLANCES_A_FRAME = 4, 100  # keyframes
 _SKEW_SIGMA = 0.02
+_FLOW_SIGMA = 0.015
+_FLOW_SIGMAS_PER_RADIAN = np.array([0.15, 0.05])  # of zoom and of turn, for a robot that is turned away
+_PARALLAX_AHEAD = 0.3  # the share of the flow from an offset that the spread of depths leaves in doubt
+_PARALLAX_ASIDE = 1.5
 _FIRST_SIGMAS = np.array([0.3, 0.15, 0.3])  # ahead, left and heading
 _ROOT_METRE_SIGMAS, _ROOT_RADIAN_SIGMAS = np.array([0.05, 0.015, 0.025]), np.array([0.01, 0.01, 0.06])
 
 
-class ChainFollower:
-    def __init__(self, chain: Chain, confirm_frames: int, backward: bool) -> None:
-        self._chain, self._poses, self._nearness = chain, chain.poses(), chain.nearness()
+class FlowFollower:
+    def __init__(self, flow_map: FlowMap, confirm_frames: int, backward: bool) -> None:
+        self._flow_map, self._poses, self._nearness = flow_map, flow_map.poses(), flow_map.nearness()
         self._confirm_frames, self._direction = confirm_frames, -1 if backward else 1
-        self._keyframe = len(chain.links) - 1 if backward else 0
+        self._keyframe = len(flow_map.links) - 1 if backward else 0
         self._offset, self._covariance = np.zeros(3), np.eye(3)  # of the base, in that keyframe's frame
-        self._reckoned: Planar | None = None
+        self._cmd_odom: Planar | None = None
         self._confirmed = self._searches = 0
 
-    def step(self, frame: Frame, points: Points, reckoned: Planar | None) -> Judgement:
-        search = Search(self._chain, points)
-        self._predict(reckoned)
+    def step(self, frame: Frame, points: Points, cmd_odom: Planar | None) -> FlowEstimate:
+        search = Search(self._flow_map, points)
+        self._predict(cmd_odom)
         if self._confirmed:
             self._move_on()
             self._confirmed = self._confirmed + 1 if self._track(search) else 0
@@ -44,15 +48,15 @@ class ChainFollower:
             self._confirmed = int(self._recognise(search))
         x, y, heading = _composed(self._poses[self._keyframe], self._offset).tolist()
         if not self._confirmed:
-            return Judgement(Tracking.SEARCHING, (x, y, heading))
+            return FlowEstimate(Tracking.SEARCHING, (x, y, heading))
         state = Tracking.TRACKING if self._confirmed >= self._confirm_frames else Tracking.CONFIRMING
         window = search.window(self._keyframe, self._direction)
-        return Judgement(state, (x, y, heading), window[0].rows, None, self._keyframe, window)
+        return FlowEstimate(state, (x, y, heading), window[0].rows, None, self._keyframe, window)
 
-    def _predict(self, reckoned: Planar | None) -> None:
-        before, self._reckoned = self._reckoned, reckoned
-        if before and reckoned:
-            step = _relative(np.array(before), np.array(reckoned))
+    def _predict(self, cmd_odom: Planar | None) -> None:
+        before, self._cmd_odom = self._cmd_odom, cmd_odom
+        if before and cmd_odom:
+            step = _relative(np.array(before), np.array(cmd_odom))
             moved = _composed(self._offset, step)
             carry = np.array([[1, 0, self._offset[1] - moved[1]], [0, 1, moved[0] - self._offset[0]], [0, 0, 1]])
             noise = _ROOT_METRE_SIGMAS**2 * math.hypot(*step[:2]) + _ROOT_RADIAN_SIGMAS**2 * abs(step[2]) + 1e-7
@@ -98,8 +102,8 @@ class ChainFollower:
         surprise = np.array([flow.zoom, flow.turn]) - rates @ (ahead, left, wrap(heading))
         jacobian = rates @ np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
         # The scene is not all at one depth, and frames share their errors.
-        parallax = nearness * (0.3 * abs(ahead) + 1.5 * abs(left))
-        sigmas = np.array([0.015 + 0.15 * abs(heading), 0.015 + 0.05 * abs(heading)]) + parallax
+        parallax = nearness * (_PARALLAX_AHEAD * abs(ahead) + _PARALLAX_ASIDE * abs(left))
+        sigmas = _FLOW_SIGMA + _FLOW_SIGMAS_PER_RADIAN * abs(heading) + parallax
         self._update(surprise, jacobian, sigmas)
         if flow.skew is not None and self._direction < 0:
             # Backing away from what it looks at, a robot can stray and keep the same turn and zoom all the while.
@@ -108,8 +112,8 @@ class ChainFollower:
             jacobian = nearness * np.array([[sin, cos, 0]])
             self._update(np.array([flow.skew - nearness * left]), jacobian, np.array([sigma]))
 
-    def _update(self, surprise: Floats, jacobian: Floats2, sigmas: Floats) -> None:
-        spread: Floats2 = jacobian @ self._covariance @ jacobian.T + np.diag(sigmas**2)
+    def _update(self, surprise: Floats, jacobian: FloatMatrix, sigmas: Floats) -> None:
+        spread: FloatMatrix = jacobian @ self._covariance @ jacobian.T + np.diag(sigmas**2)
         gain = self._covariance @ jacobian.T @ np.linalg.inv(spread)
         self._offset = self._offset + gain @ surprise
         self._covariance = self._covariance - gain @ spread @ gain.T

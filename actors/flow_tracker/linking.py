@@ -2,11 +2,11 @@
 
 import math
 
-from actors.flow_tracker.verdict import Judgement
-from actors.messages import NewLink, Tracking
-from actors.reckoning import Planar
+from actors.command_odometry import Planar
+from actors.flow_tracker.estimate import FlowEstimate
+from actors.messages import NewFlowKeyframe, Tracking
 from drivers.devices import Frame
-from maps.chain import MIN_MATCHES, Link, stepped
+from maps.flow_map import MIN_MATCHES, FlowKeyframe, stepped
 from vision.flow import Flow, Points, measure_flow
 
 _MIN_POINTS = 40
@@ -15,37 +15,40 @@ _MIN_MATCHED_SHARE = 0.25
 _MAX_DRIVEN_M, _DOUBLED_BACK_M = 0.4, 0.01
 
 
-class Linker:
+class FlowKeyframer:
     def __init__(self, driven: bool) -> None:
         """A robot that is `driven` may not go on across a gap, where the frames of a recording may."""
         self._driven = driven
-        self._last: Link | None = None
-        self._pose, self._reckoned = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)  # at the last keyframe
+        self._last: FlowKeyframe | None = None
+        self._pose, self._cmd_odom = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)  # at the last keyframe
         self._farthest_m = 0.0
 
-    def step(self, frame: Frame, points: Points, reckoned: Planar | None) -> Judgement:
+    def step(self, frame: Frame, points: Points, cmd_odom: Planar | None) -> FlowEstimate:
         edge = measure_flow(self._last.points, points) if self._last else Flow()
         # An edge runs from the old keyframe to the new, and so is this flow the other way round.
         edge = edge._replace(turn=-edge.turn * math.exp(-edge.zoom), zoom=-edge.zoom, shift=-edge.shift)
         edge = edge if edge.matches >= MIN_MATCHES else Flow()
         if len(points) < _MIN_POINTS or (self._driven and self._last and not edge.matches):
-            return Judgement(Tracking.SEARCHING, self._pose)
-        driven_m = math.nan if reckoned is None else self._driven_to(reckoned)
-        link = Link(frame.stamp, frame.number, points, edge._replace(rows=None), driven_m)
+            return FlowEstimate(Tracking.SEARCHING, self._pose)
+        driven_m = math.nan if cmd_odom is None else self._driven_to(cmd_odom)
+        link = FlowKeyframe(frame.stamp, frame.number, points, edge._replace(rows=None), driven_m)
         pose, self._farthest_m = stepped(self._pose, link.length_m, edge.turn), max(self._farthest_m, abs(driven_m))
         is_keyframe = not edge.matches or self._has_moved_on(link)
         if is_keyframe:
-            self._last, self._pose, self._reckoned, self._farthest_m = link, pose, reckoned or pose, 0.0
-        return Judgement(
-            Tracking.TRACKING, pose, edge.rows if edge.matches else slice(None), NewLink(frame.stamp, link, is_keyframe)
+            self._last, self._pose, self._cmd_odom, self._farthest_m = link, pose, cmd_odom or pose, 0.0
+        return FlowEstimate(
+            Tracking.TRACKING,
+            pose,
+            edge.rows if edge.matches else slice(None),
+            NewFlowKeyframe(frame.stamp, link, is_keyframe),
         )
 
-    def _driven_to(self, reckoned: Planar) -> float:
-        (x, y, heading), (then_x, then_y, then_heading) = reckoned, self._reckoned
+    def _driven_to(self, cmd_odom: Planar) -> float:
+        (x, y, heading), (then_x, then_y, then_heading) = cmd_odom, self._cmd_odom
         midway = (heading + then_heading) / 2
         return (x - then_x) * math.cos(midway) + (y - then_y) * math.sin(midway) if self._last else 0.0
 
-    def _has_moved_on(self, link: Link) -> bool:
+    def _has_moved_on(self, link: FlowKeyframe) -> bool:
         faded = link.edge.matches < _MIN_MATCHED_SHARE * len(link.points) and abs(link.driven_m) != 0
         doubled_back = abs(link.driven_m) < self._farthest_m - _DOUBLED_BACK_M
         return link.edge.travel > _MAX_TRAVEL or faded or doubled_back or abs(link.driven_m) > _MAX_DRIVEN_M

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Literal
 
-from drivers.documents import Section, about
+from drivers.formats.schema import Section, about
 from vision.lens import Lens
 
 

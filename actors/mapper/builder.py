@@ -12,7 +12,7 @@ from actors.messages import NewKeyframe
 from maps.file import MapInfo
 from maps.graph import MapGraph
 from maps.keyframes import Keyframe
-from maps.places import PlaceIndex
+from maps.relocalisation import Relocaliser
 from vision.arrays import Transform
 from vision.poses import invert
 
@@ -24,7 +24,7 @@ class Builder:
         """With `scale_only`, the wheels say how far the camera went, but not which way."""
         self.editor, self.lens = MapEditor(MapGraph()), info.lens
         self.scale_only, self._scales_by_wheels = scale_only, info.scale == "odometry"
-        self._loops = LoopCloser(self.editor, PlaceIndex(self.editor.graph), _SCALE_DRIFT.get(info.scale, 0.0))
+        self._loops = LoopCloser(self.editor, Relocaliser(self.editor.graph), _SCALE_DRIFT.get(info.scale, 0.0))
         self._last_odometry: Transform | None = None
         self.news = ""  # for the operator; whoever passes it on clears it
 
@@ -60,6 +60,6 @@ class Builder:
             return seen
         if not self._scales_by_wheels or before is None or new.odometry_from_camera is None:
             return None
-        rolled = invert(before) @ new.odometry_from_camera
-        seen[:3, 3] *= math.hypot(*rolled[:3, 3]) / max(math.hypot(*seen[:3, 3]), 1e-9)
-        return seen if self.scale_only else rolled
+        wheel_odom = invert(before) @ new.odometry_from_camera
+        seen[:3, 3] *= math.hypot(*wheel_odom[:3, 3]) / max(math.hypot(*seen[:3, 3]), 1e-9)
+        return seen if self.scale_only else wheel_odom

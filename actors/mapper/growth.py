@@ -4,7 +4,7 @@ import numpy as np
 
 from actors.mapper.editor import MapEditor
 from maps.keyframes import NO_LANDMARK, Keyframe
-from vision.arrays import Floats2, Floats3, Ints
+from vision.arrays import FloatMatrices, FloatMatrix, Ints
 from vision.corners import rank_within_groups
 from vision.features import LEVEL_SCALES, PIXEL_SIGMA
 from vision.lens import Lens
@@ -106,7 +106,7 @@ def _baseline(one: Keyframe, other: Keyframe) -> float:
     return float(np.linalg.norm(one.map_from_camera[:3, 3] - other.map_from_camera[:3, 3]))
 
 
-def _create(editor: MapEditor, index: int, slots: Ints, positions: Floats2, covariances: Floats3) -> Ints:
+def _create(editor: MapEditor, index: int, slots: Ints, positions: FloatMatrix, covariances: FloatMatrices) -> Ints:
     keyframe, store = editor.graph.keyframes[index], editor.graph.landmarks
     rays = positions - keyframe.map_from_camera[:3, 3]
     distances = np.linalg.norm(rays, axis=1)

@@ -10,8 +10,8 @@ from actors.mapper.editor import MapEditor
 from actors.mapper.growth import fuse_into
 from maps.graph import MapGraph
 from maps.keyframes import NO_LANDMARK
-from maps.places import Candidate, PlaceIndex, is_convincing
-from vision.arrays import Floats, Floats2, Transform
+from maps.relocalisation import Candidate, Relocaliser, is_convincing
+from vision.arrays import FloatMatrix, Floats, Transform
 from vision.lens import Lens
 from vision.locating import guess, locate_anywhere, locate_near
 from vision.pose_graph import Loop, Similarity, optimise_chain, scaled, split
@@ -23,6 +23,12 @@ _MIN_EXPLAINED = 0.3  # of the image's features that lie near an inlier; one pos
 _MAX_DRIFT_SIGMAS = 4.0
 _AGREEMENT_M, _AGREEMENT_RAD = 0.1, 0.03
 _MAX_TIES = 60
+# Over one root metre of good tracking.
+_DRIFT_M = 0.005
+_DRIFT_RAD = 0.001
+_AMPLE_LANDMARKS = 300
+_FEWEST_LANDMARKS = 10
+_BLIND_WEAKNESS = 15.0
 _LOOP_SIGMAS = np.array([0.002] * 3 + [0.0005] * 3 + [0.002])
 
 
@@ -32,7 +38,7 @@ class Sighting(NamedTuple):
 
 
 class LoopCloser:
-    def __init__(self, editor: MapEditor, places: PlaceIndex, scale_drift: float) -> None:
+    def __init__(self, editor: MapEditor, places: Relocaliser, scale_drift: float) -> None:
         """`scale_drift` is how much the map's scale may wander, per root metre."""
         self._editor, self._places, self._scale_drift = editor, places, scale_drift
         self._last: Sighting | None = None
@@ -43,7 +49,7 @@ class LoopCloser:
         graph = self._editor.graph
         if not len(graph.keyframes[index].observed) or (place := self._detect(index, lens)) is None:
             return None
-        keyframe, found = graph.keyframes[index], place.fix.belief.map_from_camera
+        keyframe, found = graph.keyframes[index], place.fix.estimate.map_from_camera
         target = scaled(found, self._scale_ratio(index, place))
         last, self._last = self._last, Sighting(index, target @ invert(keyframe.map_from_camera))
         drift = math.dist(found[:3, 3], keyframe.map_from_camera[:3, 3])
@@ -90,7 +96,7 @@ class LoopCloser:
             scene = local.landmarks, keyframe.features, lens
             for fix in filter(None, (locate_anywhere(*scene), locate_near(guess(here), _SEARCH_PX, *scene))):
                 explained = keyframe.features.near(fix.inliers.features, _CELL_PX).mean()
-                distance, angle = separation(here, fix.belief.map_from_camera)
+                distance, angle = separation(here, fix.estimate.map_from_camera)
                 if (
                     is_convincing(fix)
                     and explained > _MIN_EXPLAINED
@@ -107,12 +113,12 @@ class LoopCloser:
         spread_m, spread_rad = (np.sqrt(np.cumsum(each[::-1])[::-1]) for each in (shifts, variances[:, 3]))
         return _AGREEMENT_M + _MAX_DRIFT_SIGMAS * spread_m, _AGREEMENT_RAD + _MAX_DRIFT_SIGMAS * spread_rad
 
-    def _link_sigmas(self) -> Floats2:
+    def _link_sigmas(self) -> FloatMatrix:
         """How far each keyframe may have drifted from the one before: more over a longer, weaker or blind step."""
         for before, after in pairwise(self._editor.graph.keyframes[len(self._doubts) :]):
-            weakness = 15.0 if after.starts_submap else max(1.0, math.sqrt(300 / (len(after.observed) + 10)))
+            weakness = _BLIND_WEAKNESS if after.starts_submap else _weakness(len(after.observed))
             self._doubts.append(weakness * math.sqrt(sum(separation(before.map_from_camera, after.map_from_camera))))
-        return np.outer(self._doubts, [0.005] * 3 + [0.001] * 3 + [self._scale_drift]) + 1e-7
+        return np.outer(self._doubts, [_DRIFT_M] * 3 + [_DRIFT_RAD] * 3 + [self._scale_drift]) + 1e-7
 
     def _scale_ratio(self, index: int, place: Candidate) -> float:
         """How much further away the old map has the things that both know."""
@@ -121,9 +127,13 @@ class LoopCloser:
         both = ids != NO_LANDMARK
         if not self._scale_drift or both.sum() < 10:
             return 1.0
-        old = place.local_map.landmarks.positions[inliers.landmarks[both]] - place.fix.belief.map_from_camera[:3, 3]
+        old = place.local_map.landmarks.positions[inliers.landmarks[both]] - place.fix.estimate.map_from_camera[:3, 3]
         new = self._editor.graph.landmarks.positions[ids[both]] - keyframe.map_from_camera[:3, 3]
         return float(np.median(np.linalg.norm(old, axis=1) / np.linalg.norm(new, axis=1)))
+
+
+def _weakness(landmarks: int) -> float:
+    return max(1.0, math.sqrt(_AMPLE_LANDMARKS / (landmarks + _FEWEST_LANDMARKS)))
 
 
 def _agree(expected: Similarity, found: Transform, drift: float) -> bool:

@@ -1,39 +1,46 @@
-"""The mapper's step: a librarian that also adds to its map."""
+"""The mapper's step: a map server that also adds to its map."""
 
 import math
+from contextlib import closing
+from pathlib import Path
 from typing import Any
 
 from actors.mapper.builder import Builder
-from actors.mapper.librarian import Librarian, Served
+from actors.mapper.map_server import MapResponse, MapServer
 from actors.messages import MapRequest, NewKeyframe, Visit
-from maps.file import MapWriter
+from maps import durable
+from maps.errors import MapError
+from maps.file import MapInfo, MapWriter
 from maps.graph import MapGraph
-from maps.keyframes import Waypoint
+from maps.keyframes import TrajectorySample
 from maps.route import SPACING_M, TURN_LEVER_M
-from maps.trail import scale_to_length, trail_of
 from vision.arrays import Transform
 from vision.poses import invert, separation
 
 _SAVE_EVERY_S = 1.0
 
 
-class Mapper(Librarian):
+class Mapper(MapServer):
     graph: MapGraph
 
-    def __init__(self, writer: MapWriter, builder: Builder | None = None) -> None:
-        self._builder, self._writer, self._loops = builder or Builder(writer.info), writer, 0
+    def __init__(self, info: MapInfo, writer: MapWriter | None = None, builder: Builder | None = None) -> None:
+        """With no `writer`, the map stays in memory."""
+        self._info = info
+        self._writer = writer
+        self._builder = builder or Builder(info)
         self._editor = self._builder.editor
-        super().__init__(self._editor.graph, writer.info.lens)
+        super().__init__(self._editor.graph, info.lens)
+        self._loops = 0
         self._last_laid: Visit | None = None
         self._tip: Visit | None = None  # the newest visit, if it was too close to the last to be laid
         self._length_m, self._stamp, self._saved_at = 0.0, -math.inf, -math.inf
 
-    def step(self, request: MapRequest) -> Served:
+    def step(self, request: MapRequest) -> MapResponse:
         self._stamp = request.stamp
         if isinstance(request, NewKeyframe):
             return self._insert(request)
         if isinstance(request, Visit):
-            self._extend_trail(request, SPACING_M)
+            self._extend_trajectory(request, SPACING_M)
         return super().step(request)
 
     @property
@@ -41,6 +48,7 @@ class Mapper(Librarian):
         return bool(self._editor.changed) and self._stamp - self._saved_at >= _SAVE_EVERY_S
 
     def save(self, **news: Any) -> None:
+        assert self._writer is not None
         self._writer.save(
             self.graph,
             self._editor.changed,
@@ -52,23 +60,36 @@ class Mapper(Librarian):
         self._editor.changed.clear()
         self._saved_at = self._stamp
 
+    def save_copy(self, path: Path) -> None:
+        """The whole map as it is now. Raises MapError, leaving a file that is there as it was."""
+        length_m = round(self.graph.trajectory(self._info.mount).length, 2)
+        everything = range(len(self.graph.keyframes))
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with durable.replacing(path) as scratch, closing(MapWriter(scratch, self._info)) as writer:
+                writer.save(
+                    self.graph, everything, length_m=length_m, loops=self._loops, lens=self._lens, complete=True
+                )
+        except OSError as error:
+            raise MapError(f"map {path} cannot be written: {error.strerror}") from error
+
     def end_route(self) -> None:
         """End it exactly where the robot stands."""
         if self._tip:
-            self._extend_trail(self._tip, 0.0)
+            self._extend_trajectory(self._tip, 0.0)
 
     def finish(self, complete: bool, route_length_m: float = 0.0) -> None:
         """End the route, and save. A known length gives a scale to a map with none."""
         self.end_route()
-        mount, scale = self._writer.info.mount, self._writer.info.scale
+        mount, scale = self._info.mount, self._info.scale
         if complete and route_length_m and scale == "unknown":
-            scale_to_length(self.graph, mount, route_length_m)
+            self.graph.scale_to_length(mount, route_length_m)
             self._editor.changed.update(range(len(self.graph.keyframes)))
             scale = "route length"
-        self._length_m = trail_of(self.graph, mount).length
+        self._length_m = self.graph.trajectory(mount).length
         self.save(complete=complete, scale=scale)
 
-    def _insert(self, new: NewKeyframe) -> Served:
+    def _insert(self, new: NewKeyframe) -> MapResponse:
         index, where = len(self.graph.keyframes), f"{self._length_m:.1f} m along the route"
         news = f"a new sub-map begins {where}" if new.starts_submap and index else ""
         if (drift := self._builder.insert(new)) is not None:
@@ -77,7 +98,7 @@ class Mapper(Librarian):
         self._lens, self._builder.news = self._builder.lens, ""
         return self._serve(index)._replace(news=news)
 
-    def _extend_trail(self, visit: Visit, spacing_m: float) -> None:
+    def _extend_trajectory(self, visit: Visit, spacing_m: float) -> None:
         if self._last_laid:
             distance, angle = separation(self._map_from_base(self._last_laid), self._map_from_base(visit))
             if math.hypot(distance, TURN_LEVER_M * angle) < spacing_m:
@@ -87,13 +108,13 @@ class Mapper(Librarian):
         anchor = self.graph.keyframes[visit.anchor]
         # The frame that a map starts from has no inliers, but is no weak spot for that.
         inliers = len(anchor.features if visit.stamp == anchor.stamp else visit.inlier_ids)
-        anchor.trail.append(Waypoint(visit.stamp, visit.anchor_from_camera, visit.angles, inliers))
+        anchor.trajectory.append(TrajectorySample(visit.stamp, visit.anchor_from_camera, visit.angles, inliers))
         self._editor.changed.add(visit.anchor)
         self._last_laid, self._tip = visit, None
 
     def _map_from_base(self, visit: Visit) -> Transform:
         map_from_camera, mount = (
             self.graph.keyframes[visit.anchor].map_from_camera @ visit.anchor_from_camera,
-            self._writer.info.mount,
+            self._info.mount,
         )
         return map_from_camera @ invert(mount.base_from_camera(visit.angles)) if mount else map_from_camera

@@ -7,8 +7,8 @@ from msgspec.structs import replace
 
 from actors.mapper.editor import MapEditor
 from maps.graph import MapGraph
-from vision.arrays import Floats, Floats2, Ints, Transform
-from vision.bundle import Link, Observations, adjust_bundle
+from vision.arrays import FloatMatrix, Floats, Ints, Transform
+from vision.bundle import Observations, PoseConstraint, adjust_bundle
 from vision.features import LEVEL_SCALES, Features
 from vision.landmarks import majority_descriptors
 from vision.lens import Lens
@@ -45,7 +45,8 @@ def adjust_around(editor: MapEditor, index: int, lens: Lens) -> Lens:
     linked = {k: motion for k in free if (motion := graph.keyframes[k].previous_from_camera) is not None}
     keyframes = list(dict.fromkeys([*free, *window, *others, *(k - 1 for k in linked)]))
     links = [
-        Link(keyframes.index(k - 1), keyframes.index(k), motion, _link_sigmas(motion)) for k, motion in linked.items()
+        PoseConstraint(keyframes.index(k - 1), keyframes.index(k), motion, _link_sigmas(motion))
+        for k, motion in linked.items()
     ]
 
     seen = _gather(graph, keyframes, ids)
@@ -90,7 +91,7 @@ def _gather(graph: MapGraph, keyframes: list[int], ids: Ints) -> Sightings:
     return Sightings(cameras[order], owners[order], np.concatenate(slots)[order], features.take(order))
 
 
-def _summarise(graph: MapGraph, observed_ids: Ints, centres: Floats2, features: Features) -> None:
+def _summarise(graph: MapGraph, observed_ids: Ints, centres: FloatMatrix, features: Features) -> None:
     """Give each landmark the typical descriptor, view direction and reach of its observations."""
     store = graph.landmarks
     ids, owners, counts = np.unique(observed_ids, return_inverse=True, return_counts=True)

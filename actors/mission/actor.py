@@ -1,9 +1,9 @@
 """The mission's loop."""
 
-from actors.messages import Command, Ending, Event, Fault, Pose, Request, Status, Verdict
+from actors.messages import Command, Event, Fault, GatedCommand, Pose, Request, RunResult, Status
 from actors.mission.mission import Mission, describe
 from actors.ports import Inbox, Latest, Outbox
-from drivers.clock import Clock, Metronome
+from drivers.clock import Clock, Rate
 
 RATE_HZ = 20
 
@@ -16,24 +16,24 @@ async def run_mission(
     faults: Inbox[Fault],
     poses: Latest[Pose],
     commands: Latest[Command],
-    verdicts: Latest[Verdict],
+    gated_commands: Latest[GatedCommand],
     statuses: Outbox[Status],
     events: Outbox[Event],
-) -> Ending:
+) -> RunResult:
     """Publish the status at a steady rate, until the run ends."""
-    metronome = Metronome(clock, RATE_HZ)
+    rate = Rate(clock, RATE_HZ)
     while True:
-        await metronome.beat()
+        await rate.beat()
         now = clock.now()
         for fault in faults.drain():
             if mission.is_news(fault):
                 mission.handle(fault)
                 advice = "" if fault.trouble else "; resume to go on"
                 events.publish(Event(fault.stamp, describe(fault) + advice))
-        if warning := mission.warning(now, verdicts.value):
+        if warning := mission.warning(now, gated_commands.value):
             events.publish(Event(now, warning))
         orders = [request.order for request in requests.drain()]
-        result = mission.step(now, orders, poses.value, commands.value, verdicts.value)
-        if isinstance(result, Ending):
+        result = mission.step(now, orders, poses.value, commands.value, gated_commands.value)
+        if isinstance(result, RunResult):
             return result
         statuses.publish(result)

@@ -2,7 +2,7 @@
 
 import enum
 
-from actors.messages import Command, Hold, Phase, Pose, SpeedLimit, Tracking, Verdict
+from actors.messages import Command, GatedCommand, Phase, Pose, SpeedLimit, StopReason, Tracking
 
 
 class Driver(enum.Enum):
@@ -35,10 +35,10 @@ class Activity(enum.Enum):
     OBSTRUCTED = "waiting for an obstacle to clear"
     YIELDING = "waiting for someone to pass"
     WAY_UNSEEN = "the lidar does not cover the way"
-    NO_POSE = Hold.NO_POSE.value
-    NO_SCAN = Hold.NO_SCAN.value
-    NO_COMMAND = Hold.NO_COMMAND.value
-    BAD_COMMAND = Hold.BAD_COMMAND.value
+    NO_POSE = StopReason.NO_POSE.value
+    NO_SCAN = StopReason.NO_SCAN.value
+    NO_COMMAND = StopReason.NO_COMMAND.value
+    BAD_COMMAND = StopReason.BAD_COMMAND.value
     NO_GRID = "waiting for the obstacle grid"
 
 
@@ -50,48 +50,48 @@ _BY_PHASE = {
     Phase.UNSEEN: Activity.WAY_UNSEEN,
 }
 _BY_HOLD = {
-    Hold.PAUSED: Activity.STARTING,  # the gate has yet to hear the news
-    Hold.NOT_LOCALISED: Activity.STARTING,
-    Hold.NO_POSE: Activity.NO_POSE,
-    Hold.NO_SCAN: Activity.NO_SCAN,
-    Hold.NO_COMMAND: Activity.NO_COMMAND,
-    Hold.BAD_COMMAND: Activity.BAD_COMMAND,
-    Hold.OBSTACLE: Activity.OBSTRUCTED,
-    Hold.UNSEEN: Activity.WAY_UNSEEN,
-    Hold.LOOKING: Activity.HELD_BY_VIEW_PLANNER,
+    StopReason.PAUSED: Activity.STARTING,  # the gate has yet to hear the news
+    StopReason.NOT_LOCALISED: Activity.STARTING,
+    StopReason.NO_POSE: Activity.NO_POSE,
+    StopReason.NO_SCAN: Activity.NO_SCAN,
+    StopReason.NO_COMMAND: Activity.NO_COMMAND,
+    StopReason.BAD_COMMAND: Activity.BAD_COMMAND,
+    StopReason.OBSTACLE: Activity.OBSTRUCTED,
+    StopReason.UNSEEN: Activity.WAY_UNSEEN,
+    StopReason.LOOKING: Activity.HELD_BY_VIEW_PLANNER,
 }
 
 
-def diagnose(pose: Pose | None, command: Command | None, verdict: Verdict | None, driver: Driver) -> Activity:
+def diagnose(pose: Pose | None, command: Command | None, gated: GatedCommand | None, driver: Driver) -> Activity:
     """The first cause wins."""
-    if pose and (activity := _finding_its_place(pose, verdict)):
+    if pose and (activity := _finding_its_place(pose, gated)):
         return activity
     if pose and driver is Driver.REMOTE:
         return Activity.WATCHING
     if command and command.phase in _BY_PHASE:
         return _BY_PHASE[command.phase]
-    if verdict is None:
+    if gated is None:
         return Activity.STARTING
-    if verdict.hold:
-        return _BY_HOLD[verdict.hold]
+    if gated.stop_reason:
+        return _BY_HOLD[gated.stop_reason]
     if command and command.phase is Phase.WAITING:
         return Activity.NO_GRID
-    if verdict.limit is SpeedLimit.NO_RETURNS:
+    if gated.limit is SpeedLimit.NO_RETURNS:
         return Activity.DRIVING_WITHOUT_RETURNS
     if command and len(command.trajectory) and driver is Driver.ROUTE:
         return Activity.PASSING
-    if driver is Driver.OPERATOR and not any(verdict.velocity):
+    if driver is Driver.OPERATOR and not any(gated.velocity):
         return Activity.AWAITING_OPERATOR
     return Activity.DRIVING_BLIND if pose and pose.tracking is Tracking.BRIDGING else Activity.DRIVING
 
 
-def _finding_its_place(pose: Pose, verdict: Verdict | None) -> Activity | None:
+def _finding_its_place(pose: Pose, gated: GatedCommand | None) -> Activity | None:
     if pose.tracking is Tracking.SEARCHING:
-        return Activity.LOOKING_AROUND if pose.standing else Activity.RELOCALISING
+        return Activity.LOOKING_AROUND if pose.is_stationary else Activity.RELOCALISING
     if pose.tracking is Tracking.CONFIRMING:
         return Activity.CONFIRMING
-    if pose.tracking is Tracking.STARTING and verdict and any(verdict.velocity):
+    if pose.tracking is Tracking.STARTING and gated and any(gated.velocity):
         return Activity.INITIALISING_MAP
-    if pose.tracking is Tracking.STARTING and not (verdict and verdict.hold):
+    if pose.tracking is Tracking.STARTING and not (gated and gated.stop_reason):
         return Activity.AWAITING_FIRST_MOTION
     return None

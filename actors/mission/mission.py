@@ -5,17 +5,17 @@ from collections.abc import Sequence
 
 from actors.messages import (
     Command,
-    Ending,
     Fault,
+    GatedCommand,
     MissionState,
-    Order,
+    OperatorCommand,
     Outcome,
     Phase,
     Pose,
+    RunResult,
     SpeedLimit,
     Status,
     Tracking,
-    Verdict,
 )
 from actors.mission.diagnosis import Activity, Driver, diagnose
 from actors.mission.odometer import Odometer
@@ -47,114 +47,127 @@ class Mission:
     def is_news(self, fault: Fault) -> bool:
         """A base that goes on rolling, for one, is reported over and over."""
         known = (describe(each) for each in self._unacknowledged)
-        return not fault.passing or describe(fault) not in known
+        return not fault.transient or describe(fault) not in known
 
-    def handle(self, event: Order | Fault) -> None:
+    def handle(self, event: OperatorCommand | Fault) -> None:
         """Every change of state."""
         match event:
             case Fault():
                 self._note(event)
                 if self.state is not MissionState.EMERGENCY_STOPPED:
                     self.state = MissionState.FAULTED
-            case Order.ESTOP:
+            case OperatorCommand.ESTOP:
                 self.state = MissionState.EMERGENCY_STOPPED
-            case Order.PAUSE if self.state is MissionState.RUNNING:
+            case OperatorCommand.PAUSE if self.state is MissionState.RUNNING:
                 self.state = MissionState.PAUSED
-            case Order.RESUME if not self._lasting_faults:
+            case OperatorCommand.RESUME if not self._lasting_faults:
                 self.state = MissionState.RUNNING
                 self._unacknowledged.clear()
 
     def step(
-        self, now: float, orders: Sequence[Order], pose: Pose | None, command: Command | None, verdict: Verdict | None
-    ) -> Status | Ending:
+        self,
+        now: float,
+        orders: Sequence[OperatorCommand],
+        pose: Pose | None,
+        command: Command | None,
+        gated: GatedCommand | None,
+    ) -> Status | RunResult:
         elapsed_s = 0.0 if self._stepped_at is None else now - self._stepped_at
         self._stepped_at = now
-        self._odometer.step(elapsed_s, pose, command, verdict)
+        self._odometer.step(elapsed_s, pose, command, gated)
         if pose and pose.tracking is Tracking.TRACKING:
             self._has_localised = True
 
         for order in orders:
             self.handle(order)
-        if ending := self._requested_ending(orders, pose, command) or self._fault_ending(now):
-            return ending
+        if result := self._requested_ending(orders, pose, command) or self._fault_ending(now):
+            return result
         if self.state is not MissionState.RUNNING:
             return self._status(now, self._why_held())
 
-        activity = diagnose(pose, command, verdict, self._driver)
+        activity = diagnose(pose, command, gated, self._driver)
         if cause := self._timeouts.step(activity, elapsed_s, self._odometer.progress_m):
-            return self._timed_out(cause, command, verdict)
+            return self._timed_out(cause, command, gated)
         return self._status(now, activity.value)
 
-    def warning(self, now: float, verdict: Verdict | None) -> str:
+    def warning(self, now: float, gated: GatedCommand | None) -> str:
         """What the operator should hear about, if it has not been said lately."""
-        if verdict is None or verdict.limit is not SpeedLimit.NO_RETURNS or now - self._warned_at < _REPEAT_WARNING_S:
+        if gated is None or gated.limit is not SpeedLimit.NO_RETURNS or now - self._warned_at < _REPEAT_WARNING_S:
             return ""
         self._warned_at = now
         return _NO_RETURNS
 
     def _note(self, fault: Fault) -> None:
         self._unacknowledged.append(fault)
-        if fault.passing:
+        if fault.transient:
             # An actor that is restarted knows nothing of what it had reported, and will report anew what still holds.
             self._lasting_faults = {
-                key: each for key, each in self._lasting_faults.items() if each.witness != fault.device
+                key: each for key, each in self._lasting_faults.items() if each.reporter != fault.device
             }
         elif fault.trouble:
-            self._lasting_faults[fault.device, fault.witness] = fault
+            self._lasting_faults[fault.device, fault.reporter] = fault
         else:
-            self._lasting_faults.pop((fault.device, fault.witness), None)
+            self._lasting_faults.pop((fault.device, fault.reporter), None)
 
-    def _requested_ending(self, orders: Sequence[Order], pose: Pose | None, command: Command | None) -> Ending | None:
-        if Order.STOP in orders:
+    def _requested_ending(
+        self, orders: Sequence[OperatorCommand], pose: Pose | None, command: Command | None
+    ) -> RunResult | None:
+        if OperatorCommand.STOP in orders:
             after = f", after {describe(self._unacknowledged[0])}" if self._unacknowledged else ""
-            return Ending(Outcome.STOPPED, f"stopped on request{after}")
+            return RunResult(Outcome.STOPPED, f"stopped on request{after}")
         phase = command.phase if command else None
         if self._driver is not Driver.ROUTE:
-            return self._finish_teach(pose) if phase is Phase.FINISHED or Order.FINISH in orders else None
+            return self._finish_teach(pose) if phase is Phase.FINISHED or OperatorCommand.FINISH in orders else None
         if pose is None or not pose.tracking.is_trusted:
             return None
         if phase is Phase.STARTED_AT_THE_END:
-            return Ending(Outcome.ARRIVED, "the robot was already at the end of the route, and drove nothing")
-        return Ending(Outcome.ARRIVED) if phase is Phase.FINISHED else None
+            return RunResult(Outcome.ARRIVED, "the robot was already at the end of the route, and drove nothing")
+        return RunResult(Outcome.ARRIVED) if phase is Phase.FINISHED else None
 
-    def _finish_teach(self, pose: Pose | None) -> Ending:
+    def _finish_teach(self, pose: Pose | None) -> RunResult:
         """Only a route that is known up to where the robot stands counts as saved."""
         if not self._has_localised:
-            return Ending(Outcome.STOPPED, "the teach was finished before its map had started")
+            return RunResult(Outcome.STOPPED, "the teach was finished before its map had started")
         if self._lasting_faults:
-            return Ending(Outcome.FAULT, f"the teach was finished after {self._failures()}")
-        if pose and not (pose.tracking.is_trusted or pose.tracking.is_visual or pose.standing):
-            return Ending(Outcome.LOST, f"the teach was finished while tracking was lost, {self._where}")
-        return Ending(Outcome.SAVED)
+            return RunResult(Outcome.FAULT, f"the teach was finished after {self._failures()}")
+        if pose and not (pose.tracking.is_trusted or pose.tracking.is_visual or pose.is_stationary):
+            return RunResult(Outcome.LOST, f"the teach was finished while tracking was lost, {self._where}")
+        return RunResult(Outcome.SAVED)
 
-    def _fault_ending(self, now: float) -> Ending | None:
+    def _fault_ending(self, now: float) -> RunResult | None:
         if not self._unacknowledged or now - self._unacknowledged[0].stamp <= self._settings.fault_timeout_s:
             return None
-        return Ending(Outcome.FAULT, self._failures() or f"{describe(self._unacknowledged[0])}; nobody resumed the run")
+        return RunResult(
+            Outcome.FAULT, self._failures() or f"{describe(self._unacknowledged[0])}; nobody resumed the run"
+        )
 
-    def _timed_out(self, cause: Activity, command: Command | None, verdict: Verdict | None) -> Ending:
+    def _timed_out(self, cause: Activity, command: Command | None, gated: GatedCommand | None) -> RunResult:
         lasted = f"for {self._timeouts.limit_s(cause):g} s"
         match trouble_in(cause):
             case Trouble.LOST if cause is Activity.HELD_BY_VIEW_PLANNER:
                 advice = "planner.min_pace above 0 forbids that"
-                return Ending(Outcome.FAULT, f"the view planner held the base still {lasted}, {self._where}; {advice}")
+                return RunResult(
+                    Outcome.FAULT, f"the view planner held the base still {lasted}, {self._where}; {advice}"
+                )
             case Trouble.LOST:
-                return Ending(Outcome.LOST, self._why_lost())
+                return RunResult(Outcome.LOST, self._why_lost())
             case Trouble.OFF_ROUTE if cause is Activity.OFF_GOAL:
-                return Ending(Outcome.LOST, _why_off_goal(command))
+                return RunResult(Outcome.LOST, _why_off_goal(command))
             case Trouble.OFF_ROUTE:
                 advice = "put it back on the route, facing along it"
-                return Ending(Outcome.LOST, f"the robot is too far from the route; {advice}")
+                return RunResult(Outcome.LOST, f"the robot is too far from the route; {advice}")
             case Trouble.BLOCKED if cause is Activity.WAY_UNSEEN:
                 advice = "check it and lidar.mask_m, or to reverse without it, set safety.reverse_blind"
-                return Ending(Outcome.BLOCKED, f"{self._where}, {cause.value}; {advice}")
+                return RunResult(Outcome.BLOCKED, f"{self._where}, {cause.value}; {advice}")
             case Trouble.BLOCKED:
-                return Ending(Outcome.BLOCKED, f"an obstacle {self._where} did not clear, and there is no way round it")
+                return RunResult(
+                    Outcome.BLOCKED, f"an obstacle {self._where} did not clear, and there is no way round it"
+                )
             case Trouble.NO_DATA:
-                return Ending(Outcome.FAULT, cause.value)
+                return RunResult(Outcome.FAULT, cause.value)
             case Trouble.NO_PROGRESS:
-                why = verdict.limit.value if verdict and verdict.limit else "the base gets no further as it is driven"
-                return Ending(Outcome.FAULT, f"no progress {lasted}, {self._where}: {why}")
+                why = gated.limit.value if gated and gated.limit else "the base gets no further as it is driven"
+                return RunResult(Outcome.FAULT, f"no progress {lasted}, {self._where}: {why}")
 
     def _why_lost(self) -> str:
         if self._has_localised:

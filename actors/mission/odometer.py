@@ -2,7 +2,7 @@
 
 import math
 
-from actors.messages import Command, Pose, Verdict
+from actors.messages import Command, GatedCommand, Pose
 from actors.mission.diagnosis import Driver
 from maps.route import TURN_LEVER_M
 from vision.arrays import Floats
@@ -22,12 +22,12 @@ class Odometer:
         self.distance_m = 0.0  # along the route, which a teach is making
         self.progress_m = 0.0  # a turn in place counts too, and going over the same ground does not
 
-    def step(self, elapsed_s: float, pose: Pose | None, command: Command | None, verdict: Verdict | None) -> None:
+    def step(self, elapsed_s: float, pose: Pose | None, command: Command | None, gated: GatedCommand | None) -> None:
         if self._driver is Driver.REMOTE:
             moved_m = self._watch(pose)
             self.driven_m += moved_m
-        elif verdict:
-            ahead_m, turn = verdict.velocity.scaled(elapsed_s)
+        elif gated:
+            ahead_m, turn = gated.velocity.scaled(elapsed_s)
             moved_m = math.hypot(ahead_m, TURN_LEVER_M * turn)
             self.driven_m += abs(ahead_m)
         else:

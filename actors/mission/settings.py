@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from drivers.documents import Section, about
+from drivers.formats.schema import Section, about
 
 
 class MissionSettings(Section, frozen=True):

@@ -1,9 +1,9 @@
 """The motion planner's loop."""
 
-from actors.messages import Command, Grid, Pose, Verdict
+from actors.command_odometry import cmd_odom_at
+from actors.messages import Command, GatedCommand, Grid, Pose
 from actors.motion_planner.planner import MotionPlanner
 from actors.ports import History, Inbox, Latest, Outbox
-from actors.reckoning import reckoned_at
 from drivers.devices import Velocity
 from maps.keyframes import LocalMap
 
@@ -14,14 +14,14 @@ async def plan_motion(
     poses: Inbox[Pose],
     local_maps: Latest[LocalMap],
     grids: Latest[Grid],
-    verdicts: History[Verdict],
+    gated_commands: History[GatedCommand],
     earlier_commands: History[Command],
     commands: Outbox[Command],
 ) -> None:
     """One command for each pose. The step is too light to be worth a thread."""
     if earlier_commands.recent:  # after a restart, the same spot may be on the route more than once
-        planner.guide.resume(earlier_commands.recent[-1].progress)
+        planner.reference.resume(earlier_commands.recent[-1].progress)
     async for pose in poses:
-        sent = verdicts.recent
+        sent = gated_commands.recent
         moving = sent[-1].velocity if sent else Velocity()
-        commands.publish(planner.step(pose, local_maps.value, grids.value, moving, reckoned_at(sent, pose.stamp)))
+        commands.publish(planner.step(pose, local_maps.value, grids.value, moving, cmd_odom_at(sent, pose.stamp)))

@@ -4,41 +4,43 @@ import math
 
 import numpy as np
 
-from actors.motion_planner.floor import Floor
-from actors.motion_planner.guide import Lead
-from vision.arrays import Floats, Floats2, Ints
+from actors.motion_planner.costmap import LocalCostmap
+from actors.motion_planner.reference_path import ReferencePath
+from vision.arrays import FloatMatrix, Floats, Ints
 from vision.jit import kernel
 
 _LANE_M = 0.05
 _SPARE_M, _COMFORT_M = 0.04, 0.2  # beyond the keep-out: needed, and liked
-_CRAMPED_COST, _SLOPE_COST, _FICKLE_COST = 100.0, 1.3, 0.4
+_CRAMPED_COST, _SLOPE_COST, _SIDE_SWITCH_COST = 100.0, 1.3, 0.4
 _MAX_SLOPE = 2.0
 
 
-def find_detour(lead: Lead, floor: Floor, corridor_m: float, keep_out_m: float, side: float) -> Floats | None:
+def find_detour(
+    path: ReferencePath, costmap: LocalCostmap, corridor_m: float, keep_out_m: float, side: float
+) -> Floats | None:
     """None if there is no way through. `side`, left positive, is where the last one went, and breaks near ties."""
     half = math.floor(corridor_m / _LANE_M + 1e-9)
     offsets = _LANE_M * np.arange(-half, half + 1)
-    clearances = floor.clearances(lead.spots[:, None] + lead.lefts[:, None] * offsets)
+    clearances = costmap.clearances(path.points[:, None] + path.normals[:, None] * offsets)
     cramped = np.square(np.maximum(keep_out_m + _COMFORT_M - clearances, 0)) * (offsets != 0)
-    costs = np.abs(offsets) * (1 + _FICKLE_COST * (offsets * side < 0)) + _CRAMPED_COST * cramped
-    needed = np.minimum(keep_out_m + _SPARE_M * (offsets != 0), floor.own_clearance - 0.01 + _growth(lead))
+    costs = np.abs(offsets) * (1 + _SIDE_SWITCH_COST * (offsets * side < 0)) + _CRAMPED_COST * cramped
+    needed = np.minimum(keep_out_m + _SPARE_M * (offsets != 0), costmap.own_clearance - 0.01 + _growth(path))
     costs[1:][clearances[1:] < needed[1:]] = np.inf
-    if lead.ends:
+    if path.ends:
         costs[-1, offsets != 0] = np.inf
-    start = int(np.abs(offsets + (lead.spots[0] / lead.lefts[0]).real).argmin())
-    slope = _LANE_M / lead.spacing_m  # of changing by one lane from spot to spot
+    start = int(np.abs(offsets + (path.points[0] / path.normals[0]).real).argmin())
+    slope = _LANE_M / path.spacing_m  # of changing by one lane from spot to spot
     lanes = _cheapest_lanes(costs, start, math.ceil(_MAX_SLOPE / slope), _SLOPE_COST * slope**2)
     return offsets[lanes] if len(lanes) else None
 
 
-def _growth(lead: Lead) -> Floats2:
+def _growth(path: ReferencePath) -> FloatMatrix:
     """A robot that stands too near to something must get away from it little by little."""
-    return 0.1 * np.maximum(lead.spacing_m * np.arange(len(lead.spots)) - 0.2, 0)[:, None]
+    return 0.1 * np.maximum(path.spacing_m * np.arange(len(path.points)) - 0.2, 0)[:, None]
 
 
 @kernel
-def _cheapest_lanes(costs: Floats2, start: int, widest_change: int, change_cost: float) -> Ints:
+def _cheapest_lanes(costs: FloatMatrix, start: int, widest_change: int, change_cost: float) -> Ints:
     """A lane for each row, or none at all if every path has an infinite cost."""
     rows, lanes = costs.shape
     to_go, choices = costs.copy(), np.zeros((rows, lanes), np.int64)

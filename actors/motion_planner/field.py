@@ -10,12 +10,12 @@ from typing import Annotated
 import numpy as np
 
 from actors.messages import Phase, Pose, Tracking
-from actors.motion_planner.guide import Lead, straight_lead
+from actors.motion_planner.reference_path import ReferencePath, straight_path
 from actors.motion_planner.settings import DriveSettings
 from drivers.devices import Velocity
-from drivers.documents import Section, about
+from drivers.formats.schema import Section, about
 from maps.keyframes import LocalMap
-from vision.arrays import Floats2, Spots
+from vision.arrays import FloatMatrix, Points2D
 from vision.poses import to_planar, wrap
 
 _NEUTRAL_BEYOND = math.radians(150)  # from the goal's direction; the paper's segment of 60 degrees
@@ -43,7 +43,7 @@ class FieldSettings(Section, frozen=True):
             raise ValueError("inliers must run from a low count to a higher one")
 
 
-def feature_force(features: Spots, goal: complex) -> complex:
+def feature_force(features: Points2D, goal: complex) -> complex:
     """Equations 1 to 7. Both are relative to the middle of the view."""
     charges = np.maximum(1 - np.abs(np.angle(features / goal)) / _NEUTRAL_BEYOND, 0)
     strengths = np.clip((np.abs(features) - _DEAD_ZONE_M) / _SPREAD_M, 0, 1)
@@ -51,11 +51,11 @@ def feature_force(features: Spots, goal: complex) -> complex:
     return force / abs(force) if force else 0j
 
 
-class FieldGuide:
+class FieldReference:
     distance_m: float | None = None
     goal_error_m: float | None = None
 
-    def __init__(self, waypoints: Floats2, settings: FieldSettings, drive: DriveSettings) -> None:
+    def __init__(self, waypoints: FloatMatrix, settings: FieldSettings, drive: DriveSettings) -> None:
         """`waypoints` are in the map, whose origin is where the base starts."""
         self._waypoints, self._settings, self._drive = [complex(*point) for point in waypoints], settings, drive
         self._count = len(waypoints)
@@ -69,9 +69,9 @@ class FieldGuide:
     def resume(self, progress: float) -> None:
         self._waypoints = self._waypoints[round(progress) :]
 
-    def lead(self, pose: Pose, local_map: LocalMap | None, moving: Velocity) -> Lead | Phase:
+    def path(self, pose: Pose, local_map: LocalMap | None, moving: Velocity) -> ReferencePath | Phase:
         if pose.tracking is Tracking.STARTING:
-            return straight_lead(0.0, self._drive.lookahead_m, self._drive.speed_mps)
+            return straight_path(0.0, self._drive.lookahead_m, self._drive.speed_mps)
         if not pose.tracking.is_trusted or local_map is None:
             return Phase.WAITING
         x, y, heading = to_planar(pose.map_from_base)
@@ -90,9 +90,9 @@ class FieldGuide:
         speed = min(self._drive.speed_mps, math.sqrt(self._drive.acceleration_mps2 * to_go))
         speed *= float(np.interp(pose.inliers, self._settings.inliers, (_WARY_PACE, 1)))
         bearing = wrap(cmath.phase(goal) + self._keep_to_a_side(cmath.phase(self._direction / goal)) - heading)
-        return straight_lead(bearing, min(self._drive.lookahead_m, abs(goal)), speed)
+        return straight_path(bearing, min(self._drive.lookahead_m, abs(goal)), speed)
 
-    def outlook(self) -> None:
+    def predicted_path(self) -> None:
         return None
 
     def _keep_to_a_side(self, off_goal: float) -> float:
@@ -117,7 +117,7 @@ class FieldGuide:
         return min(max(weight, self._stalled_s / _STALL_S - 1, 2 - 2 * distance_m / _HOMING_M), 1.0)
 
 
-def _seen_from_above(pose: Pose, local_map: LocalMap) -> Spots:
+def _seen_from_above(pose: Pose, local_map: LocalMap) -> Points2D:
     """The inliers, from the middle of the floor that is in view."""
     (x, y, height), (ahead_x, ahead_y, up) = pose.map_from_camera[:3, 3], pose.map_from_camera[:3, 2]
     centre = complex(x, y) + complex(ahead_x, ahead_y) * min(_BEYOND_AXIS * height / max(-up, 1e-6), _MAX_CENTRE_M)

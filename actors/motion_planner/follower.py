@@ -5,21 +5,21 @@ import math
 
 import numpy as np
 
-from actors.messages import OUTLOOK_STEP_S, Phase, Pose
-from actors.motion_planner.guide import STATIONS, Lead
+from actors.command_odometry import Planar
+from actors.messages import PREDICTION_STEP_S, Phase, Pose
 from actors.motion_planner.reference import Offset, advance, join, offset_from, prefer_next_lap
+from actors.motion_planner.reference_path import STATIONS, ReferencePath
 from actors.motion_planner.settings import DriveSettings
-from actors.reckoning import Planar
 from drivers.devices import Velocity
 from maps.keyframes import LocalMap
 from maps.route import SPACING_M, TURN_LEVER_M, Route
-from vision.arrays import Floats, Floats2
+from vision.arrays import FloatMatrix, Floats
 from vision.poses import to_planar
 
 _CREEP_MPS = 0.03
 _LEG_DONE_M = 0.004
 _MAX_APPROACH = math.radians(35)
-_OUTLOOK_S = np.arange(0, 6.01, OUTLOOK_STEP_S)
+_PREDICTION_S = np.arange(0, 6.01, PREDICTION_STEP_S)
 _DETOUR_SLACK_M = 0.3  # beyond the corridor
 _SQUARING_UP_GAIN = 1.5  # per second, on the heading's error at the end
 _BACKWARD_ADVANCE = -0.3
@@ -52,9 +52,9 @@ class Follower:
         self._has_moved = self._row > 0
         self.distance_m = float(self._route.distances[self._row])
 
-    def lead(self, pose: Pose, local_map: LocalMap | None, moving: Velocity) -> Lead | Phase:
+    def path(self, pose: Pose, local_map: LocalMap | None, moving: Velocity) -> ReferencePath | Phase:
         if not pose.tracking.is_trusted or local_map is None:
-            self._is_joined = self._is_joined and pose.standing
+            self._is_joined = self._is_joined and pose.is_stationary
             return Phase.WAITING
         here = to_planar(pose.map_from_base)
         self._find_reference(here, local_map)
@@ -71,15 +71,15 @@ class Follower:
         if remaining >= _LEG_DONE_M and not self._is_squaring_up:
             stopping = math.sqrt(self._settings.acceleration_mps2 * remaining)
             pace = max(min(float(self._paces[self._row]), stopping), _CREEP_MPS)
-            return self._lead(here, last, pace, self._steer(offset, pace, moving))
+            return self._path_ahead(here, last, pace, self._steer(offset, pace, moving))
         if last == len(self._route.poses) - 1:
             return self._finish(here, moving)
         if not any(moving):
             self._row = last + 1
         return Phase.DRIVING
 
-    def outlook(self) -> Floats2:
-        rows = np.searchsorted(self._times, self._times[self._row] + _OUTLOOK_S)
+    def predicted_path(self) -> FloatMatrix:
+        rows = np.searchsorted(self._times, self._times[self._row] + _PREDICTION_S)
         return np.asarray(self._route.poses[rows.clip(max=len(self._times) - 1)])
 
     def _find_reference(self, here: Planar, local_map: LocalMap) -> None:
@@ -109,7 +109,7 @@ class Follower:
         is_near = math.hypot(offset.ahead, offset.left) <= settings.goal_tolerance_m
         return is_near and abs(offset.heading) <= math.radians(settings.goal_tolerance_deg)
 
-    def _finish(self, here: Planar, moving: Velocity) -> Lead | Phase:
+    def _finish(self, here: Planar, moving: Velocity) -> ReferencePath | Phase:
         """The route is used up. A wrong heading can be mended on the spot, and a wrong position cannot."""
         last = len(self._route.poses) - 1
         offset = offset_from(self._route, last, here)
@@ -120,27 +120,27 @@ class Follower:
         tolerance = math.radians(self._settings.goal_tolerance_deg)
         if abs(offset.heading) > (tolerance / 2 if self._is_squaring_up else tolerance):
             self._is_squaring_up = True
-            return self._lead(here, last, 0.0, Velocity(0.0, -_SQUARING_UP_GAIN * offset.heading))
+            return self._path_ahead(here, last, 0.0, Velocity(0.0, -_SQUARING_UP_GAIN * offset.heading))
         return Phase.DRIVING if any(moving) else Phase.FINISHED
 
     def _lag_m(self, moving: Velocity) -> float:
         """The progress that the robot makes before a command takes effect."""
         return self._settings.latency_s * math.hypot(moving.forward, TURN_LEVER_M * moving.turn)
 
-    def _lead(self, here: Planar, last: int, pace: float, steering: Velocity) -> Lead:
+    def _path_ahead(self, here: Planar, last: int, pace: float, steering: Velocity) -> ReferencePath:
         stride = round(self._settings.lookahead_m / (STATIONS - 1) / SPACING_M)
         rows = np.unique(np.minimum(self._row + stride * np.arange(STATIONS), last))
         x, y, headings = (self._route.poses[rows] - here).T
         backward = bool(self._route.advances[rows[:4]].mean() < _BACKWARD_ADVANCE)
-        spots = (x + 1j * y) * cmath.rect(1, -here[2])
-        lefts = np.exp(1j * headings) * (-1j if backward else 1j)
-        return Lead(spots, lefts, stride * SPACING_M, pace, steering, bool(rows[-1] == last), backward)
+        points = (x + 1j * y) * cmath.rect(1, -here[2])
+        normals = np.exp(1j * headings) * (-1j if backward else 1j)
+        return ReferencePath(points, normals, stride * SPACING_M, pace, steering, bool(rows[-1] == last), backward)
 
     def _steer(self, offset: Offset, pace: float, moving: Velocity) -> Velocity:
         """Critically damped over distance, so the path back to the route is the same at any speed."""
         route = self._route
-        lead = round(self._lag_m(moving) / SPACING_M)
-        row = min(self._row + lead, route.leg_at(self._row)[-1])
+        path = round(self._lag_m(moving) / SPACING_M)
+        row = min(self._row + path, route.leg_at(self._row)[-1])
         forward = float(route.advances[row])
         turn = float(route.turns[row])
         frequency = _SETTLING / self._settings.settle_m

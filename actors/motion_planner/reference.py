@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from actors.reckoning import Planar
+from actors.command_odometry import Planar
 from maps.route import CLOSED_M, SPACING_M, TURN_LEVER_M, Route
 from vision.arrays import Floats, Ints
 from vision.poses import wrap

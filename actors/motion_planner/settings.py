@@ -4,7 +4,7 @@ import math
 from typing import Annotated
 
 from drivers.devices import Velocity
-from drivers.documents import Section, about
+from drivers.formats.schema import Section, about
 
 _MIN_LOOKAHEAD_M = 2.6  # far enough to swerve round a box gently
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from actors.messages import Phase, Placement, Pose
+from actors.messages import FlowMatch, Phase, Pose
 from actors.motion_planner.follower import Follower
-from actors.motion_planner.guide import Lead, straight_lead
+from actors.motion_planner.reference_path import ReferencePath, straight_path
 from actors.motion_planner.settings import DriveSettings
 from actors.ports import Latest
 from drivers.devices import Velocity
@@ -16,6 +16,9 @@ from maps.route import Route
 from vision.arrays import Floats
 
 _SIGMA, _WINDOW_SIGMA = 20 / 716, 1.0  # the paper's 20 pixels, at its focal length
+_SHORTEST_M = 0.3
+_AHEAD_S = 2.0
+_AHEAD_M = 0.5
 _GOALS = (0.0, math.pi / 4, -math.pi / 4)  # its [1, 0], [1, 1] and [1, -1]
 
 
@@ -34,15 +37,15 @@ def movement_probabilities(turns: Sequence[float]) -> Floats:
 class ThreeWay(Follower):
     """The route gives only the speed, and the end."""
 
-    def __init__(self, route: Route, settings: DriveSettings, placements: Latest[Placement]) -> None:
+    def __init__(self, route: Route, settings: DriveSettings, flow_matches: Latest[FlowMatch]) -> None:
         super().__init__(route, settings)
-        self._placements = placements
+        self._flow_matches = flow_matches
 
-    def lead(self, pose: Pose, local_map: LocalMap | None, moving: Velocity) -> Lead | Phase:
-        along, placement = super().lead(pose, local_map, moving), self._placements.value
-        if isinstance(along, Phase) or along.backward or abs(along.spots[-1]) < 0.3:
+    def path(self, pose: Pose, local_map: LocalMap | None, moving: Velocity) -> ReferencePath | Phase:
+        along, placement = super().path(pose, local_map, moving), self._flow_matches.value
+        if isinstance(along, Phase) or along.backward or abs(along.points[-1]) < _SHORTEST_M:
             return along  # the three movements all lead forward
         if placement is None:
             return Phase.WAITING
         goal = _GOALS[movement_probabilities(placement.turns).argmax()]
-        return straight_lead(goal, min(abs(along.spots[-1]), 2 * along.speed_mps + 0.5), along.speed_mps)
+        return straight_path(goal, min(abs(along.points[-1]), _AHEAD_S * along.speed_mps + _AHEAD_M), along.speed_mps)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from actors.motion_planner.floor import Floor
-from vision.arrays import Floats, Spots
+from actors.motion_planner.costmap import LocalCostmap
+from vision.arrays import Floats, Points2D
 
 _BEARINGS = np.radians(np.arange(-60.0, 61.0))  # of their ends
 _SHARES = np.linspace(0, 1, 11)[1:]
@@ -24,7 +24,7 @@ _FINAL_HEADINGS = np.exp(2j * _BEARINGS)
 class Arc(NamedTuple):
     bearing: float  # of its end, from the direction of travel
     curvature: float
-    spots: Spots
+    points: Points2D
 
 
 def score(goal_bearing: float, end_bearings: Floats) -> Floats:
@@ -32,12 +32,12 @@ def score(goal_bearing: float, end_bearings: Floats) -> Floats:
     return np.asarray(1 - (0.005 * np.degrees(np.abs(goal_bearing - end_bearings))) ** 0.25)
 
 
-def best_arc(goal: complex, floor: Floor, radius_m: float, keep_out_m: float, backward: bool) -> Arc | None:
+def best_arc(goal: complex, costmap: LocalCostmap, radius_m: float, keep_out_m: float, backward: bool) -> Arc | None:
     """None if every arc touches an obstacle, or leads where the lidar has not seen."""
     sign, reach = -1 if backward else 1, abs(goal)
     arcs = sign * reach * _ARCS
     noses = arcs[:, -1] + sign * radius_m * _FINAL_HEADINGS
-    is_free = (floor.is_known(arcs) & ~floor.touches(arcs, keep_out_m)).all(axis=1) & floor.is_known(noses)
+    is_free = (costmap.is_known(arcs) & ~costmap.touches(arcs, keep_out_m)).all(axis=1) & costmap.is_known(noses)
     if not is_free.any():
         return None
     best = np.where(is_free, score(cmath.phase(sign * goal), _BEARINGS), -np.inf).argmax()

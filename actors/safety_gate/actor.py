@@ -4,12 +4,12 @@ from collections import deque
 
 import anyio
 
-from actors.messages import Command, Gaze, Pose, Status, Verdict
+from actors.command_odometry import CommandOdometry, cmd_odom_at
+from actors.messages import Command, GatedCommand, Gaze, Pose, Status
 from actors.ports import Inbox, Latest, Outbox
-from actors.reckoning import Reckoner, reckoned_at
 from actors.safety_gate.gate import GateInputs, SafetyGate
 from actors.safety_gate.lidar_view import LidarView, ScanReader
-from drivers.clock import Clock, Metronome
+from drivers.clock import Clock, Rate
 from drivers.devices import Base, Scan, Velocity
 
 RATE_HZ = 25
@@ -20,7 +20,7 @@ _KEPT_COMMANDS = 32  # reach back past the oldest valid scan
 async def guard_base(
     gate: SafetyGate,
     scan_reader: ScanReader,
-    reckoner: Reckoner,
+    command_odometry: CommandOdometry,
     base: Base,
     clock: Clock,
     *,
@@ -30,10 +30,10 @@ async def guard_base(
     scans: Latest[Scan],
     statuses: Latest[Status],
     gazes: Latest[Gaze],
-    verdicts: Outbox[Verdict],
+    gated_commands: Outbox[GatedCommand],
 ) -> None:
     """Decide on every new command, and again on a timer so that silence stops the robot."""
-    sent: deque[Verdict] = deque(maxlen=_KEPT_COMMANDS)
+    sent: deque[GatedCommand] = deque(maxlen=_KEPT_COMMANDS)
     view: LidarView | None = None
 
     def read_lidar() -> LidarView | None:
@@ -42,23 +42,27 @@ async def guard_base(
         if scan is None:
             return None
         if view is None or scan is not view.scan:
-            view = scan_reader.read(scan, reckoned_at(sent, scan.stamp))
+            view = scan_reader.read(scan, cmd_odom_at(sent, scan.stamp))
         return view
 
     async def send() -> None:
         gaze = gazes.value
-        pace = gaze.pace if gaze else 1.0
-        inputs = GateInputs(clock.now(), latest_command.value, poses.value, read_lidar(), statuses.value, pace)
-        velocity, hold, limit = gate.decide(inputs)
-        reckoner.note(clock.now(), velocity)
+        speed_scale = gaze.speed_scale if gaze else 1.0
+        inputs = GateInputs(clock.now(), latest_command.value, poses.value, read_lidar(), statuses.value, speed_scale)
+        velocity, stop_reason, limit = gate.decide(inputs)
+        command_odometry.note(clock.now(), velocity)
         await base.drive(velocity)
-        sent.append(Verdict(clock.now(), velocity, hold, reckoner.pose, reckoner.is_standing, limit))
-        verdicts.publish(sent[-1])
+        sent.append(
+            GatedCommand(
+                clock.now(), velocity, stop_reason, command_odometry.pose, command_odometry.is_stationary, limit
+            )
+        )
+        gated_commands.publish(sent[-1])
 
     async def on_timer() -> None:
-        metronome = Metronome(clock, RATE_HZ)
+        rate = Rate(clock, RATE_HZ)
         while True:
-            await metronome.beat()
+            await rate.beat()
             await send()
 
     try:

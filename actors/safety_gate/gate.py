@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from actors.messages import Command, Hold, Pose, SpeedLimit, Status, Tracking
+from actors.messages import Command, Pose, SpeedLimit, Status, StopReason, Tracking
 from actors.safety_gate.lidar_view import USUAL_SCAN_AGE_S, LidarView
 from actors.safety_gate.settings import SafetySettings
 from actors.safety_gate.stopping import StoppingPath, sector_ahead
@@ -28,14 +28,14 @@ class GateInputs(NamedTuple):
     pose: Pose | None
     lidar: LidarView | None
     status: Status | None
-    pace: float = 1.0  # the share of the top speed that the view planner last asked for
+    speed_scale: float = 1.0  # the share of the top speed that the view planner last asked for
 
 
 class Decision(NamedTuple):
     """What the base may do, and why if that is less than was asked."""
 
     velocity: Velocity = Velocity()
-    hold: Hold | None = None
+    stop_reason: StopReason | None = None
     limit: SpeedLimit | None = None
 
 
@@ -49,24 +49,24 @@ class SafetyGate:
         self._has_lidar = has_lidar
 
     def decide(self, inputs: GateInputs) -> Decision:
-        now, command, pose, lidar, status, pace = inputs
+        now, command, pose, lidar, status, speed_scale = inputs
         if status is None or status.paused:
-            return Decision(hold=Hold.PAUSED)
+            return Decision(stop_reason=StopReason.PAUSED)
         if pose is None or not np.isfinite(pose.map_from_base).all():
-            return Decision(hold=Hold.NO_POSE)
+            return Decision(stop_reason=StopReason.NO_POSE)
         if not (pose.tracking.is_trusted or pose.tracking is Tracking.STARTING):
-            return Decision(hold=Hold.NOT_LOCALISED)
+            return Decision(stop_reason=StopReason.NOT_LOCALISED)
         if lidar is None or not self._is_usable(lidar, now):
-            return Decision(hold=Hold.NO_SCAN)
+            return Decision(stop_reason=StopReason.NO_SCAN)
         if command is None:
-            return Decision(hold=Hold.NO_COMMAND)
+            return Decision(stop_reason=StopReason.NO_COMMAND)
         if not self._is_within_limits(command.velocity):
-            return Decision(hold=Hold.BAD_COMMAND)
+            return Decision(stop_reason=StopReason.BAD_COMMAND)
 
         decision = Decision(command.velocity)
         if abs(command.velocity.forward) > _CREEPING_MPS:  # a circle that turns in place sweeps nothing new
             decision = self._check_the_way(command.velocity, pose, lidar, now)
-        return self._keep_to_pace(decision, pace)
+        return self._scale_speed(decision, speed_scale)
 
     def _is_usable(self, lidar: LidarView, now: float) -> bool:
         is_fresh = abs(now - lidar.scan.stamp) <= lidar.max_age_s
@@ -82,7 +82,7 @@ class SafetyGate:
         is_covered = self._has_lidar and lidar.covers(sector_ahead(velocity, _WAY))
         is_excused = self._settings.reverse_blind if velocity.forward < 0 else not self._has_lidar
         if not (is_covered or is_excused):
-            return Decision(hold=Hold.UNSEEN)
+            return Decision(stop_reason=StopReason.UNSEEN)
 
         decision = Decision(velocity)
         for limit, top_speed in self._speed_limits(velocity, pose, lidar).items():
@@ -93,7 +93,7 @@ class SafetyGate:
 
         path = StoppingPath(decision.velocity, max(now - lidar.scan.stamp, USUAL_SCAN_AGE_S), self._settings)
         if path.reach_m > lidar.scan.range_m or path.touches(lidar.obstacles):
-            return Decision(hold=Hold.OBSTACLE)
+            return Decision(stop_reason=StopReason.OBSTACLE)
         return decision
 
     def _speed_limits(self, velocity: Velocity, pose: Pose, lidar: LidarView) -> dict[SpeedLimit, float]:
@@ -110,10 +110,10 @@ class SafetyGate:
             limits[SpeedLimit.SLOW_LIDAR] = _TRAVEL_PER_SLOW_SCAN_M / lidar.period_s
         return limits
 
-    def _keep_to_pace(self, decision: Decision, pace: float) -> Decision:
-        if pace >= 1 or not any(decision.velocity):
+    def _scale_speed(self, decision: Decision, speed_scale: float) -> Decision:
+        if speed_scale >= 1 or not any(decision.velocity):
             return decision
-        if pace == 0:
-            return Decision(hold=Hold.LOOKING)
-        paced = decision.velocity.within(self._top.scaled(pace))
-        return decision if paced == decision.velocity else Decision(paced, limit=SpeedLimit.VIEW_PLANNER)
+        if speed_scale == 0:
+            return Decision(stop_reason=StopReason.LOOKING)
+        scaled = decision.velocity.within(self._top.scaled(speed_scale))
+        return decision if scaled == decision.velocity else Decision(scaled, limit=SpeedLimit.VIEW_PLANNER)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from actors.command_odometry import Planar
 from actors.near_field import NearFieldMemory
-from actors.reckoning import Planar
 from drivers.devices import Scan
-from vision.arrays import Floats, Spots
+from vision.arrays import Floats, Points2D
 
 USUAL_SCAN_AGE_S = 0.25  # the most, at 10 scans a second or more
 _USUAL_PERIOD_S = 0.1
@@ -43,7 +43,7 @@ class LidarView(NamedTuple):
     """One scan as the gate reads it."""
 
     scan: Scan
-    obstacles: Spots  # in the base's frame: the hits, and what has vanished into the minimum range
+    obstacles: Points2D  # in the base's frame: the hits, and what has vanished into the minimum range
     silent_sectors: list[Sector]  # too wide to be taken for distance or for missed beams
     period_s: float  # between scans, as measured
 
@@ -87,7 +87,7 @@ class ScanReader:
         return LidarView(scan, obstacles, _silent_sectors(hits - self._lidar, scan.range_m), period_s)
 
 
-def _silent_sectors(hits: Spots, range_m: float) -> list[Sector]:
+def _silent_sectors(hits: Points2D, range_m: float) -> list[Sector]:
     """Glass, a black surface or a cover leaves a gap between the hits, which are in the lidar's frame."""
     if len(hits) == 0 or range_m <= 0:
         return [Sector(-math.pi, math.pi)]

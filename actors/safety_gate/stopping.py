@@ -7,7 +7,7 @@ import numpy as np
 from actors.safety_gate.lidar_view import Sector
 from actors.safety_gate.settings import SafetySettings
 from drivers.devices import Velocity
-from vision.arrays import Spots
+from vision.arrays import Points2D
 
 _SHORTEST_M = 0.02
 _STEPS = 11
@@ -34,7 +34,7 @@ class StoppingPath:
         """Nothing further from the base can matter."""
         return self._length_m + self._keep_out_m
 
-    def touches(self, obstacles: Spots) -> bool:
+    def touches(self, obstacles: Points2D) -> bool:
         """Whether it comes too close to an obstacle. Moving away from one is allowed."""
         nearby = obstacles[np.abs(obstacles) < self.reach_m]
         gaps = np.abs(nearby[:, None] - self._centres).min(axis=1)

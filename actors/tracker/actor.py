@@ -5,9 +5,9 @@ from functools import partial
 
 import msgspec
 
-from actors.messages import MapRequest, Place, PlaceQuery, Pose
+from actors.messages import MapRequest, Pose, Relocalisation, RelocalisationQuery
 from actors.ports import Inbox, Latest, Outbox
-from actors.tracker.readings import ReadingsAt
+from actors.tracker.synced_sensors import SensorsAt
 from actors.tracker.tracker import Tracker
 from drivers.clock import Clock
 from drivers.devices import Frame
@@ -18,23 +18,24 @@ _TRACK_COST_S, _RESUME_COST_S = 0.015, 0.003
 
 async def track(
     tracker: Tracker,
+    sensors_at: SensorsAt,
+    clock: Clock,
+    *,
     frames: Inbox[Frame],
-    readings_at: ReadingsAt,
     local_maps: Latest[LocalMap],
-    places: Inbox[Place],
+    relocalisations: Inbox[Relocalisation],
     requests: Outbox[MapRequest],
     poses: Outbox[Pose],
-    clock: Clock,
 ) -> None:
     """Publish a pose for each frame. When lost, ask the map where this is before giving up on the frame."""
     async for frame in frames:
         started = time.perf_counter()
-        if (readings := readings_at(frame.stamp)) is None:
+        if (readings := sensors_at(frame.stamp)) is None:
             continue  # without the head's angles a camera pose says nothing about the base
         pose, news = await clock.compute(partial(tracker.step, frame, readings, local_maps.value), _TRACK_COST_S)
-        if news and isinstance(news[0], PlaceQuery):
+        if news and isinstance(news[0], RelocalisationQuery):
             requests.publish(news.pop())
-            place = (await places.receive()).map_from_camera
+            place = (await relocalisations.receive()).map_from_camera
             pose, news = await clock.compute(partial(tracker.resume, place, local_maps.value), _RESUME_COST_S)
         for request in news:
             requests.publish(request)

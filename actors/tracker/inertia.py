@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from vision import inertial
-from vision.arrays import Floats2, Transform
+from vision.arrays import FloatMatrix, Transform
 from vision.calibration import ImuModel
 from vision.inertial import POSE, SHIFT, VELOCITY, InertialState
-from vision.locating import Belief
+from vision.locating import PoseWithInformation
 from vision.poses import adjoint, invert, to_vector
 
 _MAX_GAP_S = 0.1  # in the samples
@@ -22,7 +22,7 @@ class InertialModel:
     def __init__(self, model: ImuModel) -> None:
         self._model, self._into_camera = model, adjoint(model.camera_from_imu)
         self._state: InertialState | None = None
-        self._samples: Floats2 | None = None
+        self._samples: FloatMatrix | None = None
         self._stamp, self._weighed_at = math.inf, -math.inf
 
     @property
@@ -30,7 +30,7 @@ class InertialModel:
         """How far off the position may be by now."""
         return math.sqrt(np.trace(self._state.covariance[SHIFT, SHIFT])) if self._state else math.inf
 
-    def predict(self, stamp: float, samples: Floats2 | None) -> Belief | None:
+    def predict(self, stamp: float, samples: FloatMatrix | None) -> PoseWithInformation | None:
         """None until a first pose is known, and after a gap in the samples."""
         start, self._stamp = self._stamp, stamp
         self._samples = samples if samples is not None and len(samples) and np.isfinite(samples).all() else None
@@ -47,18 +47,18 @@ class InertialModel:
             np.square(_MAP_JITTER + np.repeat([1, _UNSEEN_TURN], 3) * unseen_s**2)
         )
         covariance = self._into_camera @ self._state.covariance[POSE, POSE] @ self._into_camera.T
-        return Belief(
+        return PoseWithInformation(
             self._state.map_from_imu @ invert(self._model.camera_from_imu), np.linalg.inv(covariance).astype(float)
         )
 
-    def correct(self, belief: Belief) -> None:
-        map_from_imu = belief.map_from_camera @ self._model.camera_from_imu
+    def correct(self, estimate: PoseWithInformation) -> None:
+        map_from_imu = estimate.map_from_camera @ self._model.camera_from_imu
         if self._state is None:
             if self._samples is not None:
                 recent = inertial.between(self._samples, self._stamp - 0.05, self._stamp)
                 self._state = inertial.first_state(map_from_imu, recent[:, 4:].mean(axis=0))
             return
-        covariance = np.linalg.inv(self._into_camera.T @ belief.information @ self._into_camera).astype(float)
+        covariance = np.linalg.inv(self._into_camera.T @ estimate.information @ self._into_camera).astype(float)
         surprise = to_vector(invert(self._state.map_from_imu) @ map_from_imu)
         if surprise @ np.linalg.solve(self._state.covariance[POSE, POSE] + covariance, surprise) > _MAX_SURPRISE:
             self.shift(map_from_imu @ invert(self._state.map_from_imu))

@@ -3,10 +3,10 @@
 import numpy as np
 
 from actors.messages import NO_IDS, NewKeyframe
-from actors.tracker.founding import View
+from actors.tracker.initialization import PosedFrame
 from maps.keyframes import NO_LANDMARK, LocalMap
 from vision.arrays import Ints, Transform
-from vision.locating import Fix
+from vision.locating import PoseEstimate
 from vision.poses import invert
 
 _CELL_PX = 64
@@ -23,7 +23,7 @@ class Keyframer:
 
     def __init__(self, monocular: bool) -> None:
         self._monocular = monocular
-        self.sent = self._best_support = 0
+        self.sent = self._most_inliers = 0
         self._awaited: Transform | None = None  # the pose of the keyframe that the mapper is working on
         self._expected_ids: list[Ints] = []
         self._found_ids: list[Ints] = []
@@ -39,23 +39,25 @@ class Keyframer:
         sent, adjusted, self._awaited = self._awaited, local.map_from_keyframe(self.sent - 1), None
         return None if adjusted is None else adjusted @ invert(sent)
 
-    def consider(self, view: View, fix: Fix, local: LocalMap, gap_m: float) -> list[NewKeyframe]:
+    def consider(self, view: PosedFrame, fix: PoseEstimate, local: LocalMap, gap_m: float) -> list[NewKeyframe]:
         found = local.landmarks.ids[fix.inliers.landmarks]
         self._expected_ids.append(local.landmarks.ids[fix.expected])
         self._found_ids.append(found)
-        self._best_support = max(self._best_support, fix.support)
+        self._most_inliers = max(self._most_inliers, fix.num_inliers)
         if self.is_waiting or gap_m < _MIN_GAP_M or not self._is_worthwhile(view, fix, local, gap_m):
             return []
-        ids = np.full(len(view.sight.features), NO_LANDMARK)
+        ids = np.full(len(view.extracted.features), NO_LANDMARK)
         ids[fix.inliers.features] = found
         return [self._send(view, ids, starts_submap=False)]
 
-    def found(self, views: list[View]) -> list[NewKeyframe]:
-        return [self._send(view, np.full(len(view.sight.features), NO_LANDMARK), view is views[0]) for view in views]
+    def found(self, views: list[PosedFrame]) -> list[NewKeyframe]:
+        return [
+            self._send(view, np.full(len(view.extracted.features), NO_LANDMARK), view is views[0]) for view in views
+        ]
 
-    def _is_worthwhile(self, view: View, fix: Fix, local: LocalMap, gap_m: float) -> bool:
+    def _is_worthwhile(self, view: PosedFrame, fix: PoseEstimate, local: LocalMap, gap_m: float) -> bool:
         """The camera has moved on, or sees texture that is not mapped, or has lost much of what it had."""
-        features = view.sight.features
+        features = view.extracted.features
         depth = np.median(
             np.linalg.norm(local.landmarks.positions[fix.inliers.landmarks] - view.map_from_camera[:3, 3], axis=1)
         )
@@ -66,12 +68,12 @@ class Keyframer:
             else features.inverse_depths > 0
         )
         novel = np.count_nonzero(usable & ~features.near(fix.inliers.features, _CELL_PX)) > _NOVEL_SHARE * usable.sum()
-        return bool(moved or novel or fix.support < _FADED_SHARE * self._best_support)
+        return bool(moved or novel or fix.num_inliers < _FADED_SHARE * self._most_inliers)
 
-    def _send(self, view: View, ids: Ints, starts_submap: bool) -> NewKeyframe:
-        frame, readings, features = view.sight
-        tallies = [np.concatenate([NO_IDS, *tally]) for tally in (self._expected_ids, self._found_ids)]
-        self._expected_ids, self._found_ids, self._best_support = [], [], 0
+    def _send(self, view: PosedFrame, ids: Ints, starts_submap: bool) -> NewKeyframe:
+        frame, readings, features = view.extracted
+        counts = [np.concatenate([NO_IDS, *tally]) for tally in (self._expected_ids, self._found_ids)]
+        self._expected_ids, self._found_ids, self._most_inliers = [], [], 0
         self._awaited, self.sent = view.map_from_camera, self.sent + 1
         return NewKeyframe(
             frame.stamp,
@@ -81,5 +83,5 @@ class Keyframer:
             ids,
             starts_submap,
             readings.odometry_from_camera,
-            *tallies,
+            *counts,
         )

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from actors.tracker.readings import Readings
+from actors.tracker.synced_sensors import SyncedSensors
 from maps.route import TURN_LEVER_M
 from vision.arrays import Floats, Transform
-from vision.locating import Belief
+from vision.locating import PoseWithInformation
 from vision.mount import Angles
 from vision.poses import adjoint, from_vector, invert, to_vector
 
@@ -27,7 +27,7 @@ class KinematicModel:
 
     def __init__(self, wheeled: bool, monocular: bool) -> None:
         self._acceleration = _WHEELED_ACCELERATION if wheeled else _HANDHELD_ACCELERATION
-        self._jitter = _JITTER + monocular * _SCALE_DOUBT
+        self._jitter = _JITTER + _SCALE_DOUBT if monocular else _JITTER
         self.map_from_base = np.eye(4)
         self.on_odometry = False
         self.last_step_m = 0.0  # a turn counts too
@@ -35,29 +35,29 @@ class KinematicModel:
         self._velocity = np.zeros(6)
         self._previous = np.eye(4)
         self._stamp, self._elapsed = math.inf, 0.0
-        self._readings = Readings(Angles(), np.eye(4), None)
+        self._readings = SyncedSensors(Angles(), np.eye(4), None)
 
     @property
     def map_from_camera(self) -> Transform:
         return self.map_from_base @ self._readings.base_from_camera
 
-    def predict(self, stamp: float, readings: Readings) -> Belief:
+    def predict(self, stamp: float, readings: SyncedSensors) -> PoseWithInformation:
         """Move on to a new frame."""
         self._elapsed = max(stamp - self._stamp, 0.0)
-        step, sigmas = self._step(readings.odometry, readings.standing)
+        step, sigmas = self._step(readings.odometry, readings.is_stationary)
         self._stamp, self._readings, self._previous = stamp, readings, self.map_from_base
         motion = from_vector(step)
         carry = adjoint(invert(motion))
         self.map_from_base = self.map_from_base @ motion
         self._covariance = carry @ self._covariance @ carry.T + np.diag(sigmas**2)
         into_base = adjoint(readings.base_from_camera)
-        return Belief(self.map_from_camera, into_base.T @ np.linalg.inv(self._covariance) @ into_base)
+        return PoseWithInformation(self.map_from_camera, into_base.T @ np.linalg.inv(self._covariance) @ into_base)
 
-    def correct(self, belief: Belief, continuous: bool) -> None:
+    def correct(self, estimate: PoseWithInformation, continuous: bool) -> None:
         """Accept what the image says. Unless it follows on from the last frame, it says nothing of velocity."""
         into_base = adjoint(self._readings.base_from_camera)
-        self.map_from_base = belief.map_from_camera @ invert(self._readings.base_from_camera)
-        self._covariance = into_base @ np.linalg.inv(belief.information) @ into_base.T
+        self.map_from_base = estimate.map_from_camera @ invert(self._readings.base_from_camera)
+        self._covariance = into_base @ np.linalg.inv(estimate.information) @ into_base.T
         self._velocity = np.zeros(6)
         if continuous and self._elapsed > 0:
             self._velocity = (
@@ -70,12 +70,12 @@ class KinematicModel:
     def shift(self, new_map_from_old: Transform) -> None:
         self.map_from_base = new_map_from_old @ self.map_from_base
 
-    def _step(self, odometry: Transform | None, standing: bool) -> tuple[Floats, Floats]:
+    def _step(self, odometry: Transform | None, is_stationary: bool) -> tuple[Floats, Floats]:
         last = self._readings.odometry
         self.on_odometry = last is not None and odometry is not None
         if last is not None and odometry is not None:
             step, surprise = to_vector(invert(last) @ odometry), np.zeros(6)
-        elif standing:
+        elif is_stationary:
             self.last_step_m = 0.0
             return np.zeros(6), _JITTER_AT_REST
         else:

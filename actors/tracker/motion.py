@@ -2,10 +2,10 @@
 
 from actors.tracker.inertia import InertialModel
 from actors.tracker.kinematics import KinematicModel
-from actors.tracker.readings import Readings
+from actors.tracker.synced_sensors import SyncedSensors
 from vision.arrays import Transform
 from vision.calibration import ImuModel
-from vision.locating import Belief
+from vision.locating import PoseWithInformation
 
 _BRIDGE_SPREAD_M, _LINK_SPREAD_M = 0.1, 1.0  # how unsure the IMU may be to drive on, and to tie a new sub-map
 
@@ -35,11 +35,11 @@ class Motion:
         """Whether the present pose still follows from the last one that was seen."""
         return self._on_wheels or self.has_stood or bool(self._inertia and self._inertia.spread_m < _LINK_SPREAD_M)
 
-    def predict(self, stamp: float, readings: Readings) -> Belief:
+    def predict(self, stamp: float, readings: SyncedSensors) -> PoseWithInformation:
         """An IMU is best from one frame to the next; wheels are better over a blind stretch."""
         prior = self._kinematics.predict(stamp, readings)
         self._on_wheels = self._kinematics.on_odometry and (self._seen or self._on_wheels)
-        self.has_stood = readings.standing and (self._seen or self.has_stood)
+        self.has_stood = readings.is_stationary and (self._seen or self.has_stood)
         inertial = self._inertia and self._inertia.predict(stamp, readings.imu)
         is_anchored = self._on_wheels or self.has_stood
         if inertial and not is_anchored:
@@ -50,10 +50,10 @@ class Motion:
         self._seen = False
         return prior
 
-    def correct(self, belief: Belief, continuous: bool) -> None:
-        self._kinematics.correct(belief, continuous)
+    def correct(self, estimate: PoseWithInformation, continuous: bool) -> None:
+        self._kinematics.correct(estimate, continuous)
         if self._inertia:
-            self._inertia.correct(belief)
+            self._inertia.correct(estimate)
         self._seen, self.blind_m = True, 0.0
 
     def halt(self) -> None:

@@ -10,7 +10,7 @@ from actors.messages import Command, Event, Gaze, Pose, Tracking
 from actors.ports import History, Latest, Outbox
 from actors.view_planner.interface import Situation
 from actors.view_planner.sweep import Sweep
-from drivers.clock import Clock, Metronome
+from drivers.clock import Clock, Rate
 from drivers.devices import Frame, Scan
 from maps.keyframes import LocalMap
 
@@ -40,36 +40,36 @@ class GazePolicy:
         self._rig = rig
         self._sweep: Sweep | None = None
         self._may_look_blind_until = -math.inf
-        self._pace = rig.settings.min_pace  # until the planner has allowed more
+        self._speed_scale = rig.settings.min_pace  # until the planner has allowed more
 
     def wants_plan(self, pose: Pose) -> bool:
         """The planner also helps to confirm a glimpsed place."""
-        return _sees(pose) or (pose.standing and pose.stamp < self._may_look_blind_until)
+        return _sees(pose) or (pose.is_stationary and pose.stamp < self._may_look_blind_until)
 
     def with_plan(self, pose: Pose, answer: Gaze | None) -> Gaze:
         """Without an answer the head holds, and the base keeps to the pace that was last asked for."""
         if pose.tracking.is_trusted:
             self._sweep = None
         if answer is None:
-            return Gaze(pose.stamp, None, pace=self._pace)
-        self._pace = answer.pace
+            return Gaze(pose.stamp, None, speed_scale=self._speed_scale)
+        self._speed_scale = answer.speed_scale
         if _sees(pose):
-            self._may_look_blind_until = pose.stamp + _BLIND_LOOK_S if answer.pace == 0 else -math.inf
+            self._may_look_blind_until = pose.stamp + _BLIND_LOOK_S if answer.speed_scale == 0 else -math.inf
         return answer
 
     def without_plan(self, now: float, pose: Pose | None, is_fixed: bool) -> Gaze:
         """Sweep while the pose is unknown."""
         if pose is None:
-            return Gaze(now, None, pace=self._pace)
+            return Gaze(now, None, speed_scale=self._speed_scale)
         # With no landmarks there is nothing to plan with: before a monocular map starts, or in a flow teach.
         has_no_landmarks = pose.tracking is Tracking.STARTING or pose.tracking.is_trusted
-        pace = 1.0 if has_no_landmarks else self._pace
+        speed_scale = 1.0 if has_no_landmarks else self._speed_scale
         if is_fixed:
-            return Gaze(pose.stamp, self._rig.settings.rest, pace=pace)
+            return Gaze(pose.stamp, self._rig.settings.rest, speed_scale=speed_scale)
         if pose.tracking is not Tracking.SEARCHING:
-            return Gaze(now, None, pace=pace)
+            return Gaze(now, None, speed_scale=speed_scale)
         self._sweep = self._sweep or Sweep(pose.stamp, pose.angles, self._rig.mount)
-        return Gaze(pose.stamp, self._sweep.step(pose.stamp, pose.angles), pace=pace)
+        return Gaze(pose.stamp, self._sweep.step(pose.stamp, pose.angles), speed_scale=speed_scale)
 
 
 class SlowPlannerWarner:
@@ -104,11 +104,11 @@ async def plan_views(
 
     `rig` is any situation of this robot, for the fields that do not change.
     """
-    metronome = Metronome(clock, RATE_HZ)
+    rate = Rate(clock, RATE_HZ)
     policy = GazePolicy(rig)
     warner = SlowPlannerWarner()
     while True:
-        await metronome.beat()
+        await rate.beat()
         pose = poses.value
         local_map = local_maps.value
         if pose is None or local_map is None or not policy.wants_plan(pose):
@@ -140,7 +140,7 @@ def _situation(
         map_from_camera=pose.map_from_camera,
         map_from_base=pose.map_from_base,
         angles=pose.angles,
-        standing=pose.standing,
+        standing=pose.is_stationary,
         landmarks=local_map.landmarks,
         sightings=local_map.sightings,
         inlier_ids=pose.inlier_ids,
@@ -148,6 +148,6 @@ def _situation(
         map_from_keyframes=local_map.map_from_keyframes,
         keyframe_angles=local_map.keyframe_angles,
         image=frame.image,
-        route=command.outlook if command else None,
+        route=command.predicted_path if command else None,
         scan=scan.hits if scan else None,
     )

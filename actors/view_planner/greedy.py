@@ -7,7 +7,7 @@ import numpy as np
 
 from actors.messages import ViewScores
 from actors.view_planner.interface import Situation
-from vision.arrays import Floats, Floats2
+from vision.arrays import FloatMatrix, Floats
 from vision.mount import Angles
 from vision.view_scores import score_views
 
@@ -32,25 +32,25 @@ class _Greedy(ABC):
         return Angles(float(pans[row]), float(tilts[column]))
 
     @abstractmethod
-    def score(self, situation: Situation, pans: Floats, tilts: Floats) -> Floats2: ...
+    def score(self, situation: Situation, pans: Floats, tilts: Floats) -> FloatMatrix: ...
 
 
 class Flaf(_Greedy):
-    def score(self, situation: Situation, pans: Floats, tilts: Floats) -> Floats2:
+    def score(self, situation: Situation, pans: Floats, tilts: Floats) -> FloatMatrix:
         """Equation 5: the sum of cos(alpha 1) cos(alpha 2) over the identifiable landmarks in each view."""
         bearings, _, identifiable = _seen(situation)
         return score_views(pans, tilts, bearings, identifiable, situation.lens, favour_centre=True)
 
 
 class Count(_Greedy):
-    def score(self, situation: Situation, pans: Floats, tilts: Floats) -> Floats2:
+    def score(self, situation: Situation, pans: Floats, tilts: Floats) -> FloatMatrix:
         """FLAF without scoring: how many landmarks pass its gates."""
         bearings, _, identifiable = _seen(situation)
         return score_views(pans, tilts, bearings, np.sign(identifiable), situation.lens, favour_centre=False)
 
 
 class Udvp(_Greedy):
-    def score(self, situation: Situation, pans: Floats, tilts: Floats) -> Floats2:
+    def score(self, situation: Situation, pans: Floats, tilts: Floats) -> FloatMatrix:
         """Many near points, identifiable or not. The paper gives no formula, so this is an approximation."""
         bearings, distances, _ = _seen(situation)
         return score_views(
@@ -65,6 +65,6 @@ def sample_views(situation: Situation) -> tuple[Floats, Floats]:
     return pans, tilts
 
 
-def _seen(situation: Situation) -> tuple[Floats2, Floats, Floats]:
+def _seen(situation: Situation) -> tuple[FloatMatrix, Floats, Floats]:
     bearings, distances, identifiable = situation.landmarks.seen_from(situation.map_from_camera[:3, 3])
     return bearings @ situation.map_from_base[:3, :3], distances, identifiable

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Protocol
 
 from msgspec.structs import replace
 
-from drivers.documents import Section, about
+from drivers.formats.schema import Section, about
 from maps.keyframes import LocalMap
-from vision.arrays import Floats2, Floats3, Image, Ints, Record, Singles2, Transform
+from vision.arrays import Float32Matrix, FloatMatrices, FloatMatrix, FrozenStruct, Image, Ints, Transform
 from vision.landmarks import Landmarks
 from vision.lens import Lens
 from vision.mount import Angles, Mount
@@ -59,7 +59,7 @@ class PlannerSettings(Section, frozen=True):
         return Angles(*map(math.radians, self.rest_deg))
 
 
-class Situation(Record, frozen=True):
+class Situation(FrozenStruct, frozen=True):
     """From `landmarks` on, a field is empty or None unless the planner needs it."""
 
     stamp: float
@@ -75,12 +75,12 @@ class Situation(Record, frozen=True):
     landmarks: Landmarks = _NOTHING.landmarks  # the local map
     sightings: Ints = _NOTHING.sightings  # how many of its keyframes saw each
     inlier_ids: Ints | None = None  # the landmarks that were found in the image
-    inlier_pixels: Singles2 | None = None
-    map_from_keyframes: Floats3 | None = None
-    keyframe_angles: Floats2 | None = None
+    inlier_pixels: Float32Matrix | None = None
+    map_from_keyframes: FloatMatrices | None = None
+    keyframe_angles: FloatMatrix | None = None
     image: Image | None = None
-    route: Floats2 | None = None  # on a repeat: x, y and heading in the map, every quarter second from now
-    scan: Floats2 | None = None  # the lidar's hits, in the base's frame
+    route: FloatMatrix | None = None  # on a repeat: x, y and heading in the map, every quarter second from now
+    scan: FloatMatrix | None = None  # the lidar's hits, in the base's frame
 
     def with_only(self, needs: Collection[str]) -> "Situation":
         blanks: dict[str, Any] = {"landmarks": _NOTHING.landmarks, "sightings": _NOTHING.sightings}

@@ -8,8 +8,8 @@ import numpy as np
 
 from actors.view_planner.interface import Situation
 from drivers.errors import InputError
-from drivers.files import read_text
-from vision.arrays import Floats, Ints2, Singles2
+from drivers.formats.files import read_text
+from vision.arrays import Float32Matrix, Floats, IntMatrix
 from vision.mount import Angles
 from vision.texture import BINS, PATCH_PX, cluster, describe_patches, nearest_classes
 
@@ -25,7 +25,7 @@ class TextureClasses(msgspec.Struct, frozen=True):
     format_version: int = 1
 
 
-def read_classes(path: Path) -> Singles2:
+def read_classes(path: Path) -> Float32Matrix:
     try:
         stored = msgspec.json.decode(read_text(path), type=TextureClasses)
         centres = np.array(stored.centres, np.float32)
@@ -40,7 +40,7 @@ class Texture:
     needs = ("image", "landmarks", "matches")
 
     def __init__(self) -> None:
-        self._centres: Singles2 | None = None
+        self._centres: Float32Matrix | None = None
         self._pool, self._plans, self._random = np.empty((0, BINS), np.float32), 0, np.random.default_rng(0)
         self._tallies = np.zeros((4, 1))  # for each class: patches, landmarks, their quality, and its square
 
@@ -60,7 +60,7 @@ class Texture:
         pan, tilt = situation.angles
         return Angles(pan - math.atan(right / situation.lens.fx), tilt - math.atan(down / situation.lens.fy))
 
-    def _classes(self, patches: Singles2, file: str) -> Singles2:
+    def _classes(self, patches: Float32Matrix, file: str) -> Float32Matrix:
         """From the user's file, or else from a pool of the patches seen lately."""
         if file:
             self._centres = read_classes(Path(file).expanduser()) if self._centres is None else self._centres
@@ -73,7 +73,7 @@ class Texture:
         self._plans += 1
         return self._centres
 
-    def _learn(self, classes: Ints2, count: int, situation: Situation) -> None:
+    def _learn(self, classes: IntMatrix, count: int, situation: Situation) -> None:
         """A landmark's quality is its number of sightings over the variance of its depth."""
         assert situation.inlier_ids is not None
         assert situation.inlier_pixels is not None

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from actors.messages import Aim, Beat, Fault, Pose, Verdict
+from actors.messages import Aim, Fault, GatedCommand, Heartbeat, Pose
 from actors.ports import History, Latest, Outbox
 from actors.watchdog.watchdog import Evidence, Stamped, Watchdog
-from drivers.clock import Clock, Metronome
+from drivers.clock import Clock, Rate
 from drivers.devices import Frame, HeadSample, Odometry, Scan
 
 RATE_HZ = 20
@@ -22,14 +22,14 @@ async def watch_devices(
     scans: Latest[Scan],
     aims: Latest[Aim],
     poses: Latest[Pose],
-    verdicts: History[Verdict],
+    gated_commands: History[GatedCommand],
     faults: Outbox[Fault],
-    beats: Outbox[Beat],
+    heartbeats: Outbox[Heartbeat],
 ) -> None:
     """`readings` holds what each device that must not fall silent has given, by the device's name."""
-    metronome = Metronome(clock, RATE_HZ)
+    rate = Rate(clock, RATE_HZ)
     while True:
-        await metronome.beat()
+        await rate.beat()
         evidence = Evidence(
             last_stamps={name: each.recent[-1].stamp if each.recent else None for name, each in readings.items()},
             frame=frames.value,
@@ -38,8 +38,8 @@ async def watch_devices(
             scan=scans.value,
             aim=aims.value,
             pose=poses.value,
-            sent=verdicts.recent,
+            sent=gated_commands.recent,
         )
         for fault in watchdog.step(clock.now(), evidence):
             faults.publish(fault)
-        beats.publish(Beat(clock.now()))
+        heartbeats.publish(Heartbeat(clock.now()))

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from actors.messages import Pose, Tracking, Verdict
-from actors.reckoning import Planar
+from actors.command_odometry import Planar
+from actors.messages import GatedCommand, Pose, Tracking
 from actors.watchdog.envelope import CommandEnvelope, Direction, by_direction
 from actors.watchdog.stall_check import StallCheck
 from drivers.devices import Odometry, Scan, Velocity
-from maps.trail import WEAK_INLIERS
+from maps.trajectory import WEAK_INLIERS
 from vision.arrays import Floats
 from vision.poses import to_planar, wrap
 from vision.scan_matching import match_scans
@@ -28,7 +28,7 @@ _MAX_SPEED_MPS = 8.0  # beyond this, the odometry was reset
 _WIRING = "check the motors' wiring, base.motor_signs"
 
 
-class Witness(NamedTuple):
+class MotionSensor(NamedTuple):
     """A sensor that sees the base move, and how much motion it may report that was not commanded."""
 
     says: str
@@ -36,19 +36,19 @@ class Witness(NamedTuple):
     tolerance_deg: float
 
 
-_WHEELS = Witness("its wheels say", 0.04, 5)
-_CAMERA = Witness("the camera sees", 0.08, 6)
-_LIDAR = Witness("the lidar sees", 0.1, 8)
+_WHEELS = MotionSensor("its wheels say", 0.04, 5)
+_CAMERA = MotionSensor("the camera sees", 0.08, 6)
+_LIDAR = MotionSensor("the lidar sees", 0.1, 8)
 
 
 class ExcessMotion:
     """A cumulative sum (CUSUM) of the motion that one sensor reports beyond what the commands allow."""
 
-    def __init__(self, witness: Witness, envelope: CommandEnvelope) -> None:
-        self._witness = witness
+    def __init__(self, reporter: MotionSensor, envelope: CommandEnvelope) -> None:
+        self._measure = reporter
         self._envelope = envelope
-        turn_tolerance = math.radians(witness.tolerance_deg)
-        self._tolerances = np.array([witness.tolerance_m, witness.tolerance_m, turn_tolerance, turn_tolerance])
+        turn_tolerance = math.radians(reporter.tolerance_deg)
+        self._tolerances = np.array([reporter.tolerance_m, reporter.tolerance_m, turn_tolerance, turn_tolerance])
         self._excess = np.zeros(len(Direction))  # in tolerances
         self._causes: list[defaultdict[str, float]] = [defaultdict(float) for _ in Direction]  # of each excess
         self._last: tuple[float, Planar] | None = None
@@ -82,7 +82,7 @@ class ExcessMotion:
         if self._excess.max() < 1:
             return ""
         causes = self._causes[self._excess.argmax()]
-        return f"{self._witness.says} that {max(causes, key=causes.__getitem__)}"
+        return f"{self._measure.says} that {max(causes, key=causes.__getitem__)}"
 
 
 class BaseCheck:
@@ -102,7 +102,9 @@ class BaseCheck:
         self._last_scan: Scan | None = None
         self._lidar_pose: Planar = (0.0, 0.0, 0.0)
 
-    def step(self, sent: Sequence[Verdict], pose: Pose | None, odometry: Odometry | None, scan: Scan | None) -> str:
+    def step(
+        self, sent: Sequence[GatedCommand], pose: Pose | None, odometry: Odometry | None, scan: Scan | None
+    ) -> str:
         """The trouble, once each time that it is noticed."""
         self._envelope.update(sent)
         pose = pose if self._has_metric_poses else None

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from actors.reckoning import Planar, travel_between
+from actors.command_odometry import Planar, travel_between
 from drivers.devices import Frame
 from vision.arrays import Image
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from actors.messages import Verdict
+from actors.messages import GatedCommand
 from drivers.devices import Velocity
 from vision.arrays import Floats
 
@@ -44,28 +44,28 @@ class CommandEnvelope:
     def __init__(self, delay_s: float, braking_mps2: float) -> None:
         self._delay_s = delay_s + _DELAY_MARGIN_S
         self._braking = np.array([braking_mps2, braking_mps2, _TURN_BRAKING, _TURN_BRAKING])
-        self._in_force: deque[Verdict] = deque()
+        self._in_force: deque[GatedCommand] = deque()
         self._stamps: deque[float] = deque(maxlen=_KEPT)
         self._tops: deque[Floats] = deque(maxlen=_KEPT)
 
-    def update(self, sent: Sequence[Verdict]) -> None:
+    def update(self, sent: Sequence[GatedCommand]) -> None:
         """Take in the commands that are new."""
-        for verdict in sent:
-            if not self._stamps or verdict.stamp > self._stamps[-1]:
-                self._add(verdict)
+        for gated in sent:
+            if not self._stamps or gated.stamp > self._stamps[-1]:
+                self._add(gated)
 
     def top_speeds_at(self, stamp: float) -> Floats | None:
         """For each `Direction`. None if the commands of that time are not known."""
         index = bisect_right(self._stamps, stamp)
         return self._tops[index - 1] if index else None
 
-    def _add(self, verdict: Verdict) -> None:
+    def _add(self, gated: GatedCommand) -> None:
         in_force = self._in_force
-        in_force.append(verdict)
-        while len(in_force) > 1 and in_force[1].stamp < verdict.stamp - self._delay_s:
+        in_force.append(gated)
+        while len(in_force) > 1 and in_force[1].stamp < gated.stamp - self._delay_s:
             in_force.popleft()
         tops = np.max([by_direction(each.velocity) for each in in_force], axis=0).clip(min=0)
         if self._tops:
-            tops = np.maximum(tops, self._tops[-1] - self._braking * (verdict.stamp - self._stamps[-1]))
-        self._stamps.append(verdict.stamp)
+            tops = np.maximum(tops, self._tops[-1] - self._braking * (gated.stamp - self._stamps[-1]))
+        self._stamps.append(gated.stamp)
         self._tops.append(tops)

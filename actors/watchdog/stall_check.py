@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from actors.messages import Pose, Tracking, Verdict
-from actors.reckoning import Planar, reckoned_at, travel_between
+from actors.command_odometry import Planar, cmd_odom_at, travel_between
+from actors.messages import GatedCommand, Pose, Tracking
 from vision.poses import to_planar
 
 _WINDOW_S = 1.5
@@ -27,13 +27,13 @@ class StallCheck:
     def __init__(self) -> None:
         self._track: deque[_Sample] = deque()
 
-    def step(self, pose: Pose | None, sent: Sequence[Verdict]) -> str:
+    def step(self, pose: Pose | None, sent: Sequence[GatedCommand]) -> str:
         """The trouble, once each time that it is noticed."""
         track = self._track
         if pose is None or pose.tracking is not Tracking.TRACKING:
             track.clear()
             return ""
-        track.append(_Sample(pose.stamp, to_planar(pose.map_from_base), reckoned_at(sent, pose.stamp)))
+        track.append(_Sample(pose.stamp, to_planar(pose.map_from_base), cmd_odom_at(sent, pose.stamp)))
         while len(track) > 1 and pose.stamp - track[1].stamp >= _WINDOW_S:
             track.popleft()
 

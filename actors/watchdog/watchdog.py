@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from actors.messages import Aim, Fault, Pose, Verdict
+from actors.messages import Aim, Fault, GatedCommand, Pose
 from actors.watchdog.base_check import BaseCheck
 from actors.watchdog.camera_check import CameraCheck
 from actors.watchdog.head_check import HeadCheck
@@ -32,7 +32,7 @@ class Evidence(NamedTuple):
     scan: Scan | None
     aim: Aim | None
     pose: Pose | None
-    sent: Sequence[Verdict]
+    sent: Sequence[GatedCommand]
 
 
 class Watchdog:
@@ -61,11 +61,11 @@ class Watchdog:
         if self._base_check:
             trouble = self._base_check.step(evidence.sent, evidence.pose, evidence.odometry, evidence.scan)
             if trouble and not self._troubles:  # a failed sensor is no witness
-                faults.append(Fault(now, "base", trouble, NAME, passing=True))
+                faults.append(Fault(now, "base", trouble, NAME, transient=True))
         return faults
 
     def _find_troubles(self, now: float, evidence: Evidence) -> dict[str, str]:
-        commanded = evidence.sent[-1].reckoned if evidence.sent else (0.0, 0.0, 0.0)
+        commanded = evidence.sent[-1].cmd_odom if evidence.sent else (0.0, 0.0, 0.0)
         troubles = {
             "camera": self._camera_check.step(evidence.frame, commanded),
             "pan-tilt unit": self._head_check.step(evidence.head, evidence.aim),

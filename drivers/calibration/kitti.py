@@ -7,7 +7,7 @@ import numpy as np
 
 from drivers.calibration.parts import make_lens
 from drivers.errors import InputError
-from drivers.files import read_text
+from drivers.formats.files import read_text
 from vision.arrays import Floats
 from vision.calibration import Calibration
 from vision.poses import from_planar

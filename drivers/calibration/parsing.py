@@ -11,8 +11,8 @@ import numpy as np
 import yaml
 
 from drivers.errors import InputError
-from drivers.files import read_bytes, read_text
-from drivers.limits import MAX_DOCUMENT_BYTES
+from drivers.formats.files import read_bytes, read_text
+from drivers.formats.limits import MAX_DOCUMENT_BYTES
 from vision.arrays import Floats
 
 _MAX_NUMBERS = 64  # no part of a calibration has more

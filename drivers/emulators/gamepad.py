@@ -5,7 +5,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from drivers.clock import Metronome
+from drivers.clock import Rate
 from drivers.devices import Velocity
 from drivers.emulators.machine import Machine
 from drivers.operators.gamepad import AXIS, BUTTON, DEAD_ZONE, EVENT, FULL, choose_buttons
@@ -21,9 +21,9 @@ class ScriptedGamepad:
         os.mkfifo(path)
 
     async def run(self) -> None:
-        metronome = Metronome(self._machine.clock, 25)
+        rate = Rate(self._machine.clock, 25)
         while True:
-            await metronome.beat()
+            await rate.beat()
             with suppress(OSError):  # it opens only while someone reads it
                 descriptor = os.open(self.path, os.O_WRONLY | os.O_NONBLOCK)
                 try:
@@ -39,7 +39,7 @@ class ScriptedGamepad:
             return [(0, BUTTON, buttons.dead_man), (1, BUTTON, buttons.finish)]
         wish = wish.scaled(1 / max(1, abs(wish.forward) / self._top.forward, abs(wish.turn) / self._top.turn))
         forward, turn = (
-            round(-math.copysign(DEAD_ZONE + abs(part / top) * (1 - DEAD_ZONE), part) * FULL) * bool(part)
+            round(-math.copysign(DEAD_ZONE + abs(part / top) * (1 - DEAD_ZONE), part) * FULL) if part else 0
             for part, top in zip(wish, self._top, strict=True)
         )
         return [

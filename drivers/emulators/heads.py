@@ -135,7 +135,7 @@ class DynamixelFirmware(Listener):
                 data = {dynamixel.PING: table[:2] + b"\x2d", dynamixel.WRITE: bytearray()}.get(
                     instruction, table[address : address + size]
                 )
-                replies.append((each, bytes([error | 0x80 * bool(table[70])]) + data))
+                replies.append((each, bytes([error | 0x80 if table[70] else error]) + data))
         return replies
 
     def _write(self, servo: int, address: int, data: bytes) -> int:

@@ -10,12 +10,12 @@ import cv2
 from aiohttp import web
 from msgspec.structs import replace
 
-from drivers import wire
-from drivers.clock import Metronome
+from drivers.clock import Rate
 from drivers.devices import Frame
 from drivers.emulators.machine import Machine
 from drivers.emulators.port import Cable
 from drivers.emulators.rosbridge import RosBridge
+from drivers.formats import wire
 from vision.poses import from_planar
 
 
@@ -48,12 +48,12 @@ class CameraServer(Cable):
             self._machine.clock,
         )
         await response.prepare(request)
-        metronome = Metronome(clock, 20)
+        rate = Rate(clock, 20)
         with suppress(ConnectionError):
             while self.is_plugged():
-                number, body = await metronome.beat(), self._machine.body
+                number, body = await rate.beat(), self._machine.body
                 taken_at, wall = body.time, time.time()
-                simulation.witness(taken_at, from_planar(*body.pose))
+                simulation.on_ground_truth(taken_at, from_planar(*body.pose))
                 frame = await anyio.to_thread.run_sync(
                     simulation.photograph, taken_at, number, body.world_from_camera, body.camera_rates
                 )

@@ -11,10 +11,10 @@ import anyio
 import numpy as np
 from msgspec.structs import replace
 
-from drivers import wire
 from drivers.clock import Clock
 from drivers.devices import Frame
 from drivers.errors import DeviceError
+from drivers.formats import wire
 from drivers.hardware.realsense import RealSense, open_realsense
 from drivers.hardware.realsense_sdk import sdk
 from drivers.hardware.settings import CameraSettings

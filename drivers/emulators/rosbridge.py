@@ -15,12 +15,11 @@ import numpy as np
 from aiohttp import web
 from anyio.abc import TaskGroup
 
-from drivers.clock import Metronome
+from drivers.clock import Rate
 from drivers.devices import Velocity
 from drivers.emulators.machine import Machine
 from drivers.emulators.port import Cable
 from drivers.hardware.laser_scan import FLOAT32_ARRAY_TAG
-from drivers.tasks import background
 
 Message = dict[str, Any]
 
@@ -77,13 +76,14 @@ class RosBridge:
             raise web.HTTPServiceUnavailable
         socket = web.WebSocketResponse(compress=False, timeout=0.1)
         await socket.prepare(request)
-        async with background() as tasks:
+        async with anyio.create_task_group() as tasks:
             client = _Client(request, socket, tasks)
             try:
                 async for frame in socket:
                     with suppress(KeyError, TypeError, ValueError):
                         self._handle(client, json.loads(frame.data))
             finally:
+                tasks.cancel_scope.cancel()
                 self.dropped_topics += len(client.advertised) + len(client.subscribed)
         return socket
 
@@ -135,7 +135,7 @@ class RosBridge:
     async def _publish(
         self, client: _Client, topic: str, cable: Cable, rate_hz: float, make: Callable[[], Message], after_s: float
     ) -> None:
-        metronome = Metronome(self._machine.clock, rate_hz)
+        rate = Rate(self._machine.clock, rate_hz)
         while self.base.is_plugged():
             is_binary = client.subscribed[topic] == "cbor"
             if cable.condition in ("plug", "noise") and (self.quirks.has_cbor or not is_binary):
@@ -144,7 +144,7 @@ class RosBridge:
                 if cable.condition == "noise" and self._random.random() < _SPOILED_SHARE:
                     data = data[: self._random.randrange(len(data))]
                 self._post(client, data, after_s)
-            await metronome.beat()
+            await rate.beat()
         if client.request.transport:
             client.request.transport.abort()
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from drivers.clock import Clock
-from drivers.documents import suggest
 from drivers.errors import InputError
+from drivers.formats.schema import suggest
 from drivers.hardware.dynamixel import open_dynamixel
 from drivers.hardware.flir import open_flir
 from drivers.hardware.head import open_no_unit
@@ -31,6 +31,8 @@ TITLES = {"camera": "camera", "ptu": "pan-tilt unit", "lidar": "lidar", "base": 
 
 
 class Rig(NamedTuple):
+    """The settings of the four devices."""
+
     camera: CameraSettings
     ptu: PtuSettings
     lidar: LidarSettings
@@ -40,9 +42,26 @@ class Rig(NamedTuple):
     def is_simulated(self) -> bool:
         return all(settings.driver == SIMULATED for settings in self)
 
+    def real_roles(self) -> list[str]:
+        """Those with a device that is neither absent nor declared `simulated`. It imports the user's drivers."""
+        return [
+            role for role in self._fields if getattr(self, role).driver != "none" and not self._is_own_simulator(role)
+        ]
+
+    def has_simulated_base(self) -> bool:
+        """By a driver of the user's."""
+        return self._is_own_simulator("base")
+
+    def supplies_operator(self) -> bool:
+        return self.has_simulated_base() and hasattr(_import("base", self.base.driver), "read_operator")
+
+    def _is_own_simulator(self, role: str) -> bool:
+        driver = getattr(self, role).driver
+        return ":" in driver and getattr(_import(role, driver), "simulated", False) is True
+
     @property
     def base_identity(self) -> str:
-        """The same for two configs that name one real base. Empty in the simulator."""
+        """The same for two configs that name one real base. Empty in a simulator."""
         base = self.base
         if base.driver == "rosbridge":
             return (
@@ -50,7 +69,9 @@ class Rig(NamedTuple):
             )
         if base.port:
             return str(Path(base.port).resolve())
-        return "" if base.driver == SIMULATED else f"{base.driver} {base.options or ''} in {Path.cwd()}"
+        if base.driver == SIMULATED or self.has_simulated_base():
+            return ""
+        return f"{base.driver} {base.options or ''} in {Path.cwd()}"
 
     @property
     def usual_sensor(self) -> Sensor:

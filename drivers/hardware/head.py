@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 
 from msgspec.structs import replace
 
-from drivers.clock import Clock, Metronome
+from drivers.clock import Clock, Rate
 from drivers.devices import HeadSample, PanTiltUnit
 from drivers.hardware.settings import PtuSettings
 from vision.mount import Angles
@@ -45,7 +45,7 @@ class PolledUnit(ABC):
     limits = ANY_ANGLE
 
     def __init__(self, clock: Clock) -> None:
-        self._clock, self._metronome = clock, Metronome(clock, POLL_HZ)
+        self._clock, self._rate = clock, Rate(clock, POLL_HZ)
         self._goal: Angles | None = None
         self._sent: Angles | None = None
 
@@ -55,7 +55,7 @@ class PolledUnit(ABC):
     async def read(self) -> HeadSample:
         """A failed poll gives nothing, never the last value again."""
         while True:
-            await self._metronome.beat()
+            await self._rate.beat()
             if (goal := self._goal) and goal != self._sent and await self._send(goal):
                 self._sent = goal
             asked_at = self._clock.now()

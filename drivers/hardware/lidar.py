@@ -7,11 +7,11 @@ from contextlib import asynccontextmanager
 
 import numpy as np
 
-from drivers.clock import Clock, Metronome
+from drivers.clock import Clock, Rate
 from drivers.devices import Lidar, Scan, sectors_of
 from drivers.hardware.serial_link import SerialLink
 from drivers.hardware.settings import LidarSettings
-from vision.arrays import Bools, Floats, Floats2, Ints
+from vision.arrays import Bools, FloatMatrix, Floats, Ints
 
 Sample = tuple[float, float]  # degrees clockwise, and metres or 0 for no return
 
@@ -92,7 +92,7 @@ class MountedLidar:
         min_range_m = max(scan.min_range_m, self._settings.min_range_m)
         return Scan(scan.stamp, hits[~own & self._settings.covers(bearings)], scan.range_m, covered, min_range_m)
 
-    def _own_parts(self, hits: Floats2, min_range_m: float) -> Bools:
+    def _own_parts(self, hits: FloatMatrix, min_range_m: float) -> Bools:
         """A hit at the minimum range may stand for anything along its beam, such as a masked mast."""
         origin = np.array(self._settings.position_m)
         is_too_near = np.isclose(np.hypot(*(hits - origin).T), min_range_m)
@@ -114,10 +114,10 @@ class _NoLidar:
     notes = ("there is none, so nothing stops the robot for obstacles; it keeps to safety.blind_speed_mps",)
 
     def __init__(self, clock: Clock) -> None:
-        self._clock, self._metronome = clock, Metronome(clock, 10)
+        self._clock, self._rate = clock, Rate(clock, 10)
 
     async def read(self) -> Scan:
-        await self._metronome.beat()
+        await self._rate.beat()
         return Scan(self._clock.now(), np.empty((0, 2)), 0.0)
 
 

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from drivers.errors import InputError
-from drivers.extras import require
+from drivers.errors import InputError, require
 from vision.arrays import Transform
 from vision.lens import Lens
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import anyio
 
-from drivers.clock import Clock, Metronome
+from drivers.clock import Clock, Rate
 from drivers.devices import Odometry, Velocity
 from drivers.errors import DeviceError
 from drivers.hardware.checksums import crc_xmodem
@@ -40,7 +40,7 @@ def _acknowledged(received: bytes) -> bool | None:
 class RoboClaw:
     def __init__(self, link: SerialLink, settings: BaseSettings, clock: Clock) -> None:
         self._link, self._settings, self._clock = link, settings, clock
-        self._metronome = Metronome(clock, _POLL_HZ)
+        self._rate = Rate(clock, _POLL_HZ)
         self._counts: tuple[int, ...] | None = None
         self._x = self._y = self._heading = 0.0
         self._moving_since = math.inf
@@ -81,7 +81,7 @@ class RoboClaw:
 
     async def read(self) -> Odometry:
         while True:
-            beat = await self._metronome.beat()
+            beat = await self._rate.beat()
             if self._clock.now() - self._moving_since > _STALE_S:  # polling keeps its own timeout from running out
                 await self.drive(Velocity())
             status = await self._ask(STATUS, 4) if beat % _STATUS_EVERY == 0 else None

@@ -12,8 +12,7 @@ import anyio
 import msgspec
 
 from drivers.clock import Clock
-from drivers.errors import DeviceError
-from drivers.extras import require
+from drivers.errors import DeviceError, require
 from drivers.hardware.clock_offset import ClockOffset
 from drivers.hardware.settings import BaseSettings
 

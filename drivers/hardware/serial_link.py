@@ -10,8 +10,7 @@ from typing import Any, TypeVar
 
 import anyio
 
-from drivers.errors import DeviceError
-from drivers.extras import require
+from drivers.errors import DeviceError, require
 
 T = TypeVar("T")
 _MAX_BUFFERED = 1 << 16

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from drivers.documents import Section, about
+from drivers.formats.schema import Section, about
 from vision.arrays import Bools, Floats
 from vision.mount import Angles, Mount
 

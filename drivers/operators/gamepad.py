@@ -13,7 +13,7 @@ import anyio
 
 from drivers.errors import DeviceError
 from drivers.operators.settings import TeachSettings
-from drivers.operators.stick import Stick
+from drivers.operators.teleop_input import TeleopInput
 
 EVENT = struct.Struct("<IhBB")  # time, value, type, number
 BUTTON, AXIS, INITIAL = 0x01, 0x02, 0x80
@@ -57,8 +57,8 @@ def _key_codes(descriptor: int) -> Sequence[int]:
 class Gamepad:
     """It reports only changes, so its state is passed on for as long as it is being read."""
 
-    def __init__(self, descriptor: int, settings: TeachSettings, stick: Stick) -> None:
-        self._descriptor, self._settings, self._stick = descriptor, settings, stick
+    def __init__(self, descriptor: int, settings: TeachSettings, teleop: TeleopInput) -> None:
+        self._descriptor, self._settings, self._teleop_input = descriptor, settings, teleop
         self._buttons = choose_buttons(settings, _key_codes(descriptor))
         self._state: dict[tuple[int, int], int] = {}
 
@@ -69,16 +69,19 @@ class Gamepad:
         except BlockingIOError:
             data = b""
         except OSError as error:
-            self._stick.push(0, 0, 0)
+            self._teleop_input.push(0, 0, 0)
             raise DeviceError(f"{self._settings.gamepad} was unplugged") from error
         for _, value, kind, number in EVENT.iter_unpack(data[: len(data) - len(data) % EVENT.size]):
             self._state[kind & ~INITIAL, number] = value
             if (kind, number, value) == (BUTTON, self._buttons.finish, 1):
-                self._stick.finish()
+                self._teleop_input.finish()
         held = bool(self._state.get((BUTTON, self._buttons.dead_man)))
-        self._stick.push(
-            held * self._axis(self._settings.forward_axis), held * self._axis(self._settings.turn_axis), _VALID_S
-        )
+        if held:
+            self._teleop_input.push(
+                self._axis(self._settings.forward_axis), self._axis(self._settings.turn_axis), _VALID_S
+            )
+        else:
+            self._teleop_input.push(0.0, 0.0, _VALID_S)
         return held
 
     def _axis(self, number: int) -> float:
@@ -87,12 +90,12 @@ class Gamepad:
 
 
 @asynccontextmanager
-async def open_gamepad(settings: TeachSettings, stick: Stick) -> AsyncIterator[Gamepad]:
+async def open_gamepad(settings: TeachSettings, teleop: TeleopInput) -> AsyncIterator[Gamepad]:
     try:
         descriptor = os.open(settings.gamepad, os.O_RDONLY | os.O_NONBLOCK)
     except OSError as error:
         raise DeviceError(f"{settings.gamepad}: {error.strerror}; plug it in, and check teach.gamepad") from error
     try:
-        yield Gamepad(descriptor, settings, stick)
+        yield Gamepad(descriptor, settings, teleop)
     finally:
         os.close(descriptor)

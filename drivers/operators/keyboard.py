@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 
 import anyio
 
-from drivers.operators.stick import Stick
+from drivers.operators.teleop_input import TeleopInput
 
 HELP = "Hold W A S D or an arrow to drive, Q or E to curve. Any other key stops. Enter finishes and saves."
 _ARROWS = {b"A": b"w", b"B": b"s", b"C": b"d", b"D": b"a"}
@@ -28,7 +28,7 @@ def open_keyboard(descriptor: int = 0) -> Iterator[int]:
             termios.tcsetattr(descriptor, termios.TCSAFLUSH, before)
 
 
-async def follow_keys(descriptor: int, stick: Stick) -> None:
+async def follow_keys(descriptor: int, teleop: TeleopInput) -> None:
     termios.tcflush(descriptor, termios.TCIFLUSH)  # keys typed while it started are stale
     last = b""
     with suppress(OSError):  # the terminal has gone, and the last wish lapses
@@ -39,6 +39,6 @@ async def follow_keys(descriptor: int, stick: Stick) -> None:
             keys = re.sub(rb"\x1b[\[O]([A-D])", lambda arrow: _ARROWS[arrow[1]], typed)
             key = b"" if b"\x1b" in keys else keys[-1:].lower()
             if key in (b"\n", b"\r"):
-                stick.finish()
-            stick.push(*_KEYS.get(key, (0, 0)), _REPEAT_S if key == last and stick.is_held else _FIRST_S)
+                teleop.finish()
+            teleop.push(*_KEYS.get(key, (0, 0)), _REPEAT_S if key == last and teleop.is_held else _FIRST_S)
             last = key

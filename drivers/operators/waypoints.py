@@ -7,12 +7,12 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.recordings.tables import read_rows
-from vision.arrays import Floats2
+from vision.arrays import FloatMatrix
 
 _MAX_M = 100_000
 
 
-def read_waypoints(path: Path) -> Floats2:
+def read_waypoints(path: Path) -> FloatMatrix:
     points: list[list[float]] = []
     columns = None
     for row in read_rows(path, with_titles=True):

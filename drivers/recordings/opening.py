@@ -9,8 +9,7 @@ import numpy as np
 
 from drivers.calibration.fitting import fit_calibration
 from drivers.calibration.reading import read_calibration
-from drivers.errors import InputError
-from drivers.extras import require
+from drivers.errors import InputError, require
 from drivers.recordings.euroc import read_euroc
 from drivers.recordings.folders import images_in, read_folders, read_kitti
 from drivers.recordings.realsense import SdkRecording, is_sdk_recording

@@ -10,15 +10,15 @@ import numpy as np
 
 from drivers.devices import Frame, HeadSample, Odometry
 from drivers.errors import InputError
-from drivers.files import read_grey, read_image
-from vision.arrays import Floats2, Transform
+from drivers.formats.files import read_grey, read_image
+from vision.arrays import FloatMatrix, Transform
 from vision.calibration import Calibration, Sensor
 from vision.mount import Mount
 
 Stamped = list[tuple[float, Path]]
 
 
-class Body(NamedTuple):
+class RobotLog(NamedTuple):
     """What a recording knows of the robot that carried the camera, if there was one."""
 
     mount: Mount | None = None
@@ -33,9 +33,9 @@ class Recording(NamedTuple):
     size: tuple[int, int]  # width and height
     frames: Callable[[], Iterator[Frame]]
     calibration: Calibration | None = None  # its own, if it has one
-    imu: Floats2 | None = None  # rows of stamp, angular rate and specific force
+    imu: FloatMatrix | None = None  # rows of stamp, angular rate and specific force
     span: tuple[float, float] = (0.0, 0.0)  # stamps of frames that the IMU must cover
-    body: Body = Body()
+    body: RobotLog = RobotLog()
 
 
 class Layout(NamedTuple):

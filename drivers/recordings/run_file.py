@@ -8,12 +8,11 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from drivers import wire
 from drivers.devices import Frame, HeadSample, ImuSample, Odometry
-from drivers.errors import InputError
-from drivers.extras import require
-from drivers.recordings.recording import Body, Layout, Recording
-from vision.arrays import Record
+from drivers.errors import InputError, require
+from drivers.formats import wire
+from drivers.recordings.recording import Layout, Recording, RobotLog
+from vision.arrays import FrozenStruct
 from vision.calibration import Calibration, Sensor
 from vision.mount import Mount
 
@@ -27,7 +26,7 @@ _SERVES: dict[Sensor, tuple[Sensor, ...]] = {
 }
 
 
-class _Versioned(Record, frozen=True, kw_only=True):
+class _Versioned(FrozenStruct, frozen=True, kw_only=True):
     version: int = FORMAT_VERSION
 
 
@@ -84,7 +83,7 @@ class RunFile:
                     yield record.log_time / 1e9, names[record.channel_id], record.data
 
     def _read(self, sensor: Sensor) -> Recording:
-        stamps, heads, odometry, felt = [], [], [], []
+        stamps, heads, odometry, imu_rows = [], [], [], []
         for seconds, name, data in self.messages():
             if name == "frames":
                 stamps.append(seconds)
@@ -93,7 +92,7 @@ class RunFile:
             elif name == "odometry":
                 odometry.append(wire.decode(data, Odometry))
             elif name == "imu" and sensor == "stereo-inertial":
-                felt.append(wire.decode(data, ImuSample).row)
+                imu_rows.append(wire.decode(data, ImuSample).row)
         if not stamps:
             raise InputError(f"{self.path} holds no frames")
 
@@ -101,6 +100,6 @@ class RunFile:
             stored = (wire.decode(data, Frame) for _, name, data in self.messages() if name == "frames")
             return (replace(frame, number=number) for number, frame in enumerate(stored))
 
-        calibration, imu = self.header.calibration, np.array(felt) if felt else None
-        size, body = (calibration.lens.width, calibration.lens.height), Body(self.header.mount, heads, odometry)
+        calibration, imu = self.header.calibration, np.array(imu_rows) if imu_rows else None
+        size, body = (calibration.lens.width, calibration.lens.height), RobotLog(self.header.mount, heads, odometry)
         return Recording(len(stamps), size, frames, calibration, imu, (stamps[0], stamps[-1]), body)

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from drivers.errors import InputError
-from drivers.files import read_text
-from drivers.limits import MAX_FILE_BYTES
+from drivers.formats.files import read_text
+from drivers.formats.limits import MAX_FILE_BYTES
 
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's error cell
 

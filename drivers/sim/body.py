@@ -125,7 +125,8 @@ class Body:
         if clearance > self._radius + _FAR_M:
             self._clear_until = self.time + _TICKS_PER_STRIDE * TICK_S
         if clearance < self._radius and clearance < self._scene.clearance(self.time, self.pose[:2]):
-            self.collisions += not self._touching
+            if not self._touching:
+                self.collisions += 1
             self._touching = True
             moved[:2], self.velocity = self.pose[:2], Velocity(0.0, self.velocity.turn)
         elif clearance > self._radius + 0.02:

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from drivers.sim.faces import Face, cast_rays, faces_of, hang, lamp_face, nearest_spots
 from drivers.sim.sightlines import Sightlines
 from drivers.sim.world import Box, Course, Lamp, Point, Poster, Wall, World
-from vision.arrays import Floats, Floats2, Floats3
+from vision.arrays import FloatMatrices, FloatMatrix, Floats
 from vision.paths import distances_from
 
 Random = np.random.Generator
@@ -37,7 +37,7 @@ def random_building(seed: int) -> World:
             return repaired
 
 
-def _course(random: Random) -> Floats2:
+def _course(random: Random) -> FloatMatrix:
     """Three straights, at right angles to each other."""
     points, heading = [np.zeros(2)], np.array([1.0, 0.0])
     for length in random.uniform(3.5, 5.5, 3).round(1):
@@ -46,7 +46,7 @@ def _course(random: Random) -> Floats2:
     return np.array(points)
 
 
-def _space(start: Floats, end: Floats, random: Random) -> Floats2:
+def _space(start: Floats, end: Floats, random: Random) -> FloatMatrix:
     """The low and the high corner of the free floor around a straight: a corridor, or a room to one side."""
     margins = random.uniform(0.9, 1.5, (2, 2))
     if random.random() < _ROOM_SHARE:
@@ -54,7 +54,7 @@ def _space(start: Floats, end: Floats, random: Random) -> Floats2:
     return np.array([np.minimum(start, end) - margins[0], np.maximum(start, end) + margins[1]]).round(1)
 
 
-def _outline(spaces: Floats3) -> Iterator[Wall]:
+def _outline(spaces: FloatMatrices) -> Iterator[Wall]:
     """The walls around the union of rectangles."""
     for axis in 0, 1:
         lines, marks = np.unique(spaces[:, :, axis]), np.unique(spaces[:, :, 1 - axis])
@@ -73,7 +73,7 @@ def _outline(spaces: Floats3) -> Iterator[Wall]:
                     )
 
 
-def _furnished(world: World, start: Floats, end: Floats, space: Floats2, random: Random) -> World:
+def _furnished(world: World, start: Floats, end: Floats, space: FloatMatrix, random: Random) -> World:
     length = math.dist(start, end)
     for _ in range(random.poisson(random.choice(_POSTERS_PER_M) * (length + 2))):
         world = _with(world, _poster_near(world, start + random.uniform(-0.2, 1.2) * (end - start), random))

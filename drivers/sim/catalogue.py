@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from drivers.documents import read_toml, suggest, validate
 from drivers.errors import InputError
+from drivers.formats.schema import read_toml, suggest, validate
 from drivers.sim.building import random_building
 from drivers.sim.world import World
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.sim.world import Box, Lamp, Poster, World
-from vision.arrays import Floats, Floats2
+from vision.arrays import FloatMatrix, Floats
 from vision.paths import distances_from
 
 _PROUD_M = 0.01  # how far posters, lamps and patches stand off their surface
@@ -103,13 +103,13 @@ def lamp_face(lamp: Lamp, world: World) -> Face:
     return _level(np.array(lamp.at), np.array(lamp.size), world.height_m - _PROUD_M, lamp.texture)
 
 
-def nearest_spots(starts: Floats2, spans: Floats2) -> Floats2:
+def nearest_spots(starts: FloatMatrix, spans: FloatMatrix) -> FloatMatrix:
     """On each segment, the spot nearest to the origin."""
     along = np.clip(-(starts * spans).sum(axis=1) / np.square(spans).sum(axis=1), 0, 1)
     return np.asarray(starts + along[:, None] * spans)
 
 
-def cast_rays(starts: Floats2, spans: Floats2, angles: Floats) -> Floats:
+def cast_rays(starts: FloatMatrix, spans: FloatMatrix, angles: Floats) -> Floats:
     """The distance from the origin to the first segment in each direction; infinite if there is none."""
     cos, sin = np.cos(angles)[:, None], np.sin(angles)[:, None]
     with np.errstate(divide="ignore", invalid="ignore"):

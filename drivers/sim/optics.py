@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from vision.arrays import DepthImage, Floats, Image, Out, Singles2
+from vision.arrays import DepthImage, Float32Matrix, Floats, Image, Out
 from vision.jit import kernel
 from vision.lens import Lens
 
@@ -27,7 +27,7 @@ class Optics:
         self._depth_noise = np.kron(grains, np.ones((_DEPTH_GRAIN_PX,) * 2, np.float32)) * lens.inverse_depth_sigma
 
     def expose(
-        self, clean: Image, turn_rates: Floats, inverse_depth: Singles2 | None = None
+        self, clean: Image, turn_rates: Floats, inverse_depth: Float32Matrix | None = None
     ) -> tuple[Image, DepthImage | None]:
         """An image, and depth in millimetres if that is given. `turn_rates` are about the camera's x and y axes."""
         smear = np.abs(turn_rates) * EXPOSURE_S * (self._lens.fy, self._lens.fx)
@@ -51,7 +51,7 @@ class Optics:
 
 
 @kernel
-def _add_noise(clean: Image, light: float, noise: Singles2, top: int, left: int, image: Out[Image]) -> None:
+def _add_noise(clean: Image, light: float, noise: Float32Matrix, top: int, left: int, image: Out[Image]) -> None:
     gain, floor, slope = np.float32(light), np.float32(_READ_NOISE), np.float32(_SHOT_NOISE / 2)
     for y in range(clean.shape[0]):
         sheet = noise[top + y, left:]
@@ -63,7 +63,13 @@ def _add_noise(clean: Image, light: float, noise: Singles2, top: int, left: int,
 
 @kernel
 def _measure_depth(
-    inverse_depth: Singles2, contrast: Image, light: float, noise: Singles2, top: int, left: int, depth: Out[DepthImage]
+    inverse_depth: Float32Matrix,
+    contrast: Image,
+    light: float,
+    noise: Float32Matrix,
+    top: int,
+    left: int,
+    depth: Out[DepthImage],
 ) -> None:
     faintest = np.float32(_MIN_STEREO_CONTRAST / light)
     for y in range(depth.shape[0]):

@@ -6,7 +6,7 @@ import numpy as np
 
 from drivers.sim.faces import box_faces
 from drivers.sim.world import Box, Person
-from vision.arrays import Floats, Floats3
+from vision.arrays import FloatMatrices, Floats
 from vision.paths import distances_along
 
 _SIZE = (0.36, 0.36, 1.7)
@@ -23,7 +23,7 @@ class Walker:
         self._walked = self._waited = self._velocity = 0.0
 
     @property
-    def rectangles(self) -> Floats3:
+    def rectangles(self) -> FloatMatrices:
         rectangles = self._at_start.copy()
         rectangles[:, 0, :2] += self._place(self._walked) - self._points[0]
         return rectangles

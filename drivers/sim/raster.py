@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from vision.arrays import Bools, Bytes, Floats3, Image, Ints, Ints2, Out, Singles2, Transform
+from vision.arrays import Bools, Bytes, Float32Matrix, FloatMatrices, Image, IntMatrix, Ints, Out, Transform
 from vision.jit import helper, kernel
 from vision.lens import Lens
 
@@ -15,7 +15,7 @@ _RUN = 16  # pixels that share one choice of mip level
 _PLAIN_GREYS = 24  # a texture with less range is sampled once for each such run
 
 
-class Atlas:
+class TextureAtlas:
     """Every texture at every mip level, in one array. `layout` rows are offset, width, height, and 1 if plain."""
 
     def __init__(self, textures: list[Image]) -> None:
@@ -33,8 +33,8 @@ class Atlas:
 
 
 def render(
-    rectangles: Floats3, present: Bools, atlas: Atlas, camera_from_world: Transform, lens: Lens
-) -> tuple[Image, Singles2]:
+    rectangles: FloatMatrices, present: Bools, atlas: TextureAtlas, camera_from_world: Transform, lens: Lens
+) -> tuple[Image, Float32Matrix]:
     """A clean image and its inverse depth. A rectangle's rows are its corner and its two edges."""
     turned = rectangles @ camera_from_world[:3, :3].T
     turned[:, 0] += camera_from_world[:3, 3]
@@ -63,7 +63,12 @@ def _narrow(slope: float, offset: float, left: float, right: float) -> tuple[flo
 
 @kernel
 def _draw(
-    planes: Floats3, textures: Ints, texels: Bytes, layout: Ints2, image: Out[Image], inverse_depth: Out[Singles2]
+    planes: FloatMatrices,
+    textures: Ints,
+    texels: Bytes,
+    layout: IntMatrix,
+    image: Out[Image],
+    inverse_depth: Out[Float32Matrix],
 ) -> None:
     """`planes[i]` takes a pixel (x, y, 1) to (s, t, 1) / depth on rectangle i."""
     height, width = image.shape
@@ -97,11 +102,11 @@ def _draw(
 
 @helper
 def _shade(
-    planes: Floats3,
+    planes: FloatMatrices,
     i: int,
     texture: int,
     texels: Bytes,
-    layout: Ints2,
+    layout: IntMatrix,
     image: Out[Image],
     y: int,
     start: int,

@@ -8,10 +8,10 @@ import numpy as np
 from drivers.errors import InputError
 from drivers.sim.faces import Face, cast_rays, faces_of, nearest_spots
 from drivers.sim.people import Walker
-from drivers.sim.raster import Atlas
+from drivers.sim.raster import TextureAtlas
 from drivers.sim.textures import make_texture, texels_of
 from drivers.sim.world import World
-from vision.arrays import Bools, Floats, Floats2, Image
+from vision.arrays import Bools, FloatMatrix, Floats, Image
 
 MAX_FACES, MAX_TEXELS = 20_000, 500_000_000
 
@@ -28,7 +28,7 @@ class Scene:
         if sum(texels_of(face.texture, *face.size) for face in faces) > MAX_TEXELS:
             raise InputError(f"its textures would take more than {MAX_TEXELS / 1e6:.0f} million pixels")
         self.rectangles = np.array([face[:3] for face in faces])  # replaced, never changed, so a thread may keep it
-        self.atlas = Atlas([_paint(face, world.seed, folder) for face in faces])
+        self.atlas = TextureAtlas([_paint(face, world.seed, folder) for face in faces])
         self._spans = np.array([(face.from_s, face.until_s) for face in faces])
         self._solid = np.array([face.solid for face in faces])
         self._absorbs_lidar = np.array([face.absorbs_lidar for face in faces])
@@ -56,7 +56,7 @@ class Scene:
         """The distance to the nearest obstacle."""
         return float(np.linalg.norm(nearest_spots(*self.outline(time, position)), axis=1).min())
 
-    def outline(self, time: float, origin: Floats) -> tuple[Floats2, Floats2]:
+    def outline(self, time: float, origin: Floats) -> tuple[FloatMatrix, FloatMatrix]:
         """Where the foot of each standing surface starts, seen from `origin`, and its span."""
         standing = self.rectangles[self._solid & self.present(time)]
         return standing[:, 0, :2] - origin, standing[:, 1, :2]

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from drivers.documents import Section, about
+from drivers.formats.schema import Section, about
 from drivers.hardware.settings import Sign
 
 _Range = Annotated[float, about("", 0, 100)]

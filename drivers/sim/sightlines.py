@@ -9,7 +9,7 @@ import numpy as np
 from drivers.sim.faces import Face, cast_rays
 from drivers.sim.operator import TOP_TURN_RATE, legs_of
 from drivers.sim.world import World
-from vision.arrays import Bools, Floats2
+from vision.arrays import Bools, FloatMatrix
 
 EYE_HEIGHT_M = 0.8
 ANGLES = np.radians(np.arange(-60, 61, 10))  # of pan and tilt; the head goes from one to the next in a step
@@ -45,7 +45,7 @@ class Sightlines:
             within_reach = cv2.dilate(held.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
         return None
 
-    def view_of(self, face: Face, step: int) -> Floats2:
+    def view_of(self, face: Face, step: int) -> FloatMatrix:
         """How many steradians of a face are in each view: a row for each pan, a column for each tilt."""
         x, y, heading = self.poses[step]
         across, down = ((np.arange(count := min(math.ceil(side / _GRAIN_M), 12)) + 0.5) / count for side in face.size)
@@ -65,7 +65,7 @@ class Sightlines:
         return np.asarray(inside @ (facing * area / len(rays) / distances**2)[seen])
 
 
-def _poses_along(world: World) -> Floats2:
+def _poses_along(world: World) -> FloatMatrix:
     """Where the operator is after each step."""
     poses = []
     for leg in legs_of(world.route):

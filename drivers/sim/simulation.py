@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from msgspec.structs import replace
 
-from drivers.clock import Clock, Metronome
+from drivers.clock import Clock, Rate
 from drivers.devices import Frame, HeadSample, ImuSample, Odometry, Robot, Scan, Velocity
 from drivers.errors import InputError
 from drivers.hardware.settings import to_radians
@@ -70,7 +70,7 @@ class Simulation:
         )
         self.imu = SimulatedImu(self.body, feeling) if sensor == "stereo-inertial" else None
         # Told the base's true pose in the world at each frame.
-        self.witness: Callable[[float, Transform], None] = lambda stamp, pose: None
+        self.on_ground_truth: Callable[[float, Transform], None] = lambda stamp, pose: None
 
     def robot(self, clock: Clock) -> Robot:
         return Robot(
@@ -133,7 +133,7 @@ class _Device:
 
     def __init__(self, simulation: Simulation, clock: Clock) -> None:
         self._simulation, self._clock = simulation, clock
-        self._metronome = Metronome(clock, self.rate_hz)
+        self._rate = Rate(clock, self.rate_hz)
         self.mount = simulation.mount
 
     def _body_now(self) -> Body:
@@ -141,7 +141,7 @@ class _Device:
         return self._simulation.body
 
     async def _body_at_next_beat(self) -> Body:
-        await self._metronome.beat()
+        await self._rate.beat()
         return self._body_now()
 
 
@@ -149,9 +149,9 @@ class _Camera(_Device):
     rate_hz = FRAME_RATE_HZ
 
     async def read(self) -> Frame:
-        number = await self._metronome.beat()
+        number = await self._rate.beat()
         body = self._body_now()
-        self._simulation.witness(body.time, from_planar(*body.pose))
+        self._simulation.on_ground_truth(body.time, from_planar(*body.pose))
         shot = body.time, number, body.world_from_camera, body.camera_rates, copy(self._simulation.scene)
         return await self._clock.compute(partial(self._simulation.photograph, *shot), _RENDER_COST_S)
 
@@ -182,7 +182,7 @@ class _Imu(_Device):
 class _Lidar(_Device):
     def __init__(self, simulation: Simulation, clock: Clock) -> None:
         super().__init__(simulation, clock)
-        self._metronome = Metronome(clock, simulation.settings.lidar_rate_hz)
+        self._rate = Rate(clock, simulation.settings.lidar_rate_hz)
 
     async def read(self) -> Scan:
         body = await self._body_at_next_beat()

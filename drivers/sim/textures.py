@@ -7,9 +7,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from drivers.documents import suggest
 from drivers.errors import InputError
-from drivers.files import read_grey
+from drivers.formats.files import read_grey
+from drivers.formats.schema import suggest
 from vision.arrays import Image
 
 _PIXELS_PER_M = 180

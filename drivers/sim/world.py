@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from drivers.documents import Section, about
+from drivers.formats.schema import Section, about
 
 MAX_ITEMS = 5000  # in any one list
 
@@ -67,7 +67,7 @@ class Lamp(Section, frozen=True):
     texture: str = "lamp"
 
 
-class Patch(Section, frozen=True):
+class BarePatch(Section, frozen=True):
     """Lies on the floor."""
 
     at: Point
@@ -103,7 +103,7 @@ class World(Section, frozen=True):
     walls: Annotated[list[Wall], msgspec.Meta(min_length=1, max_length=MAX_ITEMS)]
     posters: Annotated[tuple[Poster, ...], _FEW] = ()
     lamps: Annotated[tuple[Lamp, ...], _FEW] = ()
-    patches: Annotated[tuple[Patch, ...], _FEW] = ()
+    patches: Annotated[tuple[BarePatch, ...], _FEW] = ()
     boxes: Annotated[tuple[Box, ...], _FEW] = ()
     people: Annotated[tuple[Person, ...], _FEW] = ()
     floor: str = "blank"

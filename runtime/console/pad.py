@@ -1,19 +1,19 @@
 """The console's hold-to-drive pad."""
 
 from drivers.clock import Clock
-from drivers.operators.stick import Stick
+from drivers.operators.teleop_input import TeleopInput
 
 _SILENCE_S = 0.2
 _MAX_LAG_S = 0.7  # a wish made on an older picture than this was held up on its way
 
 
 class Pad:
-    def __init__(self, stick: Stick, clock: Clock) -> None:
-        self.stick, self._clock = stick, clock
+    def __init__(self, teleop: TeleopInput, clock: Clock) -> None:
+        self.teleop, self._clock = teleop, clock
         self._driver: object = None
 
     def push(self, driver: object, forward: float, turn: float, seen_at: float) -> None:
         """One browser drives at a time, until it lets go or goes quiet."""
-        if (driver is self._driver or not self.stick.is_held) and 0 <= self._clock.now() - seen_at <= _MAX_LAG_S:
+        if (driver is self._driver or not self.teleop.is_held) and 0 <= self._clock.now() - seen_at <= _MAX_LAG_S:
             self._driver = driver
-            self.stick.push(forward, turn, _SILENCE_S)
+            self.teleop.push(forward, turn, _SILENCE_S)

@@ -15,18 +15,18 @@ import msgspec
 from aiohttp import WSMsgType, web
 from aiohttp.typedefs import Handler
 
-from actors.messages import Order
-from drivers.tasks import background
-from runtime import topics
-from runtime.channels import Bus
+from actors.messages import OperatorCommand
 from runtime.config import Config
-from runtime.console.door import Door
+from runtime.console.auth import ConsoleAuth
 from runtime.console.pad import Pad
-from runtime.console.view import View
-from runtime.logs import get_logger
-from runtime.operations import CANNOT_STOP_BASE, Operations
-from runtime.planners.loading import BUILT_IN
-from runtime.planners.process import PlannerSpec
+from runtime.console.view import ConsoleView
+from runtime.control.operations import CANNOT_STOP_BASE, Operations
+from runtime.core.bus import Bus
+from runtime.core.logs import get_logger
+from runtime.core.tasks import background
+from runtime.graph import topics
+from runtime.hosts.planner.loading import BUILT_IN
+from runtime.hosts.planner.process import PlannerSpec
 from vision.lens import Lens
 
 _log = get_logger("console")
@@ -38,7 +38,7 @@ _GOODBYE_S = 0.5
 _Axis = Annotated[float, msgspec.Meta(ge=-1, le=1)]
 
 
-class _Wish(msgspec.Struct):
+class ClientMessage(msgspec.Struct):
     """All that a browser can say."""
 
     type: Literal["ready", "stop", "pause", "resume", "swap", "drive", "finish"]
@@ -52,9 +52,16 @@ class Console:
     """The web server of one run. No error in it reaches the robot."""
 
     def __init__(
-        self, door: Door, operations: Operations, view: View, pad: Pad | None, lens: Lens, config: Config, bus: Bus
+        self,
+        auth: ConsoleAuth,
+        operations: Operations,
+        view: ConsoleView,
+        pad: Pad | None,
+        lens: Lens,
+        config: Config,
+        bus: Bus,
     ) -> None:
-        self._door, self._operations, self._view, self._pad, self._bus = door, operations, view, pad, bus
+        self._auth, self._operations, self._view, self._pad, self._bus = auth, operations, view, pad, bus
         self._planners = list(dict.fromkeys([*BUILT_IN, config.planner.name, *config.console.planners]))
         self._greeting = {
             "type": "hello",
@@ -83,7 +90,7 @@ class Console:
         async with background() as self._tasks:
             self._tasks.start_soon(self._broadcast)
             try:
-                await web.SockSite(runner, self._door.listener.dup()).start()  # the door outlives one run
+                await web.SockSite(runner, self._auth.listener.dup()).start()  # the door outlives one run
                 yield
             finally:
                 with anyio.move_on_after(3 * _GOODBYE_S, shield=True):
@@ -100,7 +107,7 @@ class Console:
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        if objection := self._door.objection(
+        if objection := self._auth.objection(
             request.headers.get("Host", ""), request.headers.get("Origin"), request.query.get("token", "")
         ):
             raise web.HTTPForbidden(text=f"Refused: {objection}.")
@@ -123,7 +130,7 @@ class Console:
                 if message.type is not WSMsgType.TEXT:
                     break
                 try:
-                    notice = self._grant(browser, msgspec.json.decode(message.data, type=_Wish))
+                    notice = self._grant(browser, msgspec.json.decode(message.data, type=ClientMessage))
                 except ValueError as error:
                     notice = f"Refused: {error}"
                 if notice:
@@ -134,28 +141,28 @@ class Console:
             self._ready.discard(browser)
         return browser
 
-    def _grant(self, browser: web.WebSocketResponse, wish: _Wish) -> str | None:
+    def _grant(self, browser: web.WebSocketResponse, request: ClientMessage) -> str | None:
         """Gives a warning for the browser, if there is one. Raises ValueError to refuse."""
-        match wish.type:
+        match request.type:
             case "ready":
                 self._ready.add(browser)
             case "stop" | "pause" | "resume":
-                reply = self._operations.order(Order(wish.type))
+                reply = self._operations.order(OperatorCommand(request.type))
                 if "refused" in reply:
                     raise ValueError(reply["refused"])
                 return reply.get("warning")
-            case "swap" if wish.planner not in self._planners:
+            case "swap" if request.planner not in self._planners:
                 raise ValueError("only built-in planners, and those in console.planners, can be chosen here")
             case "swap" if self._swapping:
                 raise ValueError("a swap is already under way")
             case "swap":
                 self._swapping = True
                 # STOP must not wait behind it.
-                self._tasks.start_soon(self._contained, self._swap, browser, wish.planner)
+                self._tasks.start_soon(self._contained, self._swap, browser, request.planner)
             case "drive" if self._pad:
-                self._pad.push(browser, wish.forward, wish.turn, wish.seen_at)
+                self._pad.push(browser, request.forward, request.turn, request.seen_at)
             case "finish" if self._pad:
-                self._pad.stick.finish()
+                self._pad.teleop.finish()
             case _:
                 raise ValueError("this run is not driven from the console")
         return None
@@ -188,8 +195,8 @@ class Console:
 
     async def _say_goodbye(self, browser: web.WebSocketResponse) -> None:
         with anyio.move_on_after(_GOODBYE_S):
-            for ending in self._bus[topics.ENDINGS].recent:
-                await _tell(browser, {"type": "ended", "outcome": ending.outcome.value, "reason": ending.reason})
+            for result in self._bus[topics.RESULTS].recent:
+                await _tell(browser, {"type": "ended", "outcome": result.outcome.value, "reason": result.reason})
             await browser.close()
 
 

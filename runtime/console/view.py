@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import cv2
@@ -13,9 +13,10 @@ from actors.messages import Event, Gaze, Pose, ViewScores
 from drivers.clock import Clock
 from drivers.devices import Frame
 from maps.route import Route
-from runtime import topics
-from runtime.channels import Bus
-from runtime.operations import Operations
+from runtime.control.operations import Operations
+from runtime.core.actor import Actor, publishers
+from runtime.core.bus import Bus
+from runtime.graph import topics
 from vision.poses import to_planar
 
 _HISTORY_FRAMES, _HISTORY_POINTS = 1200, 300
@@ -26,8 +27,13 @@ _SILENT_S = 1.0
 _IMAGE_PX = 640
 
 
-class View:
-    def __init__(self, operations: Operations, route: Route | None, bus: Bus, clock: Clock) -> None:
+class ConsoleView:
+    """Keeps what the page needs of the recent past, and gathers the present."""
+
+    def __init__(
+        self, operations: Operations, route: Route | None, actors: Sequence[Actor[Any]], bus: Bus, clock: Clock
+    ) -> None:
+        self._actors = actors
         self._operations, self._bus, self._clock = operations, bus, clock
         self.route = _rounded(route.poses[np.r_[0 : len(route.poses) : 5, -1], :2], 3) if route else []
         self._frames: deque[Frame] = deque(maxlen=4)
@@ -80,18 +86,19 @@ class View:
         self._counts.append((now, [channel.published for channel in channels]))
         while len(self._counts) > 2 and now - self._counts[1][0] > _RATE_WINDOW_S:
             self._counts.popleft()
+        publisher_of = publishers(self._actors)
         then, counts = self._counts[0]
         skipped = self._frames[-1].number + 1 - self._bus[topics.FRAMES].published  # by the camera itself
         return [
             {
-                "name": "operator" if topic is topics.COMMANDS and not self.route else topic.speaker,
+                "name": publisher_of[topic],
                 "rate_hz": (channel.published - count) / max(now - then, 1e-3),
                 "age_ms": 1e3 * (now - getattr(channel.recent[-1], "stamp", channel.published_at)),
-                "drops": channel.dropped + skipped * (topic is topics.FRAMES),
+                "drops": channel.dropped + (skipped if topic is topics.FRAMES else 0),
                 "stale": channel.value is None or bool(topic.rate_hz and now - channel.published_at > _SILENT_S),
             }
             for topic, channel, count in zip(topics.ALL, channels, counts, strict=True)
-            if topic.speaker and channel.published
+            if topic in publisher_of and channel.published and topic.delivery is not topics.LOSSLESS
         ]
 
     def _note_pose(self, pose: Pose) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from actors.messages import NO_IDS
 from actors.view_planner.interface import Situation
-from vision.arrays import Bools, Floats, Floats2, Ints
+from vision.arrays import Bools, FloatMatrix, Floats, Ints
 from vision.panorama import AREAS, RAYS, chances_from, shares_in_view
 
 _VOXEL_M, _VOXELS = 0.4, (48, 48, 12)  # the lattice repeats, at a distance where it no longer matters
@@ -34,11 +34,11 @@ class _Fading:
         self._stamp = stamp
 
 
-def _voxels_of(points: Floats2) -> Ints:
+def _voxels_of(points: FloatMatrix) -> Ints:
     return np.asarray(np.ravel_multi_index(tuple(np.floor(points.T / _VOXEL_M).astype(int)), _VOXELS, mode="wrap"))
 
 
-class Trust:
+class MatchRateGrid:
     """Landmarks in view that are not found may be hidden or gone. One alone proves little, so they are pooled."""
 
     def __init__(self) -> None:
@@ -61,7 +61,7 @@ class Trust:
         presence = np.exp(-expected / _BENEFIT_OF_DOUBT * np.maximum(1 - matched / _PROOF, 0))
         return np.asarray(weights * yields * presence)
 
-    def has_proof(self, points: Floats2) -> Bools:
+    def has_proof(self, points: FloatMatrix) -> Bools:
         return np.asarray(self._tallies.values[1][_voxels_of(points)] >= _PROOF)
 
 
@@ -84,7 +84,7 @@ class Novelty:
         return np.asarray(AREAS * np.maximum(sharpness - seen[voxels] - 0.1, 0))
 
 
-def _distances(eye: Floats, scan: Floats2 | None) -> Floats:
+def _distances(eye: Floats, scan: FloatMatrix | None) -> Floats:
     """Along each ray, to the wall, the floor or the ceiling."""
     walls = np.full(len(RAYS), _WALL_M)
     if scan is not None and len(scan):

@@ -5,23 +5,23 @@ In one step the head moves up to `REACH` views on each axis, while the base goes
 
 import numpy as np
 
-from vision.arrays import Floats2, Floats3, Out
+from vision.arrays import FloatMatrices, FloatMatrix, Out
 from vision.jit import helper, kernel
 
 REACH = 2
 _MAX_WAITS, _MAX_LATER_WAITS = 14, 2  # at the present station, and at each of the others
 _MOVE_COST = 0.003
 
-View = tuple[int, int]
+ViewIndex = tuple[int, int]
 
 
-def schedule(moving: Floats3, waiting: Floats3, now: View, aimed: View) -> list[View]:
+def schedule(moving: FloatMatrices, waiting: FloatMatrices, now: ViewIndex, aimed: ViewIndex) -> list[ViewIndex]:
     """The views to go through before the base goes on, and then the one for the next station.
 
     The costs have a table of views for each station, the present one first. Keeping the view `aimed` at is free.
     """
     onward, staying = _costs_to_go(moving, waiting, _MOVE_COST)
-    best, views = np.minimum(onward, staying), list[View]()
+    best, views = np.minimum(onward, staying), list[ViewIndex]()
     rows, columns = np.indices(best.shape)
     while True:
         travel = np.abs(rows - aimed[0]) + np.abs(columns - aimed[1])
@@ -33,7 +33,7 @@ def schedule(moving: Floats3, waiting: Floats3, now: View, aimed: View) -> list[
 
 
 @kernel
-def _costs_to_go(moving: Floats3, waiting: Floats3, move_cost: float) -> tuple[Floats2, Floats2]:
+def _costs_to_go(moving: FloatMatrices, waiting: FloatMatrices, move_cost: float) -> tuple[FloatMatrix, FloatMatrix]:
     """From each view on: if the base has reached the next station by then, and if it has waited."""
     onward, staying = moving[-1].copy(), np.empty_like(moving[0])
     best, after, spare = onward.copy(), np.empty_like(onward), np.empty_like(onward)
@@ -53,14 +53,14 @@ def _costs_to_go(moving: Floats3, waiting: Floats3, move_cost: float) -> tuple[F
 
 
 @helper
-def _relax(values: Floats2, move_cost: float, spare: Out[Floats2], relaxed: Out[Floats2]) -> None:
+def _relax(values: FloatMatrix, move_cost: float, spare: Out[FloatMatrix], relaxed: Out[FloatMatrix]) -> None:
     """The least value within reach of each view, with the cost of going there. One axis after the other."""
     _relax_down_columns(values, move_cost, spare)
     _relax_down_columns(spare.T, move_cost, relaxed.T)
 
 
 @helper
-def _relax_down_columns(values: Floats2, move_cost: float, relaxed: Out[Floats2]) -> None:
+def _relax_down_columns(values: FloatMatrix, move_cost: float, relaxed: Out[FloatMatrix]) -> None:
     last = len(values) - 1
     for row in range(last + 1):
         for column in range(values.shape[1]):

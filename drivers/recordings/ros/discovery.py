@@ -4,8 +4,8 @@ import os
 import re
 from collections.abc import Sequence
 
-from drivers.documents import suggest
 from drivers.errors import InputError
+from drivers.formats.schema import suggest
 from drivers.recordings.ros.bag import Bag
 from drivers.recordings.ros.images import is_depth
 from drivers.recordings.settings import RecordingSettings

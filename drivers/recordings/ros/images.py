@@ -6,7 +6,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from drivers.files import decode_image
+from drivers.formats.files import decode_image
 from vision.arrays import DepthImage, Image
 
 DEPTH_UNIT_M = 0.001

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from drivers.devices import Frame, Odometry
 from drivers.errors import InputError
-from drivers.recordings.recording import Body, Layout, Recording
+from drivers.recordings.recording import Layout, Recording, RobotLog
 from drivers.recordings.ros.bag import Bag
 from drivers.recordings.ros.discovery import Topics
 from drivers.recordings.ros.geometry import FixedFrames, lens_of, pose_of, stereo_pose
@@ -135,20 +135,20 @@ class BagRecording:
             )
         return lambda message: register_depth(to_depth(message), DEPTH_UNIT_M, theirs, ours, pose)
 
-    def _body(self) -> Body:
+    def _body(self) -> RobotLog:
         """Odometry is of use only if the bag says where the camera is on the base."""
         if not (topic := self._topics.odometry()):
-            return Body()
+            return RobotLog()
         base_from_camera = self._frames.between(
             self._bag.first(topic).child_frame_id, self._frames.frame_of(self._image)
         )
         if base_from_camera is None:
-            return Body(note=f"{topic} is not used, as /tf_static does not join its base to the camera.")
+            return RobotLog(note=f"{topic} is not used, as /tf_static does not join its base to the camera.")
         poses = {
             stamp: pose_of(each.pose.pose.position, each.pose.pose.orientation)
             for stamp, each in self._bag.messages(topic)
         }
-        return Body(
+        return RobotLog(
             odometry=[Odometry(stamp, *to_planar(poses[stamp])) for stamp in sorted(poses)],
             base_from_camera=base_from_camera,
         )

@@ -1,0 +1,40 @@
+"""From an image of any size to points that can be compared with the taught ones."""
+
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.models.xfeat import XFeatModel
+from vision.arrays import Float32Matrix, Image
+from vision.features import extract_features
+from vision.flow import Points
+from vision.lens import Lens
+from vision.xfeat import decode
+
+_WORKING_PIXELS = 640 * 480
+
+
+class FeatureExtractor:
+    def __init__(self, lens: Lens, taught: Lens, features: int, model: XFeatModel | None) -> None:
+        """Images are brought to one width, so that both passes see the same detail. Without a model, ORB is used."""
+        self._lens, self._features, self._model = lens, features, model
+        width = taught.width * min(1.0, (_WORKING_PIXELS / (taught.width * taught.height)) ** 0.5)
+        step = 32 if model else 1
+        self._size = tuple(max(step * round(side / step), 64) for side in (width, width * lens.height / lens.width))
+
+    def spot(self, image: Image) -> tuple[Points, Float32Matrix]:
+        """The points, and where they are in the image."""
+        scale = np.divide(image.shape[::-1], self._size)
+        if (scale != 1).any():
+            kind = cv2.INTER_AREA if scale[0] > 1 else cv2.INTER_LINEAR
+            image = np.asarray(cv2.resize(image, self._size, interpolation=kind), np.uint8)
+        descriptors: NDArray[Any]
+        if self._model:
+            pixels, descriptors = decode(*self._model.run(image), self._features)
+        else:
+            found = extract_features(image, self._lens, self._features)
+            pixels, descriptors = found.pixels, found.descriptors
+        pixels = (pixels + 0.5) * scale - 0.5
+        return Points.of(self._lens.rays(pixels), descriptors), pixels.astype(np.float32)

@@ -1,0 +1,67 @@
+"""Serves a map without changing it."""
+
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from actors.messages import MapRequest, Relocalisation, RelocalisationQuery, Visit
+from maps.file import MapInfo
+from maps.keyframes import LocalMap
+from maps.metric_map import MetricMap
+from maps.relocalisation import Relocaliser
+from vision.arrays import Ints
+from vision.lens import Lens
+
+
+class MapResponse(NamedTuple):
+    local_map: LocalMap | None = None
+    place: Relocalisation | None = None
+    news: str = ""  # for the operator
+
+
+class MapServer:
+    def __init__(self, graph: MetricMap, lens: Lens) -> None:
+        self.graph, self._lens = graph, lens
+        self._places = Relocaliser(graph)
+        self._anchor: int | None = None
+
+    @classmethod
+    def for_camera(cls, graph: MetricMap, info: MapInfo, lens: Lens) -> "MapServer":
+        """The depth offset that the teach has learnt holds only for the camera that it was learnt on."""
+        is_same_camera = replace(info.lens, inverse_depth_offset=0.0) == lens
+        return cls(graph, info.lens if is_same_camera else lens)
+
+    def step(self, request: MapRequest) -> MapResponse:
+        if isinstance(request, RelocalisationQuery):
+            return self._recognise(request)
+        # A visit from before the newest keyframe would only turn the local map back.
+        if (
+            isinstance(request, Visit)
+            and request.anchor != self._anchor
+            and request.keyframes_in_map == len(self.graph.keyframes)
+        ):
+            return self._serve(request.anchor, request.inlier_ids)
+        return MapResponse()
+
+    @property
+    def is_save_due(self) -> bool:
+        return False
+
+    def save(self) -> None:
+        """There is nothing to save."""
+
+    def _serve(self, anchor: int, in_view: Ints | None = None) -> MapResponse:
+        self._anchor = anchor
+        return MapResponse(self._calibrated(self.graph.local_map(anchor, in_view)))
+
+    def _calibrated(self, local_map: LocalMap) -> LocalMap:
+        return replace(local_map, inverse_depth_offset=self._lens.inverse_depth_offset)
+
+    def _recognise(self, query: RelocalisationQuery) -> MapResponse:
+        found = self._places.recognise(query.features, self._lens, query.last_anchor, query.dead_reckoned)
+        if found is None:
+            return MapResponse(place=Relocalisation(query.stamp, None))
+        self._anchor = None
+        return MapResponse(
+            self._calibrated(found.local_map), Relocalisation(query.stamp, found.fix.estimate.map_from_camera)
+        )

@@ -1,0 +1,65 @@
+"""The first keyframes of a map or sub-map: one frame with depth, or two views with parallax."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from actors.tracker.synced_sensors import FrameFeatures
+from vision.arrays import FloatMatrix, Transform
+from vision.lens import Lens
+from vision.matching import match_nearby
+from vision.poses import invert
+from vision.two_view import MIN_POINTS, relative_pose
+
+_MIN_FEATURES_WITH_DEPTH = 60
+_SEARCH_PX = 50.0
+_MIN_WHEEL_BASELINE_M = 0.05
+
+
+class PosedFrame(NamedTuple):
+    extracted: FrameFeatures
+    map_from_camera: Transform
+
+
+class MapInitializer:
+    def __init__(self, lens: Lens, monocular: bool) -> None:
+        self._lens, self._monocular = lens, monocular
+        self._first: PosedFrame | None = None
+        self._last_seen: FloatMatrix = np.empty((0, 2))  # where each of the first view's features is by now
+
+    @property
+    def wants_motion(self) -> bool:
+        return self._first is not None
+
+    def forget(self) -> None:
+        self._first = None
+
+    def offer(self, view: PosedFrame) -> list[PosedFrame]:
+        """The views to begin with, once there are any. `view` is posed by dead reckoning."""
+        features = view.extracted.features
+        if not self._monocular:
+            return [view] if np.count_nonzero(features.inverse_depths) >= _MIN_FEATURES_WITH_DEPTH else []
+        if self._first:
+            first = self._first
+            matches = match_nearby(first.extracted.features, self._last_seen, features, self._lens, _SEARCH_PX)
+            if len(matches.features) >= 1.5 * MIN_POINTS:
+                now = features.pixels[matches.features]
+                self._last_seen = self._last_seen + np.median(now - self._last_seen[matches.landmarks], axis=0)
+                self._last_seen[matches.landmarks] = now
+                wheel_odom = _wheel_motion(first.extracted, view.extracted)
+                if wheel_odom is not None and np.linalg.norm(wheel_odom[:3, 3]) < _MIN_WHEEL_BASELINE_M:
+                    return []
+                motion = relative_pose(
+                    first.extracted.features.take(matches.landmarks),
+                    features.take(matches.features),
+                    self._lens,
+                    wheel_odom,
+                )
+                return [] if motion is None else [first, PosedFrame(view.extracted, first.map_from_camera @ motion)]
+        self._first, self._last_seen = view if len(features) >= 2 * MIN_POINTS else None, features.pixels
+        return []
+
+
+def _wheel_motion(first: FrameFeatures, second: FrameFeatures) -> Transform | None:
+    start, end = first.readings.odometry_from_camera, second.readings.odometry_from_camera
+    return None if start is None or end is None else invert(start) @ end

@@ -1,0 +1,76 @@
+"""Read text and images as people really save them."""
+
+import codecs
+import os
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from drivers.errors import InputError
+from drivers.formats.limits import MAX_DOCUMENT_BYTES, MAX_FILE_BYTES, MAX_IMAGE_PX
+from vision.arrays import Image
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe or a device, which may have no end
+            if size > max_bytes or len(data := file.read(size or max_bytes + 1)) > max_bytes:
+                raise InputError(
+                    f"cannot read {path}: it is larger than the {max_bytes >> 20} MB that such a file may be"
+                )
+            return data
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from error
+
+
+def read_text(path: Path, max_bytes: int = MAX_DOCUMENT_BYTES) -> str:
+    """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
+    data = read_bytes(path, max_bytes)
+    for encoding in _likely_encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeError:
+            continue
+        return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"cannot read {path}: it is not text; save it as UTF-8")
+
+
+def _likely_encodings(data: bytes) -> list[str]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return [encoding]
+    if b"\0" in data:  # UTF-16 with no mark: every second byte of plain letters is zero
+        return ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
+    return ["utf-8", "cp1252"]
+
+
+def read_grey(path: Path) -> Image:
+    return np.asarray(read_image(path, cv2.IMREAD_GRAYSCALE), np.uint8)
+
+
+def read_image(path: Path, mode: int) -> cv2.typing.MatLike:
+    data = read_bytes(path)
+    # libpng would print its own complaint about a file that was cut short.
+    cut_short = not data or (data.startswith(b"\x89PNG") and b"IEND" not in data[-4096:])
+    image = None if cut_short else decode_image(data, mode, f"cannot read {path}")
+    if image is None:
+        raise InputError(f"cannot read {path}: it is not an image, or is damaged")
+    return image
+
+
+def decode_image(data: bytes, mode: int, lead: str) -> cv2.typing.MatLike | None:
+    """OpenCV is told the limit at start-up, and refuses a larger image by its header."""
+    try:
+        return cv2.imdecode(np.frombuffer(data, np.uint8), mode)
+    except cv2.error as error:
+        raise InputError(f"{lead}: an image may have from 1 to {MAX_IMAGE_PX} pixels on a side") from error

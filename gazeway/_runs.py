@@ -1,0 +1,141 @@
+"""Whole runs, each as one call.
+
+The runtime is imported only when one starts, so that a planner or a driver which wants the types loads quickly.
+"""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from drivers.errors import InputError
+
+if TYPE_CHECKING:
+    from runtime.session.request import RunRequest
+
+PathLike = str | os.PathLike[str]
+Settings = Mapping[str, Any]
+Summary = dict[str, Any]
+
+
+def teach(
+    map: str | None = None,
+    *,
+    data_dir: PathLike = "data",
+    config: PathLike | None = None,
+    settings: Settings | None = None,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    recording: PathLike | None = None,
+) -> Summary:
+    """Teach a route, or play a `recording`, and save its map. Blocks until the run has ended.
+
+    `map` defaults to the name of the world or the recording. `config` is a TOML file, by default ./config.toml if
+    there is one, and `settings` override it, as in `{"sim.fast": True}`. `out` is the run folder.
+
+    Returns the run's summary. A run that stops short is no error: look at its "outcome" and "reason".
+    Raises InputError or MapError for bad input, and RefusedError if the robot is in use, before anything moves.
+    Ctrl-C stops the robot, and is raised once the partial map is safe.
+    """
+    return _blocking(prepare_teach(map, data_dir, config, settings, out, overwrite, recording))
+
+
+def repeat(
+    map: str,
+    *,
+    data_dir: PathLike = "data",
+    config: PathLike | None = None,
+    settings: Settings | None = None,
+    out: PathLike | None = None,
+) -> Summary:
+    """Drive the route of a stored map. Its outcome is "arrived" if the robot got there. Otherwise as `teach`."""
+    return _blocking(prepare_repeat(map, data_dir, config, settings, out))
+
+
+def localize(
+    map: str,
+    recording: PathLike,
+    *,
+    data_dir: PathLike = "data",
+    config: PathLike | None = None,
+    settings: Settings | None = None,
+    out: PathLike | None = None,
+) -> Summary:
+    """Place each frame of a recording in a stored map; the poses are in the run folder. Otherwise as `teach`."""
+    from runtime.session import commands
+
+    request = _request("localize", data_dir, config, settings, out)
+    path = path_of(recording, "recording")
+    name = _name_of(map)
+    return _blocking(lambda: commands.localize(request, path, name))
+
+
+def prepare_teach(
+    map: str | None,
+    data_dir: PathLike,
+    config: PathLike | None,
+    settings: Settings | None,
+    out: PathLike | None,
+    overwrite: bool,
+    recording: PathLike | None = None,
+) -> Callable[[], Summary]:
+    from runtime.session import commands
+
+    request = _request("teach", data_dir, config, settings, out)
+    name = None if map is None else _name_of(map)
+    if recording is None:
+        return lambda: commands.teach(request, name, overwrite)
+    path = path_of(recording, "recording")
+    return lambda: commands.teach_from(request, path, name, overwrite)
+
+
+def prepare_repeat(
+    map: str, data_dir: PathLike, config: PathLike | None, settings: Settings | None, out: PathLike | None
+) -> Callable[[], Summary]:
+    from runtime.session import commands
+
+    request = _request("repeat", data_dir, config, settings, out)
+    name = _name_of(map)
+    return lambda: commands.repeat(request, name)
+
+
+def path_of(value: PathLike, argument: str) -> Path:
+    try:
+        return Path(value).expanduser()
+    except TypeError:
+        raise InputError(f"{argument} must be a path, not {value!r:.60}") from None
+
+
+def _name_of(map: object) -> str:
+    if not isinstance(map, str):
+        raise InputError(f"map must be the name of a map, not {map!r:.60}")
+    return map
+
+
+def _request(
+    command: str, data_dir: PathLike, config: PathLike | None, settings: Settings | None, out: PathLike | None
+) -> "RunRequest":
+    from runtime.config import load_config
+    from runtime.process import owns_process
+    from runtime.session.request import RunRequest
+
+    file = None if config is None else path_of(config, "config")
+    loaded = load_config(
+        file, flags={} if settings is None else settings, origin="command line" if owns_process() else "settings"
+    )
+    folder = None if out is None else path_of(out, "out")
+    return RunRequest.of(command, loaded, path_of(data_dir, "data_dir"), folder)
+
+
+def with_typed_errors(command: Callable[[], Summary]) -> Summary:
+    """A folder that cannot be written is bad input like any other."""
+    try:
+        return command()
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}" if error.filename else str(error)) from error
+
+
+def _blocking(command: Callable[[], Summary]) -> Summary:
+    from runtime.session.stopping import run_to_the_end
+
+    return run_to_the_end(lambda: with_typed_errors(command))

@@ -1,0 +1,60 @@
+"""status, swap, pause, estop, resume, stop and finish: requests to a running robot."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from runtime.cli.arguments import DEFAULT_DATA_DIR
+from runtime.cli.commands import Result
+from runtime.control.client import RefusedError, ask_robot, find_robot
+from runtime.core.logs import get_logger
+
+_log = get_logger("control")
+
+_DONE = {
+    "pause": "Paused.",
+    "estop": "Emergency stop. It holds until resume.",
+    "resume": "Resumed.",
+    "stop": "Stopping.",
+    "finish": "Finishing.",
+}
+_DONE_WITHOUT_BASE = {
+    "pause": "The teach is paused",
+    "estop": "only the head is held, until resume",
+    "stop": "The teach is ending",
+}
+
+
+def status(args: Namespace) -> Result:
+    reply = _ask(args, {"command": "status"})
+    of = f" of {reply['length_m']:.1f}" if reply["length_m"] else ""
+    motion = "{activity}, {distance_m:.1f}{of} m at {speed_mps:.2f} m/s"
+    head = "pan {pan_deg:+.0f}, tilt {tilt_deg:+.0f}"
+    if reply["command"] == "calibrate":
+        text = f"{{command}}: {motion}\n{head}"
+    else:
+        text = f"{{command}} of {{map!r}}: {motion}\n{{tracking}} with {{inliers}} inliers; planner {{planner}}, {head}"
+    return Result(reply, text.format(of=of, **reply))
+
+
+def swap(args: Namespace) -> Result:
+    reply = _ask(args, {"command": "swap", "planner": args.planner, "folder": str(Path.cwd())})
+    return Result(reply, f"The view planner is now {reply['planner']} ({reply['swap_s']:.1f} s).")
+
+
+def order(args: Namespace) -> Result:
+    reply = _ask(args, {"command": args.command})
+    if "warning" not in reply:
+        return Result(reply, _DONE[args.command])
+    text = f"{_DONE_WITHOUT_BASE[args.command]}, but {reply['warning']}"
+    if args.command == "estop":
+        raise RefusedError(text)
+    return Result(reply, f"{text}.")
+
+
+def _ask(args: Namespace, request: dict[str, str]) -> dict[str, Any]:
+    data_dir = args.data_dir or find_robot(DEFAULT_DATA_DIR)
+    reply = ask_robot(data_dir, request)
+    if not args.data_dir and data_dir != DEFAULT_DATA_DIR:
+        _log.info("This is the robot on %s.", data_dir)
+    return reply

@@ -1,0 +1,49 @@
+"""The metric method: a calibrated camera localises among landmarks, and a planner chooses where it looks."""
+
+from collections.abc import Callable
+
+from actors.mapper.builder import Builder
+from actors.mapper.map_server import MapServer
+from actors.mapper.mapper import Mapper
+from actors.messages import FlowMatch
+from actors.motion_planner.follower import Follower
+from actors.ports import Latest
+from drivers.errors import InputError
+from maps.file import MapInfo, MapWriter, ScaleSource
+from maps.metric_map import MetricMap
+from maps.route import Route
+from maps.taught_map import TaughtMap
+from runtime.config import Config
+from vision.calibration import Sensor
+from vision.lens import Lens
+
+
+class MetricMethod:
+    """The default `Method`."""
+
+    name = "metric"
+    has_metric_poses = True
+    has_view_planner = True
+
+    def configure(self, config: Config) -> Config:
+        if config.run.features == "xfeat":
+            raise InputError("--features xfeat is for --method flow")
+        return config
+
+    def nominal_lens(self, config: Config) -> None:
+        return None
+
+    def scale_source(self, sensor: Sensor, has_wheels: bool, commands_base: bool) -> ScaleSource:
+        if sensor != "mono":
+            return "depth"
+        return "odometry" if has_wheels else "unknown"
+
+    def mapper(self, writer: MapWriter, make_builder: Callable[[], Builder]) -> Mapper:
+        return Mapper(writer.info, writer, make_builder())
+
+    def map_server(self, taught: TaughtMap, info: MapInfo, lens: Lens) -> MapServer:
+        assert isinstance(taught, MetricMap)
+        return MapServer.for_camera(taught, info, lens)
+
+    def follower(self, route: Route, config: Config, flow_matches: Latest[FlowMatch]) -> Follower:
+        return Follower(route, config.drive)

@@ -1,0 +1,190 @@
+"""For each row of the table of actors, the function that makes the actor's state and returns its loop.
+
+`ports` are the row's topics, by keyword. Most are passed straight on.
+"""
+
+import math
+from functools import partial
+from typing import Any
+
+from msgspec.structs import replace
+
+from actors.command_odometry import CommandOdometry
+from actors.flow_tracker.actor import track_flow
+from actors.mapper.actor import serve_map
+from actors.mission.actor import run_mission
+from actors.mission.diagnosis import Driver
+from actors.mission.mission import Mission
+from actors.motion_planner.actor import plan_motion
+from actors.motion_planner.field import FieldReference
+from actors.motion_planner.planner import MotionPlanner
+from actors.motion_planner.reference_path import ReferenceSource
+from actors.obstacle_grid import GridMaker, map_obstacles
+from actors.ptu_commander import command_ptu
+from actors.safety_gate.actor import guard_base
+from actors.safety_gate.gate import SafetyGate
+from actors.safety_gate.lidar_view import ScanReader
+from actors.sensors import grab
+from actors.teleoperation import relay_operator
+from actors.tracker.actor import track
+from actors.tracker.frontend import FeatureFrontend
+from actors.tracker.synced_sensors import sync_live_sensors
+from actors.tracker.tracker import Tracker
+from actors.tracking_warner import warn_of_weak_tracking
+from actors.view_planner.actor import plan_views
+from actors.view_planner.dummy_input import dummy_input
+from actors.view_planner.interface import Situation
+from actors.watchdog.actor import watch_devices
+from actors.watchdog.base_check import BaseCheck
+from actors.watchdog.envelope import CommandEnvelope
+from actors.watchdog.watchdog import Watchdog
+from drivers.clock import Clock
+from drivers.devices import Base
+from runtime.config import Config
+from runtime.core.actor import Loop
+from runtime.graph import topics
+from runtime.graph.methods.flow import make_flow_tracker
+from runtime.graph.parts import Parts, RecordedSensors
+from vision.mount import Mount
+
+_MONOCULAR_MIN_PACE = 0.3  # one camera can map nothing while it stands
+_GRID_SLACK_M = 0.25
+
+
+def encoders(parts: Parts, **ports: Any) -> Loop:
+    return grab(parts.robot.head.read, **ports)
+
+
+def wheels(parts: Parts, **ports: Any) -> Loop:
+    return grab(parts.robot.base.read, **ports)
+
+
+def lidar(parts: Parts, **ports: Any) -> Loop:
+    return grab(parts.robot.lidar.read, **ports)
+
+
+def camera(parts: Parts, **ports: Any) -> Loop:
+    return grab(parts.robot.camera.read, **ports)
+
+
+def imu(parts: Parts, **ports: Any) -> Loop:
+    assert parts.robot.read_imu
+    return grab(parts.robot.read_imu, **ports)
+
+
+def operator(parts: Parts, **ports: Any) -> Loop:
+    assert parts.robot.operator
+    return relay_operator(parts.robot.operator, parts.clock, **ports)
+
+
+def watchdog(parts: Parts, imu: Any, **ports: Any) -> Loop:
+    config = parts.config
+    devices = {
+        "camera": ports["frames"],
+        "pan-tilt unit": ports["encoders"],
+        "base": ports["odometry"],
+        "lidar": ports["scans"],
+    }
+    if parts.frontend.imu:
+        devices["IMU"] = imu
+    base_check = None
+    if parts.commands_base():
+        is_unscaled = parts.is_teaching() and parts.map.info.scale == "unknown"
+        base_check = BaseCheck(
+            CommandEnvelope(config.safety.command_delay_s, config.safety.braking_mps2),
+            trusts_wheels=config.tracker.odometry,
+            has_metric_poses=parts.method.has_metric_poses and not is_unscaled,
+        )
+    return watch_devices(Watchdog(base_check), devices, parts.clock, **ports)
+
+
+def metric_tracker(parts: Parts, encoders: Any, odometry: Any, imu: Any, gated_commands: Any, **ports: Any) -> Loop:
+    settings = parts.config.tracker
+    if isinstance(parts.devices, RecordedSensors):
+        sensors_at, is_wheeled = parts.devices
+    else:
+        is_wheeled = True
+        sensors_at = partial(
+            sync_live_sensors,
+            parts.robot.head.mount,
+            encoders,
+            odometry if settings.reads_wheels(parts.frontend.sensor) else None,
+            imu if parts.frontend.imu else None,
+            gated_commands if parts.commands_base() else None,
+        )
+    tracker = Tracker(settings, parts.frontend, teaching=parts.is_teaching(), wheeled=is_wheeled)
+    return track(tracker, sensors_at, parts.clock, **ports)
+
+
+def flow_tracker(parts: Parts, gated_commands: Any, **ports: Any) -> Loop:
+    mount = None if isinstance(parts.devices, RecordedSensors) else parts.robot.head.mount
+    taught = None if parts.is_teaching() else parts.map.graph
+    tracker = make_flow_tracker(parts.config, parts.frontend.lens, parts.map.info, taught, mount)
+    return track_flow(tracker, parts.clock, gated_commands=gated_commands if parts.commands_base() else None, **ports)
+
+
+def mapper(parts: Parts, **ports: Any) -> Loop:
+    return serve_map(parts.map.backend, parts.clock, **ports)
+
+
+def view_planner(parts: Parts, **ports: Any) -> Loop:
+    assert parts.planner
+    rig = dummy_planner_input(parts.config, parts.frontend, parts.robot.head.mount, parts.is_teaching())
+    return plan_views(parts.planner, rig, parts.clock, **ports)
+
+
+def dummy_planner_input(config: Config, frontend: FeatureFrontend, mount: Mount, teaching: bool) -> Situation:
+    """This robot's true lens, mount and settings, in a made-up scene."""
+    head_rate = math.radians(config.ptu.step_deg) * topics.FRAMES.rate_hz
+    settings = config.planner
+    if teaching and config.operator == "remote":
+        settings = replace(settings, min_pace=1.0)
+    elif teaching and frontend.sensor == "mono":
+        settings = replace(settings, min_pace=max(settings.min_pace, _MONOCULAR_MIN_PACE))
+    return dummy_input(frontend.lens, mount, settings, teaching, head_rate)
+
+
+def ptu_commander(parts: Parts, **ports: Any) -> Loop:
+    step_rad = math.radians(parts.config.ptu.step_deg)
+    return command_ptu(parts.robot.head, step_rad, parts.config.planner.max_gaze_age_s, **ports)
+
+
+def obstacle_grid(parts: Parts, **ports: Any) -> Loop:
+    config = parts.config
+    reach_m = config.drive.lookahead_m + config.safety.radius_m + config.safety.margin_m + _GRID_SLACK_M
+    maker = GridMaker(reach_m, config.safety.reverse_blind, complex(*config.lidar.position_m))
+    return map_obstacles(maker, parts.clock, **ports)
+
+
+def tracking_warner(parts: Parts, **ports: Any) -> Loop:
+    return warn_of_weak_tracking(**ports)
+
+
+def motion_planner(parts: Parts, flow_matches: Any, **ports: Any) -> Loop:
+    config = parts.config
+    reference: ReferenceSource
+    if parts.route is None:
+        assert parts.waypoints is not None
+        reference = FieldReference(parts.waypoints, config.field, config.drive)
+    else:
+        reference = parts.method.follower(parts.route, config, flow_matches)
+    return plan_motion(MotionPlanner(reference, config.drive, config.safety.radius_m, config.safety.margin_m), **ports)
+
+
+def safety_gate(parts: Parts, **ports: Any) -> Loop:
+    return gate_for(parts.robot.base, parts.config, parts.clock, **ports)
+
+
+def gate_for(base: Base, config: Config, clock: Clock, **ports: Any) -> Loop:
+    """The mount's calibration drives through the gate too, with no map."""
+    gate = SafetyGate(config.safety, config.drive.top, has_lidar=config.lidar.driver != "none")
+    scan_reader = ScanReader(complex(*config.lidar.position_m))
+    return guard_base(gate, scan_reader, CommandOdometry(config.safety.braking_mps2), base, clock, **ports)
+
+
+def mission(parts: Parts, **ports: Any) -> Loop:
+    driver = Driver.ROUTE
+    if parts.is_teaching():
+        drivers = {"waypoints": Driver.WAYPOINTS, "remote": Driver.REMOTE}
+        driver = drivers.get(parts.config.operator, Driver.OPERATOR)
+    return run_mission(Mission(parts.config.mission, driver), parts.clock, **ports)

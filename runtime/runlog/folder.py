@@ -1,0 +1,183 @@
+"""The folder that every run leaves behind."""
+
+import itertools
+import json
+import math
+import shutil
+import time
+from array import array
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from actors.messages import Aim, Command, Event, FlowMatch, GatedCommand, Gaze, Pose, Tracking
+from drivers.errors import InputError
+from drivers.recordings import run_file
+from maps.export import tum_line
+from runtime.config import Config, render_config
+from runtime.core.bus import Bus
+from runtime.graph import topics
+from runtime.graph.methods import method_of
+from runtime.runlog import overview, snapshots
+from runtime.runlog.scoring import TAUGHT_TRUTH
+from runtime.runlog.spool import Spool
+from vision.arrays import Transform
+from vision.mount import Angles
+
+_OURS = (
+    *("camera.tum", "summary.json", "config.toml", "truth.tum", "ptu.csv", "frames.csv", "planner.log", "report.html"),
+    *("places.csv", "errors.log", snapshots.FILE, overview.FILE, run_file.FILE, TAUGHT_TRUTH),
+)
+
+
+def choose_folder(out: Path | None, data_dir: Path, command: str) -> Path:
+    """`out` if it may be written over, or else a new dated folder. Nothing is created."""
+    if out is None:
+        stem = data_dir / "runs" / f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{command}"
+        names = (stem.with_name(stem.name + (f"_{number}" if number > 1 else "")) for number in itertools.count(1))
+        return next(path for path in names if not path.exists())
+    if out.exists() and not out.is_dir():
+        raise InputError(f"--out {out} is a file, not a folder")
+    clashes = [name for name in _OURS if (out / name).exists()]
+    if clashes and not (out / "frames.csv").exists():
+        raise InputError(
+            f"--out {out} is not an earlier run's folder, and its {clashes[0]} would be overwritten; choose another"
+        )
+    return out
+
+
+class RunFolder(ExitStack):
+    """Writes the run's files as messages pass, and keeps the tallies for its summary."""
+
+    def __init__(self, path: Path, config: Config, bus: Bus) -> None:
+        super().__init__()
+        self.path = path
+        path.mkdir(parents=True, exist_ok=True)
+        for name in _OURS:
+            (path / name).unlink(missing_ok=True)
+        self.planner_log = path / "planner.log"
+        self._files: dict[str, IO[str]] = {}
+        self._spool, self._snapshots, self._bus = Spool(), snapshots.Snapshots(bus), bus
+        self.callback(self._finish)
+        self._write("frames.csv", "stamp,tracking,inliers,frame_ms,x_m,y_m,z_m\n")
+        self._write("ptu.csv", "stamp,pan_deg,tilt_deg\n")
+        self._write("camera.tum", "")
+        if not method_of(config.run.method).has_metric_poses:
+            self._write("places.csv", "frame,taught_frame,flow_px,matches\n")
+        (path / "config.toml").write_text(render_config(config), "utf-8", errors="replace")
+        self._frame_ms, self._plan_ms, self._inliers, self._latency_ms = (array("f") for _ in range(4))
+        self._unanswered: float | None = None  # the stamp of an image that the base has had no command from
+        self._frames_seen = self._blind = 0
+        self._aim: Angles | None = None
+        self._head_travel = 0.0
+        self._events: list[str] = []
+        bus[topics.POSES].tap(self._note_pose)
+        bus[topics.FLOW_MATCHES].tap(self._note_flow_match)
+        bus[topics.AIMS].tap(self._note_aim)
+        bus[topics.GAZES].tap(self._note_gaze)
+        bus[topics.EVENTS].tap(self._note_event)
+        bus[topics.COMMANDS].tap(self._note_command)
+        bus[topics.GATED].tap(self._note_gated)
+
+    def note_truth(self, stamp: float, world_from_base: Transform) -> None:
+        self._write("truth.tum", tum_line(stamp, world_from_base))
+
+    def note_errors(self, tracebacks: list[str]) -> None:
+        for text in tracebacks:
+            self._write("errors.log", text.encode("ascii", "backslashreplace").decode())
+
+    def stats(self) -> dict[str, Any]:
+        frames = len(self._frame_ms)
+        statuses = self._bus[topics.STATUSES].recent
+        driven = {}
+        if statuses:
+            driven = {"distance_m": round(statuses[-1].distance_m, 2), "driven_m": round(statuses[-1].driven_m, 2)}
+        return driven | {
+            "frames": frames,
+            "frames_dropped": self._frames_seen - frames,
+            "frames_bridged": self._blind,
+            "tracked": round(len(self._inliers) / max(frames, 1), 4),
+            "frame_ms": _percentile(self._frame_ms, 50),
+            "frame_p99_ms": _percentile(self._frame_ms, 99),
+            **({"latency_p99_ms": _percentile(self._latency_ms, 99)} if self._latency_ms else {}),
+            "plan_ms": _percentile(self._plan_ms, 50),
+            "inliers_p5": _percentile(self._inliers, 5),
+            "head_travel_deg": round(math.degrees(self._head_travel)),
+            "events": self._events,
+        }
+
+    def _note_pose(self, pose: Pose) -> None:
+        self._frames_seen = pose.frame_number + 1
+        self._frame_ms.append(pose.frame_ms)
+        if pose.tracking is Tracking.BRIDGING:
+            self._blind += 1
+        place = ",".join(f"{metres:.4f}" for metres in pose.map_from_base[:3, 3])
+        self._write(
+            "frames.csv", f"{pose.stamp:.6f},{pose.tracking.value},{pose.inliers},{pose.frame_ms:.2f},{place}\n"
+        )
+        if pose.tracking.is_visual:
+            self._inliers.append(pose.inliers)
+            self._write("camera.tum", tum_line(pose.stamp, pose.map_from_camera))
+
+    def _note_flow_match(self, place: FlowMatch) -> None:
+        self._write("places.csv", f"{place.frame_number},{place.taught_frame},{place.flow_px:.1f},{place.matches}\n")
+
+    def _note_aim(self, aim: Aim) -> None:
+        self._head_travel += math.dist(aim.angles, self._aim or aim.angles)
+        self._aim = aim.angles
+        self._write(
+            "ptu.csv", f"{aim.stamp:.6f},{math.degrees(aim.angles.pan):.4f},{math.degrees(aim.angles.tilt):.4f}\n"
+        )
+
+    def _note_gaze(self, gaze: Gaze) -> None:
+        if gaze.plan_ms is not None:
+            self._plan_ms.append(gaze.plan_ms)
+
+    def _note_command(self, command: Command) -> None:
+        if command.distance_m is not None:  # an operator's command does not come from an image
+            self._unanswered = command.stamp
+
+    def _note_gated(self, gated: GatedCommand) -> None:
+        if self._unanswered is not None:
+            self._latency_ms.append(1e3 * (gated.stamp - self._unanswered))
+        self._unanswered = None
+
+    def _note_event(self, event: Event) -> None:
+        self._events.append(f"{event.stamp:.1f} s: {event.text}")
+
+    def _write(self, name: str, text: str) -> None:
+        def write() -> None:
+            if name not in self._files:
+                self._files[name] = (self.path / name).open("w", encoding="ascii")
+            self._files[name].write(text)
+
+        self._spool.submit(write)
+
+    def _finish(self) -> None:
+        def close_files() -> None:
+            with ExitStack() as files:
+                for file in self._files.values():
+                    files.enter_context(file)
+            self._snapshots.write(self.path)
+
+        self._spool.close(close_files)
+        if self._spool.failure:
+            self._events.append(f"the run folder is incomplete: {self._spool.failure}")
+
+
+def copy_run(source: Path, target: Path) -> None:
+    for name in _OURS:
+        (target / name).unlink(missing_ok=True)
+        if (source / name).exists() and name != run_file.FILE:
+            shutil.copyfile(source / name, target / name)
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
+
+
+def _percentile(values: Sequence[float], rank: float) -> float | None:
+    return round(float(np.percentile(values, rank)), 2) if values else None

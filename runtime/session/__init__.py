@@ -1,0 +1,1 @@
+"""One run from start to summary: its request, its map, and where its sensor data comes from."""

@@ -1,0 +1,73 @@
+"""A recording, tracked frame by frame. Nothing is driven."""
+
+from functools import partial
+from typing import Any
+
+from actors.messages import Outcome, Pose, RunResult
+from actors.sensors import grab
+from actors.tracker.frontend import FeatureFrontend
+from actors.tracker.synced_sensors import sync_recorded_sensors
+from drivers.recordings.opening import Opened
+from drivers.recordings.playback import Playback
+from runtime.config import Config
+from runtime.core.actor import Task
+from runtime.core.bus import Bus
+from runtime.core.clocks import RunClock, SimulatedClock
+from runtime.graph import actors, topics
+from runtime.graph.parts import Parts, RecordedSensors
+from runtime.runlog.progress import log_progress
+from runtime.session.context import RunContext
+
+_LOST_FOR_GOOD_S = 1.0  # at the end of a recording
+
+
+class PlayedRecording:
+    """The `Source` of `teach --from` and `localize`."""
+
+    def __init__(self, config: Config, opened: Opened) -> None:
+        self.frontend = FeatureFrontend(opened.sensor, opened.calibration, config.tracker.features)
+        self.clock: RunClock = SimulatedClock()
+        body = opened.recording.body
+        self.body = body if config.tracker.reads_wheels(opened.sensor) else body._replace(odometry=())
+        self._opened = opened
+
+    async def run(self, context: RunContext) -> RunResult:
+        camera = Playback(self._opened, self.clock)
+        record = TrackingRecord(context.bus, context.map_session.is_new)
+
+        async def play() -> RunResult:
+            await grab(camera.read, context.bus[topics.FRAMES])
+            return record.result()
+
+        sensors_at = partial(sync_recorded_sensors, self.body, self._opened.recording.imu)
+        sensors = RecordedSensors(sensors_at, is_wheeled=bool(self.body.mount or self.body.odometry))
+        parts = Parts(context.config, self.clock, self.frontend, context.map_session, sensors)
+        with log_progress(context.command, context.bus, frames=self._opened.recording.length):
+            return await context.run_tasks([Task("recording", play), *context.bind(actors.LOCALISATION, parts)])
+
+    def stats(self) -> dict[str, Any]:
+        return {}
+
+
+class TrackingRecord:
+    """Judges a run that ends because its recording does."""
+
+    def __init__(self, bus: Bus, teaching: bool) -> None:
+        self._teaching = teaching
+        self._stamp = 0.0
+        self._seen_at: float | None = None
+        bus[topics.POSES].tap(self._note)
+
+    def result(self) -> RunResult:
+        if self._seen_at is None and self._teaching:
+            return RunResult(Outcome.LOST, "the images had too few features, or too little motion, to start a map")
+        if self._seen_at is None:
+            return RunResult(Outcome.LOST, "no place in the map was recognised")
+        if self._teaching and (unseen_s := self._stamp - self._seen_at) > _LOST_FOR_GOOD_S:
+            return RunResult(Outcome.LOST, f"tracking was lost {unseen_s:.1f} s before the recording ends")
+        return RunResult(Outcome.SAVED if self._teaching else Outcome.LOCALIZED)
+
+    def _note(self, pose: Pose) -> None:
+        self._stamp = pose.stamp
+        if pose.tracking.is_visual:
+            self._seen_at = pose.stamp

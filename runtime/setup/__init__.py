@@ -1,0 +1,1 @@
+"""Setting a robot up: the doctor, mount calibration and emulation."""
