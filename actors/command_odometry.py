@@ -18,10 +18,14 @@ _SETTLING_S = 0.25
 
 
 class CommandOdometry:
+    """Integrates the velocities that the gate sends."""
+
     def __init__(self, braking_mps2: float) -> None:
         self.pose: Planar = (0.0, 0.0, 0.0)
-        self._braking_mps2, self._velocity = braking_mps2, Velocity()
-        self._stamp, self._still_from = math.inf, -math.inf
+        self._braking_mps2 = braking_mps2
+        self._velocity = Velocity()
+        self._stamp = math.inf
+        self._still_from = -math.inf
 
     @property
     def is_stationary(self) -> bool:
@@ -36,7 +40,8 @@ class CommandOdometry:
         if any(self._velocity):
             stopped_at = stamp + _SETTLING_S + abs(self._velocity.forward) / self._braking_mps2
             self._still_from = max(self._still_from, stopped_at)
-        self._stamp, self._velocity = stamp, velocity
+        self._stamp = stamp
+        self._velocity = velocity
 
 
 def cmd_odom_at(gated_commands: Sequence[GatedCommand], stamp: float) -> Planar:

@@ -1,6 +1,6 @@
 """What actors tell each other. A `stamp` is when the data behind the message was captured.
 
-Recordings store these messages. `name=` and `tag=` keep the words that a recording has for what is called otherwise here.
+Recordings store these messages. `name=` and `tag=` keep a recording's own words for what is renamed here.
 """
 
 import enum
@@ -14,11 +14,14 @@ from vision.arrays import Float32Matrix, FloatMatrix, Floats, FrozenStruct, Ints
 from vision.features import Features
 from vision.mount import Angles
 
-NO_IDS, NO_POINTS = np.empty(0, np.int64), np.empty((0, 2))
+NO_IDS = np.empty(0, np.int64)
+NO_POINTS = np.empty((0, 2))
 PREDICTION_STEP_S = 0.25
 
 
 class Tracking(enum.Enum):
+    """How far the tracker's pose can be relied on."""
+
     SEARCHING = "searching"  # no idea where the robot is
     STARTING = "starting"  # a single camera needs to be moved before it can begin a map
     CONFIRMING = "confirming"  # a place is recognised, but not yet for long enough to move on
@@ -55,6 +58,8 @@ class Pose(FrozenStruct, frozen=True):
 
 
 class NewKeyframe(FrozenStruct, frozen=True, tag=True):
+    """A frame that the tracker wants in the map."""
+
     stamp: float
     map_from_camera: Transform
     angles: Angles
@@ -153,6 +158,8 @@ class Grid(FrozenStruct, frozen=True):
 
 
 class Phase(enum.Enum):
+    """What the motion planner or the operator is doing."""
+
     DRIVING = "driving"
     WAITING = "waiting"  # for a pose or a grid
     OBSTRUCTED = "obstructed"
@@ -215,6 +222,8 @@ class GatedCommand(FrozenStruct, frozen=True):
 
 
 class OperatorCommand(enum.Enum):
+    """What a person can tell a running robot."""
+
     PAUSE = "pause"
     ESTOP = "estop"
     RESUME = "resume"
@@ -230,6 +239,8 @@ class Request(FrozenStruct, frozen=True):
 
 
 class Outcome(enum.Enum):
+    """How a run has ended."""
+
     SAVED = "saved"
     ARRIVED = "arrived"
     LOCALIZED = "localized"
@@ -244,6 +255,8 @@ class Outcome(enum.Enum):
 
 
 class RunResult(FrozenStruct, frozen=True):
+    """How a run has ended, and why."""
+
     outcome: Outcome
     reason: str = ""
 

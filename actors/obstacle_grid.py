@@ -17,12 +17,16 @@ from drivers.clock import Clock
 from drivers.devices import Scan, sectors_of
 from vision.arrays import Bools, Float32Matrix, Floats, Points2D
 
-_FINEST_CELL_M, _MAX_HALF_CELLS = 0.04, 90
+_FINEST_CELL_M = 0.04
+_MAX_HALF_CELLS = 90
 _SECTORS = 180
 _BEARINGS = (np.arange(_SECTORS) + 0.5) * math.tau / _SECTORS
-_MEMORY_S, _MAX_REMEMBERED = 4.0, 3000
+_MEMORY_S = 4.0
+_MAX_REMEMBERED = 3000
 _SAME_SURFACE_M = 0.15
-_MOTION_GAP_S, _MOVER_MEMORY_S, _MIN_MOVED_HITS = 0.45, 0.8, 3
+_MOTION_GAP_S = 0.45
+_MOVER_MEMORY_S = 0.8
+_MIN_MOVED_HITS = 3
 _MAX_MOVED_HITS = 200
 _MOVER_SIZE_M = 0.3
 _COST_S = 0.002
@@ -43,19 +47,24 @@ class _Sweep(NamedTuple):
 
 
 class GridMaker:
+    """Makes a grid from each scan, and remembers obstacles that have gone out of view."""
+
     def __init__(self, reach_m: float, trusts_behind: bool = False, lidar_position: complex = 0j) -> None:
         """With `trusts_behind`, what the lidar does not cover there counts as free."""
         self._cell_m = max(_FINEST_CELL_M, reach_m / _MAX_HALF_CELLS)
-        self._half, self._trusts_behind = round(reach_m / self._cell_m), trusts_behind
+        self._half = round(reach_m / self._cell_m)
+        self._trusts_behind = trusts_behind
         self._near_field = NearFieldMemory(lidar_position)
         self._sweeps: deque[_Sweep] = deque()
         self._moved: deque[tuple[float, Points2D]] = deque()
-        self._remembered, self._seen_at = np.empty(0, complex), np.empty(0)
+        self._remembered = np.empty(0, complex)
+        self._seen_at = np.empty(0)
 
     def step(self, scan: Scan, cmd_odom: Planar = (0.0, 0.0, 0.0)) -> Grid:
         hits = scan.hits @ np.array([1, 1j])
         hits = np.concatenate([hits[np.isfinite(hits)], self._near_field.update(scan, cmd_odom)])
-        origin, facing = complex(*cmd_odom[:2]), cmath.rect(1, cmd_odom[2])
+        origin = complex(*cmd_odom[:2])
+        facing = cmath.rect(1, cmd_odom[2])
         nearby = origin + facing * hits[np.abs(hits) < self._half * self._cell_m]
         sweep = _Sweep(scan.stamp, origin, facing, nearby, _free_ranges(scan, hits))
         obstacles, movers = ((points - origin) / facing for points in (self._remember(sweep), self._find_movers(sweep)))

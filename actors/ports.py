@@ -20,17 +20,23 @@ class Inbox(ObjectReceiveStream[T]):
 
 
 class Outbox(Protocol[T_contra]):
+    """The writing end of a topic."""
+
     def publish(self, message: T_contra) -> None:
         """Never waits, however slow the readers are."""
 
 
 class Latest(Protocol[T_co]):
+    """A topic of which only the newest message matters."""
+
     @property
     def value(self) -> T_co | None:
         """The newest message, or None if there is none younger than the topic's greatest age."""
 
 
 class History(Protocol[T_co]):
+    """A topic whose last few messages matter, as for interpolating."""
+
     @property
     def recent(self) -> Sequence[T_co]:
         """The last few messages, oldest first."""

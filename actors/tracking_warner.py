@@ -7,7 +7,8 @@ from actors.messages import Event, Pose, Tracking
 from actors.ports import Inbox, Outbox
 
 WARN_INLIERS = 100  # tracking is lost below 30
-_FRAMES, _REPEAT_S = 3, 4.0
+_FRAMES = 3
+_REPEAT_S = 4.0
 
 
 async def warn_of_weak_tracking(poses: Inbox[Pose], events: Outbox[Event]) -> None:

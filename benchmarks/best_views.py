@@ -20,7 +20,9 @@ from vision.poses import from_planar, invert
 _SPOTS = 40
 _FEATURES = Config().tracker.features
 _VIEWS = [Angles(*np.radians(each)) for each in itertools.product(range(-60, 61, 10), range(-10, 61, 10))]
-_WORTH_RENDERING, _RADIUS_PX = 100, 20.0  # landmarks in view; the map's drift from the truth
+# Landmarks in view; the map's drift from the truth.
+_WORTH_RENDERING = 100
+_RADIUS_PX = 20.0
 
 
 def least_texture(run: Path) -> float:

@@ -28,7 +28,10 @@ from runtime.session.context import RunContext
 
 WORLDS = {"studio": ROOT / "examples/studio.toml", "lab": "lab"}
 _DURATIONS_S = 0.5, 4.0, math.inf
-_HANG_S, _HESITATION_S, _UNSAVED_S, _AT_THE_END_M = 120.0, 1.0, 2.0, 0.1
+_HANG_S = 120.0
+_HESITATION_S = 1.0
+_UNSAVED_S = 2.0
+_AT_THE_END_M = 0.1
 _HOLDS_S = 0.15
 _SETTINGS = settings("mission.fault_timeout_s=8", "planner.answer_timeout_s=3", "planner.load_timeout_s=120")
 
@@ -52,18 +55,23 @@ class Bystander:
     """Injects the fault, notes what the base is told, and resumes the robot whenever it asks for that."""
 
     def __init__(self, case: Case, victim: Victim) -> None:
-        self._case, self._victim = case, victim
+        self._case = case
+        self._victim = victim
         self.struck_at = math.nan
         self.resumes = 0
         self.commands: list[tuple[float, bool]] = []  # when, and whether it moves the base
         self.wrongs: list[str] = []
 
     async def watch(self) -> RunResult:
-        victim, clock = self._victim, self._victim.clock
-        body, at_m, asked_at = victim.simulation.body, victim.random.uniform(0.6, 2.2), math.inf
+        victim = self._victim
+        clock = self._victim.clock
+        body = victim.simulation.body
+        at_m = victim.random.uniform(0.6, 2.2)
+        asked_at = math.inf
         while clock.now() < _HANG_S:
             await clock.sleep(victim.random.uniform(0.01, 0.05))
-            now, status = clock.now(), victim.bus[topics.STATUSES].value
+            now = clock.now()
+            status = victim.bus[topics.STATUSES].value
             if math.isnan(self.struck_at) and status and status.distance_m > at_m and body.commanded.forward > 0.2:
                 self.struck_at = now
                 KINDS[self._case.kind].inject(victim)
@@ -76,7 +84,8 @@ class Bystander:
             elif now > (asked_at := min(asked_at, now)) + _HESITATION_S and self.resumes < 3:
                 self.wrongs += ["it moved while it was held"] * any(body.commanded)
                 victim.bus[topics.REQUESTS].publish(Request(now, OperatorCommand.RESUME))
-                self.resumes, asked_at = self.resumes + 1, math.inf
+                self.resumes = self.resumes + 1
+                asked_at = math.inf
                 await clock.sleep(0.1)
         self.wrongs.append("it hung")
         return RunResult(Outcome.STOPPED, "given up on")
@@ -100,8 +109,10 @@ def time_to_stop(commands: list[tuple[float, bool]], struck_at: float, has_succe
 
 def suffer(case: Case, folder: Path, maps: Path) -> Finding:
     """One run in this process. `maps` holds the map of the kind's world, for a repeat."""
-    kind, victim = KINDS[case.kind], Victim(folder, case.seed)
-    bystander, map_file = Bystander(case, victim), folder / "maps/route.gazeway"
+    kind = KINDS[case.kind]
+    victim = Victim(folder, case.seed)
+    bystander = Bystander(case, victim)
+    map_file = folder / "maps/route.gazeway"
     shutil.rmtree(folder, ignore_errors=True)
     map_file.parent.mkdir(parents=True)
     if case.phase == "repeat":
@@ -145,15 +156,14 @@ def _holds(map_file: Path, until_s: float) -> bool:
 
 
 def _wired(victim: Victim, bystander: Bystander) -> contextlib.ExitStack:
-    build, run = Simulation.robot, RunContext.run_tasks
+    build = Simulation.robot
+    run = RunContext.run_tasks
 
     def robot(simulation: Simulation, clock: Clock) -> Robot:
-        victim.simulation, victim.clock, real, drive = (
-            simulation,
-            clock,
-            build(simulation, clock),
-            simulation.body.drive,
-        )
+        victim.simulation = simulation
+        victim.clock = clock
+        real = build(simulation, clock)
+        drive = simulation.body.drive
         for name in "camera", "head", "lidar", "base":
             getattr(real, name).read = victim.reading(name, getattr(real, name).read)
         simulation.body.drive = lambda velocity: (bystander.note(velocity), drive(velocity))
@@ -171,16 +181,19 @@ def _wired(victim: Victim, bystander: Bystander) -> contextlib.ExitStack:
 
 def cases_of(count: int, seed: int, kinds: list[str]) -> list[Case]:
     """Every kind in turn, and for each kind every duration in turn."""
-    random, cases = np.random.default_rng(seed), []
+    random = np.random.default_rng(seed)
+    cases = []
     for number in range(count):
-        lap, kind = number // len(kinds), kinds[number % len(kinds)]
+        lap = number // len(kinds)
+        kind = kinds[number % len(kinds)]
         duration_s = _DURATIONS_S[(lap + number % len(kinds)) % len(_DURATIONS_S)]
         cases.append(Case(kind, str(random.choice(KINDS[kind].phases)), duration_s, int(random.integers(1 << 30))))
     return cases
 
 
 def trial(trials: Trials, case: Case) -> Finding:
-    world, kept = KINDS[case.kind].world, trials.folder / f"{case.seed}.json"
+    world = KINDS[case.kind].world
+    kept = trials.folder / f"{case.seed}.json"
     trials.teach(f"{world}-teach", "--world", WORLDS[world])
     if not kept.exists():
         finding = trials.call(suffer, case, trials.folder / str(case.seed), trials.folder / f"{world}-teach/maps")

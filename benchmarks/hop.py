@@ -25,7 +25,9 @@ from runtime.hosts.worker.link import linked, open_session
 from runtime.settings import RemoteSettings
 from vision.lens import Lens
 
-_TRIPS, _PAUSE_S = 500, 0.005  # a pause lets the other side fall asleep, as it does between plans
+# A pause lets the other side fall asleep, as it does between plans.
+_TRIPS = 500
+_PAUSE_S = 0.005
 
 
 def echo(settings: RemoteSettings, ready: Event) -> None:

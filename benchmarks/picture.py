@@ -17,7 +17,10 @@ from vision.paths import distances_along
 from vision.poses import from_planar
 
 _VIEWS = 6
-_PATH, _GAZE, _TEXTURE, _LAMP = "#1f5fa8", "#e0662b", "#2a9d6f", "#f2cf5b"
+_PATH = "#1f5fa8"
+_GAZE = "#e0662b"
+_TEXTURE = "#2a9d6f"
+_LAMP = "#f2cf5b"
 
 
 def draw(run: Path, output: Path, at_m: list[float] | None) -> None:

@@ -51,7 +51,9 @@ class Victim:
     clock: Clock
 
     def __init__(self, folder: Any, seed: int) -> None:
-        self.folder, self.random, self.undo = folder, np.random.default_rng(seed), ExitStack()
+        self.folder = folder
+        self.random = np.random.default_rng(seed)
+        self.undo = ExitStack()
         self.spoilers: dict[str, Callable[[Any], Any]] = {}  # by device; None in place of a reading is silence
         self._blows: dict[str, str] = {}
         self._scopes: dict[str, anyio.CancelScope] = {}
@@ -178,7 +180,8 @@ def _garble_planner(victim: Victim) -> None:
 
 
 def _jump_wall_clock(victim: Victim) -> None:
-    jump, true = victim.random.choice([-3600, 86400]), time.time
+    jump = victim.random.choice([-3600, 86400])
+    true = time.time
     victim.replace(time, "time", lambda: true() + jump)
     victim.replace(time, "time_ns", lambda: int((true() + jump) * 1e9))
 

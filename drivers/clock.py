@@ -29,7 +29,8 @@ class Rate:
     """Beats at a steady rate, and skips the beats that its user was too late for."""
 
     def __init__(self, clock: Clock, rate_hz: float) -> None:
-        self._clock, self._rate_hz = clock, rate_hz
+        self._clock = clock
+        self._rate_hz = rate_hz
         self._start: float | None = None
         self._beat = -1
 

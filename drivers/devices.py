@@ -14,6 +14,8 @@ from vision.mount import Angles, Mount
 
 
 class Velocity(NamedTuple):
+    """What the base is to do. It can only drive along its heading, and turn."""
+
     forward: float = 0.0  # m/s
     turn: float = 0.0  # rad/s, positive to the left
 
@@ -28,6 +30,8 @@ class Velocity(NamedTuple):
 
 
 class Frame(FrozenStruct, frozen=True):
+    """One exposure of the camera."""
+
     stamp: float
     number: int  # as the camera counts, so a gap means dropped frames
     image: Image  # grey; the left one of a pair
@@ -37,6 +41,8 @@ class Frame(FrozenStruct, frozen=True):
 
 
 class HeadSample(FrozenStruct, frozen=True):
+    """The pan-tilt unit's encoders at one moment."""
+
     stamp: float
     angles: Angles
 
@@ -51,6 +57,8 @@ class Odometry(FrozenStruct, frozen=True):
 
 
 class ImuSample(FrozenStruct, frozen=True):
+    """One reading of the gyroscope and the accelerometer, in the IMU's own frame."""
+
     stamp: float
     rate: tuple[float, float, float]  # rad/s
     force: tuple[float, float, float]  # m/s², so 9.81 upward at rest
@@ -106,10 +114,14 @@ class PanTilt(PanTiltUnit, Protocol):
 
 
 class Lidar(Protocol):
+    """A planar laser scanner. Its hits are in its own frame, x forward and y left."""
+
     async def read(self) -> Scan: ...
 
 
 class Base(Protocol):
+    """The wheels. It must stop by itself when commands cease."""
+
     async def read(self) -> Odometry: ...
 
     async def drive(self, velocity: Velocity) -> None: ...
@@ -124,6 +136,8 @@ class Operator(Protocol):
 
 
 class Robot(NamedTuple):
+    """The open devices of one robot."""
+
     camera: Camera
     head: PanTilt
     lidar: Lidar

@@ -20,7 +20,9 @@ from vision.lens import Lens
 from vision.mount import Mount
 
 FORMAT_VERSION = 1
-MAX_KEYFRAMES, MAX_LENGTH_M, MAX_BYTES = 100_000, 100_000, 16_000_000_000
+MAX_KEYFRAMES = 100_000
+MAX_LENGTH_M = 100_000
+MAX_BYTES = 16_000_000_000
 _APPLICATION_ID = int.from_bytes(b"GZWY")
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION_ID};

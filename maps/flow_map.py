@@ -25,6 +25,8 @@ _DESCRIPTORS = {"orb": np.dtype(("<u8", 4)), "xfeat": np.dtype(("i1", 64))}
 
 
 class FlowKeyframe(NamedTuple):
+    """One taught image's points, and the flow that leads to it."""
+
     stamp: float
     frame: int  # counted from 0
     points: Points
@@ -88,7 +90,8 @@ class FlowMap:
     def nearness(self) -> Floats:
         """At each keyframe, one over the depth of the scene: how much it zooms for a metre driven."""
         lengths, zooms = np.array([(link.length_m, link.edge.zoom) for link in self.links]).T
-        window, middle = np.hanning(_NEIGHBOURS + 2), slice(_NEIGHBOURS // 2 + 1, -(_NEIGHBOURS // 2 + 1))
+        window = np.hanning(_NEIGHBOURS + 2)
+        middle = slice(_NEIGHBOURS // 2 + 1, -(_NEIGHBOURS // 2 + 1))
         zoomed, driven = (np.convolve(lengths * each, window)[middle] for each in (zooms, lengths))
         return np.asarray(np.clip((zoomed + 1e-3 * _USUAL_NEARNESS) / (driven + 1e-3), *_NEARNESS_LIMITS))
 

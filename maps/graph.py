@@ -15,11 +15,15 @@ from vision.poses import apply, invert, orthonormalised
 
 
 class MapGraph(MetricMap):
+    """The `MetricMap` that the mapper edits."""
+
     keyframes: list[Keyframe]
 
     def __init__(self) -> None:
-        self.keyframes, self.landmarks = [], LandmarkStore()
-        self._newest, self._older = np.full((HASH_TABLES, HASH_SIZE), -1), np.empty((0, HASH_TABLES), np.int64)
+        self.keyframes = []
+        self.landmarks = LandmarkStore()
+        self._newest = np.full((HASH_TABLES, HASH_SIZE), -1)
+        self._older = np.empty((0, HASH_TABLES), np.int64)
         self._hashed = 0
 
     def observed(self, keyframe: int) -> Ints:
@@ -44,7 +48,8 @@ class MapGraph(MetricMap):
         store = self.landmarks
         if store.count > len(self._older):
             self._older = np.concatenate([self._older, np.empty((store.count, HASH_TABLES), np.int64)])
-        new, self._hashed = np.arange(self._hashed, store.count), store.count
+        new = np.arange(self._hashed, store.count)
+        self._hashed = store.count
         hash_descriptors(store.descriptors, new[store.alive[new]], self._newest, self._older)
         return look_up_descriptors(descriptors, store.descriptors, store.alive, self._newest, self._older)
 
@@ -64,7 +69,8 @@ class MapGraph(MetricMap):
         """Give every keyframe a new pose, which may carry a scale. Its landmarks and its trail go with it."""
         store = self.landmarks
         for index, (keyframe, similarity) in enumerate(zip(self.keyframes, map_from_keyframes, strict=True)):
-            ids, change = store.created_by(index), similarity @ invert(keyframe.map_from_camera)
+            ids = store.created_by(index)
+            change = similarity @ invert(keyframe.map_from_camera)
             pose, scale = split(similarity)
             keyframe.map_from_camera = orthonormalised(pose)
             store.positions[ids] = apply(change, store.positions[ids])

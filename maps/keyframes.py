@@ -15,6 +15,8 @@ NO_LANDMARK = -1
 
 
 class TrajectorySample(NamedTuple):
+    """Where the camera was at one moment of the teach, relative to a keyframe."""
+
     stamp: float
     keyframe_from_camera: Transform
     angles: Angles
@@ -22,6 +24,8 @@ class TrajectorySample(NamedTuple):
 
 
 class TrajectorySamples(Table, frozen=True):
+    """All of a map's samples, as columns."""
+
     stamps: Floats
     keyframe_from_cameras: FloatMatrices
     angles: FloatMatrix
@@ -54,7 +58,8 @@ class Keyframe(Viewpoint):
     def stretch(self, factor: float) -> None:
         """Keep its trail in step with a map that is resized around it."""
         if abs(factor - 1) > 1e-6:
-            factors, self.scale = np.ones((4, 4)), self.scale * factor
+            factors = np.ones((4, 4))
+            self.scale = self.scale * factor
             factors[:3, 3] = factor
             self.trajectory = [
                 each._replace(keyframe_from_camera=each.keyframe_from_camera * factors) for each in self.trajectory

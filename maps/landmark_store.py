@@ -7,6 +7,8 @@ from vision.landmarks import Landmarks, blank_landmarks
 
 
 class LandmarkStore:
+    """Holds the columns, and which landmarks are alive."""
+
     def __init__(self) -> None:
         self.count = 0
         _, self.positions, self.covariances, self.descriptors, self.view_directions, self.reaches = blank_landmarks(0)
@@ -60,6 +62,9 @@ class LandmarkStore:
 
     def copy_in(self, landmarks: Landmarks) -> None:
         ids = landmarks.ids
-        self.positions[ids], self.covariances[ids] = landmarks.positions, landmarks.covariances
-        self.descriptors[ids], self.view_directions[ids] = landmarks.descriptors, landmarks.view_directions
-        self.reaches[ids], self.alive[ids] = landmarks.reaches, True
+        self.positions[ids] = landmarks.positions
+        self.covariances[ids] = landmarks.covariances
+        self.descriptors[ids] = landmarks.descriptors
+        self.view_directions[ids] = landmarks.view_directions
+        self.reaches[ids] = landmarks.reaches
+        self.alive[ids] = True

@@ -99,13 +99,15 @@ class MetricMap(ABC):
             {anchor, *witnesses, *self.covisible(anchor)[:_COVISIBLE_IN_LOCAL_MAP], *self._along_route(anchor)}
         )
         chosen = [self.keyframes[keyframe] for keyframe in ids]
-        poses, angles = np.array([each.map_from_camera for each in chosen]), np.array([each.angles for each in chosen])
+        poses = np.array([each.map_from_camera for each in chosen])
+        angles = np.array([each.angles for each in chosen])
         seen, sightings = np.unique(np.concatenate([self.observed(keyframe) for keyframe in ids]), return_counts=True)
         return LocalMap(np.array(ids), poses, self.copy_out(seen), len(self.keyframes), angles, sightings)
 
     def _along_route(self, anchor: int) -> Iterable[int]:
         for direction in -1, 1:
-            here, travelled = anchor, 0.0
+            here = anchor
+            travelled = 0.0
             for _ in range(_ROUTE_REACH_KEYFRAMES):
                 there = (here + direction) % len(self.keyframes) if self.is_ring else here + direction
                 if not 0 <= there < len(self.keyframes) or travelled >= _ROUTE_REACH_M:

@@ -20,10 +20,13 @@ _PLACES_TRIED = 4
 _MIN_RIVAL_INLIERS = 30
 _DISTINCTIVE_SHARE = 0.15  # of a place's inliers that must lie where its rival explains nothing
 _CELL_PX = 64
-_SAME_PLACE_M, _SAME_PLACE_RAD = 0.4, 0.2
+_SAME_PLACE_M = 0.4
+_SAME_PLACE_RAD = 0.2
 
 
 class Candidate(NamedTuple):
+    """A place that an image may show, with the pose that it gives there."""
+
     keyframe: int
     local_map: LocalMap
     fix: PoseEstimate
@@ -39,6 +42,8 @@ def is_convincing(fix: PoseEstimate, min_inliers: int = MIN_RECOGNISED_INLIERS) 
 
 
 class Relocaliser:
+    """Finds the camera in the whole map from one image."""
+
     def __init__(self, graph: MetricMap) -> None:
         self._graph = graph
 
@@ -93,7 +98,8 @@ class Relocaliser:
 
 def _stands_out(best: PoseEstimate, rival: PoseEstimate, features: Features) -> bool:
     """More inliers on the same poster prove nothing, since its twin may only have been mapped less well."""
-    ours, theirs = best.inliers.features, rival.inliers.features
+    ours = best.inliers.features
+    theirs = rival.inliers.features
     only_ours, only_theirs = (
         int((~features.near(others, _CELL_PX)[own]).sum()) for own, others in ((ours, theirs), (theirs, ours))
     )

@@ -12,7 +12,8 @@ from vision.paths import distances_along, smoothed
 # Progress counts a turn as the path of a point this far from the centre, so turns in place have length.
 TURN_LEVER_M = 0.3
 SPACING_M = 0.02
-CLOSED_M, CLOSED_RAD = 0.5, math.radians(30)
+CLOSED_M = 0.5
+CLOSED_RAD = math.radians(30)
 _LEVER = np.array([1, 1, TURN_LEVER_M])
 _SMOOTHING_M = 0.08
 _MIN_LEG_M = 0.08  # going back by less is the jitter of the pose
@@ -39,8 +40,11 @@ class Route(FrozenStruct, frozen=True):
 
     def backward(self) -> "Route":
         """The same poses, from the last to the first."""
-        poses, advances, turns = self.poses[::-1], -self.advances[::-1], -self.turns[::-1]
-        distances, legs = self.length_m - self.distances[::-1], len(poses) - self.legs[::-1]
+        poses = self.poses[::-1]
+        advances = -self.advances[::-1]
+        turns = -self.turns[::-1]
+        distances = self.length_m - self.distances[::-1]
+        legs = len(poses) - self.legs[::-1]
         return Route(poses, advances, turns, distances, self.keyframes[::-1], legs)
 
     def closing_row(self) -> int | None:
@@ -77,13 +81,15 @@ def resample(poses: FloatMatrix, keyframes: Ints) -> Route | None:
     poses = np.concatenate([points for points, _ in legs]) / _LEVER
     dx, dy, turns = np.concatenate([np.gradient(points / _LEVER, SPACING_M, axis=0) for points, _ in legs]).T
     advances = dx * np.cos(poses[:, 2]) + dy * np.sin(poses[:, 2])
-    keyframes, starts = np.concatenate([each for _, each in legs]), np.cumsum([0, *(len(each) for each, _ in legs)])
+    keyframes = np.concatenate([each for _, each in legs])
+    starts = np.cumsum([0, *(len(each) for each, _ in legs)])
     return Route(poses, advances, turns, distances_along(poses[:, :2]), keyframes, starts)
 
 
 def _cusps(points: FloatMatrix) -> list[int]:
     """The first row, those at which the path doubles back, and the last."""
-    marks, listed = [0], points.tolist()
+    marks = [0]
+    listed = points.tolist()
     for row, point in enumerate(listed):
         if math.dist(point, listed[marks[-1]]) >= _MIN_LEG_M:
             marks.append(row)
@@ -91,7 +97,8 @@ def _cusps(points: FloatMatrix) -> list[int]:
     chords /= np.linalg.norm(chords, axis=1, keepdims=True)
     cusps = [0]
     for chord in np.flatnonzero((chords[:-1] * chords[1:]).sum(axis=1) < _CUSP_COSINE):
-        start, stop = max(marks[chord], cusps[-1] + 1), marks[chord + 2] + 1
+        start = max(marks[chord], cusps[-1] + 1)
+        stop = marks[chord + 2] + 1
         cusps.append(start + int((points[start:stop] @ chords[chord]).argmax()))
     return [*cusps, len(points) - 1]
 

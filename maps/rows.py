@@ -26,6 +26,8 @@ _UNIT = 127
 
 
 class StoredKeyframe(NamedTuple):
+    """One row of the map file, unpacked."""
+
     viewpoint: Viewpoint
     observed: Ints  # sorted
     descriptors: Records  # of the landmarks that it made
@@ -34,7 +36,8 @@ class StoredKeyframe(NamedTuple):
 
 
 def pack(graph: MapGraph, index: int) -> list[bytes]:
-    keyframe, made = graph.keyframes[index], graph.copy_out(graph.landmarks.created_by(index))
+    keyframe = graph.keyframes[index]
+    made = graph.copy_out(graph.landmarks.created_by(index))
     view = np.array(
         [(keyframe.stamp, to_vector(keyframe.map_from_camera), keyframe.angles, keyframe.starts_submap)], VIEW
     )
@@ -61,7 +64,8 @@ def pack(graph: MapGraph, index: int) -> list[bytes]:
 
 def unpack(blobs: list[bytes]) -> StoredKeyframe:
     """Raises ValueError if they are no keyframe."""
-    descriptors, (view,) = np.frombuffer(blobs[0], DESCRIPTOR), np.frombuffer(blobs[1], VIEW)
+    descriptors = np.frombuffer(blobs[0], DESCRIPTOR)
+    (view,) = np.frombuffer(blobs[1], VIEW)
     steps, landmarks, trajectory = map(_inflated, blobs[2:], (OBSERVATION, LANDMARK, TRAJECTORY))
     is_finite = all(
         np.isfinite(part[name]).all() for part in (view, landmarks, trajectory) for name in part.dtype.names or ()
@@ -75,7 +79,8 @@ def unpack(blobs: list[bytes]) -> StoredKeyframe:
 
 
 def landmarks_of(descriptors: Records, records: Records, scale: float) -> Landmarks:
-    factors, directions = np.zeros((len(records), 3, 3)), records["view_direction"].astype(float)
+    factors = np.zeros((len(records), 3, 3))
+    directions = records["view_direction"].astype(float)
     factors[_LOWER] = scale * records["spread"].astype(float)
     return Landmarks(
         descriptors["landmark"].astype(np.int64),

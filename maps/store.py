@@ -120,7 +120,8 @@ class PendingMap:
     def __init__(self, store: MapStore, name: str, overwrite: bool, info: MapInfo) -> None:
         store.check_free(name, overwrite)
         store.folder.mkdir(parents=True, exist_ok=True)
-        self._store, self._final_name = store, name
+        self._store = store
+        self._final_name = name
         self._locks = ExitStack()
         self._locks.enter_context(store.holding(name))
         spares = (f"{name}.partial{number if number > 1 else ''}" for number in itertools.count(1))

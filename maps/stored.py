@@ -34,11 +34,17 @@ def read_map(path: Path) -> tuple[MapInfo, "StoredMap | StoredFlowMap"]:
 
 
 class StoredMap(MetricMap):
+    """The `MetricMap` of a file."""
+
     keyframes: list[Viewpoint]
 
     def __init__(self, file: MapReader) -> None:
-        self._file, self._scale, self.keyframes = file, 1.0, []
-        made, seen, self._trajectories = [np.empty(0, np.uint32)], [], [np.empty(0, rows.TRAJECTORY)]
+        self._file = file
+        self._scale = 1.0
+        self.keyframes = []
+        made = [np.empty(0, np.uint32)]
+        seen = []
+        self._trajectories = [np.empty(0, rows.TRAJECTORY)]
         for row in map(rows.unpack, file.rows()):
             self.keyframes.append(row.viewpoint)
             self._trajectories.append(row.trajectory)
@@ -70,7 +76,8 @@ class StoredMap(MetricMap):
 
     def observers(self, landmark_ids: Ints, min_shared: int = 1) -> list[int]:
         """Only the likeliest: no keyframe can see more of them than were made by the keyframes that it is tied to."""
-        landmark_ids, count = np.unique(landmark_ids), len(self.keyframes)
+        landmark_ids = np.unique(landmark_ids)
+        count = len(self.keyframes)
         made = np.bincount(self._makers_of(landmark_ids), minlength=count)
         bounds = np.bincount(self._tied_observers, made[self._tied_makers], count)
         shortlist = [
@@ -89,7 +96,8 @@ class StoredMap(MetricMap):
 
     def look_up(self, descriptors: Descriptors) -> IntMatrix:
         """Reads every descriptor in the file, and keeps none."""
-        index, blobs = DescriptorIndex(descriptors), self._file.descriptors()
+        index = DescriptorIndex(descriptors)
+        blobs = self._file.descriptors()
         with self._file.explained():
             while batch := list(itertools.islice(blobs, _SIFTED_AT_ONCE)):
                 records = np.frombuffer(b"".join(batch), rows.DESCRIPTOR)
@@ -126,6 +134,8 @@ class StoredMap(MetricMap):
 
 
 class StoredFlowMap(FlowMap):
+    """The `FlowMap` of a file."""
+
     def __init__(self, file: MapReader) -> None:
         links = (flow_map.unpack(blobs, file.info.features) for blobs in file.rows())
         super().__init__([link._replace(points=link.points.take(np.arange(0))) for link in links])

@@ -12,6 +12,8 @@ _MERGE_M = 0.5  # weak stretches closer than this are one
 
 
 class WeakStretch(NamedTuple):
+    """A part of the route that was taught with few inliers."""
+
     from_m: float
     to_m: float
     min_inliers: int  # 0 where dead reckoning carried the route
@@ -34,7 +36,8 @@ class TaughtTrajectory(NamedTuple):
         return float(self.distances.max(initial=0))
 
     def weak_stretches(self) -> list[WeakStretch]:
-        rows, distances = np.flatnonzero(self.inliers < WEAK_INLIERS), self.distances
+        rows = np.flatnonzero(self.inliers < WEAK_INLIERS)
+        distances = self.distances
         groups = np.split(rows, np.flatnonzero(np.diff(distances[rows]) > _MERGE_M) + 1) if len(rows) else []
         ends = [distances[[group[0], group[-1]]].round(2).tolist() for group in groups]
         return [

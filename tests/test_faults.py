@@ -29,7 +29,7 @@ EVER = math.inf
         ("safety gate hangs", "repeat", EVER, "fault", 0),
         ("mapper raises", "teach", EVER, "fault", 0),
         ("mapper hangs", "teach", EVER, "fault", 0),
-        ("base drives the wrong way", "teach", 1.5, "saved", 1),
+        ("base drives the wrong way", "repeat", EVER, "fault", 0),
         ("lidar a second late", "repeat", 1, "arrived", 0),
         ("disk full", "teach", EVER, "fault", 0),
         ("emergency stop", "repeat", 0.1, "arrived", 1),

@@ -9,26 +9,21 @@ import anyio
 import numpy as np
 import pytest
 
-from actors.messages import Aim, Event, Outcome
+from actors.messages import Aim, Event
 from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.interface import PlannerSettings, Situation
 from drivers.clock import Rate
-from drivers.errors import DeviceError
 from drivers.formats import wire
 from runtime.core import health
-from runtime.core.bus import Bus
-from runtime.core.clocks import RealClock
-from runtime.core.health import watch_topics
-from runtime.core.supervision import Failure, Supervisor
 from runtime.core.actor import Actor, Each, Task, publishers
-from runtime.core.health import Watched
-from runtime.core.tasks import patience
-from runtime.graph.actors import ROBOT
-from runtime.graph.__main__ import diagram, table
-from tests.helpers import ROOT
-from runtime.core.tasks import background
+from runtime.core.clocks import RealClock
+from runtime.core.health import Watched, watch_topics
+from runtime.core.supervision import Failure, Supervisor
+from runtime.core.tasks import background, patience
 from runtime.graph import topics
-from tests.helpers import LENS, MOUNT, pose_at, simulate
+from runtime.graph.__main__ import diagram, table
+from runtime.graph.actors import ROBOT
+from tests.helpers import LENS, MOUNT, ROOT, pose_at, simulate
 from vision.mount import Angles
 
 

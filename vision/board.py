@@ -11,6 +11,8 @@ from vision.lens import Lens
 
 
 class BoardFit(NamedTuple):
+    """A lens from pictures of a chessboard, with how well it fits."""
+
     lens: Lens
     error_px: float  # RMS
     focal_doubt: float  # standard deviation, as a share of the focal length

@@ -43,6 +43,8 @@ class PoseConstraint(NamedTuple):
 
 
 class Adjusted(NamedTuple):
+    """The result of a bundle adjustment."""
+
     map_from_cameras: FloatMatrices
     points: FloatMatrix
     covariances: FloatMatrices  # of each point, given the cameras
@@ -74,7 +76,9 @@ def adjust_bundle(
         priors = sum(np.square(link.error(poses)).sum() for link in links) + (offset / offset_sigma) ** 2
         return float(LOSS_SCALE * np.log1p(chi2 / LOSS_SCALE).sum() + priors)
 
-    chi2, offset, damping = squared_errors(poses, points, *seen(0.0)), 0.0, 1e-6
+    chi2 = squared_errors(poses, points, *seen(0.0))
+    offset = 0.0
+    damping = 1e-6
     cost = cost_of(chi2, poses, offset)
     for _ in range(iterations):
         hessian, gradient, covariances, steps, follows, by_offset = bundle_equations(
@@ -89,24 +93,24 @@ def adjust_bundle(
             gradient[:-1] += jacobian.T @ link.error(poses)
         hessian += np.diag(damping * np.diag(hessian) + 1.0)  # a camera that nothing pins stays put
         solution = np.linalg.solve(hessian, -gradient).astype(float)
-        camera_steps, new_offset = solution[:-1].reshape(free, 6), offset + solution[-1]
+        camera_steps = solution[:-1].reshape(free, 6)
+        new_offset = offset + solution[-1]
         follow_cameras(follows, observations.cameras, observations.owners, camera_steps, steps)
 
-        new_poses, new_points = poses.copy(), _stepped(points, steps + by_offset * solution[-1], viewpoints)
+        new_poses = poses.copy()
+        new_points = _stepped(points, steps + by_offset * solution[-1], viewpoints)
         for camera, step in enumerate(camera_steps):
             new_poses[camera] = orthonormalised(from_vector(step) @ poses[camera])
         new_chi2 = squared_errors(new_poses, new_points, *seen(new_offset))
         new_cost = cost_of(new_chi2, new_poses, new_offset)
         gain = 1 - new_cost / (cost + 1e-12)
         if gain > 0:
-            poses, points, offset, chi2, cost, damping = (
-                new_poses,
-                new_points,
-                new_offset,
-                new_chi2,
-                new_cost,
-                damping / 10,
-            )
+            poses = new_poses
+            points = new_points
+            offset = new_offset
+            chi2 = new_chi2
+            cost = new_cost
+            damping = damping / 10
         else:
             damping = max(damping * 100, 1e-3)
         if abs(gain) < tolerance:

@@ -20,6 +20,8 @@ class ImuModel(FrozenStruct, frozen=True):
 
 
 class Calibration(FrozenStruct, frozen=True):
+    """A camera's lens, with those of its stereo partner and its IMU if it has them."""
+
     lens: Lens  # the only one, or the left
     right_lens: Lens | None = None
     left_from_right: Transform | None = None

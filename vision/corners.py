@@ -78,7 +78,9 @@ def _find_peaks(scores: Image, border: int) -> IntMatrix:
     is_peak = np.zeros(width, np.uint8)
     count = 0
     for y in range(border, height - border):
-        above, level, below = scores[y - 1, border - 1 :], scores[y, border - 1 :], scores[y + 1, border - 1 :]
+        above = scores[y - 1, border - 1 :]
+        level = scores[y, border - 1 :]
+        below = scores[y + 1, border - 1 :]
         for x in range(width - 2 * border):
             # A tie goes to the later pixel, so that a flat top gives one peak.
             earlier = max(max(above[x], above[x + 1]), max(above[x + 2], level[x]))
@@ -98,7 +100,8 @@ def _refine(image: Image, peaks: IntMatrix) -> FloatMatrix:
     products = np.empty((3, 9, 9), np.float32)
     rows = np.empty((3, 9, 5), np.float32)
     response = np.empty((5, 5), np.float32)
-    four, six = np.float32(4), np.float32(6)
+    four = np.float32(4)
+    six = np.float32(6)
     for index in range(len(peaks)):
         x, y = peaks[index, 0], peaks[index, 1]
         patch = image[y - 5 : y + 6, x - 5 : x + 6]
@@ -137,7 +140,8 @@ def _refine(image: Image, peaks: IntMatrix) -> FloatMatrix:
         for j in range(1, 4):
             for i in range(1, 4):
                 if response[j, i] > response[top_j, top_i]:
-                    top_j, top_i = j, i
+                    top_j = j
+                    top_i = i
         top = response[top_j, top_i]
         corners[index, 0] = x + top_i - 2 + _summit(response[top_j, top_i - 1], top, response[top_j, top_i + 1])
         corners[index, 1] = y + top_j - 2 + _summit(response[top_j - 1, top_i], top, response[top_j + 1, top_i])

@@ -27,7 +27,8 @@ def _comparisons() -> FloatMatrix:
     inside = np.hypot(pairs[:, ::2], pairs[:, 1::2]).max(axis=1) < PATCH_RADIUS - 0.5
     length = pairs[:, 3] - pairs[:, 1]
     pairs = pairs[inside & (length > 2.5) & (length < PATCH_RADIUS)]
-    chosen, nearest = [], np.full(len(pairs), np.inf)
+    chosen = []
+    nearest = np.full(len(pairs), np.inf)
     for _ in range(256):
         chosen.append(pairs[nearest.argmax()])
         nearest = np.minimum(nearest, np.square(pairs - chosen[-1]).sum(axis=1))
@@ -35,7 +36,8 @@ def _comparisons() -> FloatMatrix:
 
 
 _TURNED = np.exp(1j * math.tau * np.arange(_TURNS) / _TURNS)[:, None] * (_comparisons() @ [1, 1j])
-_PATTERN_X, _PATTERN_Y = np.rint(_TURNED.real).astype(np.int64), np.rint(_TURNED.imag).astype(np.int64)
+_PATTERN_X = np.rint(_TURNED.real).astype(np.int64)
+_PATTERN_Y = np.rint(_TURNED.imag).astype(np.int64)
 _DISC_HALF_WIDTHS = np.sqrt(PATCH_RADIUS**2 - np.arange(-PATCH_RADIUS, PATCH_RADIUS + 1) ** 2).astype(np.int64)
 
 
@@ -64,7 +66,8 @@ def _orient(image: Image, centres: IntMatrix, half_widths: Ints) -> Ints:
 
 @kernel
 def _compare(image: Image, centres: IntMatrix, turns: Ints, pattern_x: IntMatrix, pattern_y: IntMatrix) -> Descriptors:
-    pixels, width = image.reshape(-1), image.shape[1]
+    pixels = image.reshape(-1)
+    width = image.shape[1]
     descriptors = np.empty((len(centres), 4), np.uint64)
     for index in range(len(centres)):
         centre = centres[index, 1] * width + centres[index, 0]
@@ -72,7 +75,9 @@ def _compare(image: Image, centres: IntMatrix, turns: Ints, pattern_x: IntMatrix
         for word in range(4):
             bits = np.uint64(0)
             for point in range(128 * word, 128 * word + 128, 2):
-                one, other = np.uint64(point), np.uint64(point + 1)  # unsigned skips the check for negative indices
+                # Unsigned skips the check for negative indices.
+                one = np.uint64(point)
+                other = np.uint64(point + 1)
                 first = pixels[np.uint64(centre + ys[one] * width + xs[one])]
                 second = pixels[np.uint64(centre + ys[other] * width + xs[other])]
                 bits = bits << np.uint64(1) | np.uint64(first < second)

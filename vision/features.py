@@ -22,6 +22,8 @@ _MAX_DEPTH_STEP = 0.08  # relative; more within a corner's own pixels means an o
 
 
 class Features(Table, frozen=True):
+    """The features of one image, a row each."""
+
     pixels: FloatMatrix  # undistorted
     levels: Ints  # of the image pyramid
     descriptors: Descriptors
@@ -52,7 +54,9 @@ def extract_features(
 ) -> Features:
     """Up to `wanted` features of a grey image. `inverse_depths_at` is asked about its pixels as they are."""
     size = np.array(image.shape[::-1])
-    pixels, levels, descriptors = [], [], []
+    pixels = []
+    levels = []
+    descriptors = []
     for level, scale in enumerate(LEVEL_SCALES):
         width, height = np.rint(size / scale).astype(int).tolist()
         if level:
@@ -75,13 +79,18 @@ def sample_depth(depth: DepthImage, unit_m: float, pixels: FloatMatrix) -> Float
     inverse_depths = np.zeros(len(pixels))
     for index in range(len(pixels)):
         x, y = round(pixels[index, 0]), round(pixels[index, 1])
-        total, count, nearest, farthest = 0.0, 0, np.inf, 0.0
+        total = 0.0
+        count = 0
+        nearest = np.inf
+        farthest = 0.0
         for row in range(y - 2, y + 3, 2):
             for column in range(x - 2, x + 3, 2):
                 metres = depth[row, column] * unit_m
                 if metres > 0:
-                    total, count = total + 1 / metres, count + 1
-                    nearest, farthest = min(nearest, metres), max(farthest, metres)
+                    total = total + 1 / metres
+                    count = count + 1
+                    nearest = min(nearest, metres)
+                    farthest = max(farthest, metres)
         if count >= 5 and farthest < nearest * (1 + _MAX_DEPTH_STEP):
             inverse_depths[index] = total / count
     return inverse_depths

@@ -49,7 +49,8 @@ class Flow(NamedTuple):
 def measure_flow(keyframe: Points, live: Points) -> Flow:
     """The densest cluster of displacements decides. Their plain mean is ruled by false matches."""
     ours, theirs = _match(keyframe, live)
-    then, now = keyframe.angles[ours].astype(float), live.angles[theirs].astype(float)
+    then = keyframe.angles[ours].astype(float)
+    now = live.angles[theirs].astype(float)
     if len(then) < 4:
         return Flow()
     zoom, offset = _vote(then, now)
@@ -57,7 +58,8 @@ def measure_flow(keyframe: Points, live: Points) -> Flow:
         agree = np.square(then - zoom * now - offset).sum(axis=1) < tolerance**2
         if agree.sum() < 4:
             return Flow()
-        centre_then, centre_now = then[agree].mean(axis=0), now[agree].mean(axis=0)
+        centre_then = then[agree].mean(axis=0)
+        centre_now = now[agree].mean(axis=0)
         spread = now[agree] - centre_now
         # A small cluster says little about zoom, so it is drawn toward none.
         zoom = max((((then[agree] - centre_then) * spread).sum() + 0.01) / (np.square(spread).sum() + 0.01), 0.1)
@@ -96,7 +98,9 @@ def _vote(then: FloatMatrix, now: FloatMatrix) -> tuple[float, Floats]:
 @kernel
 def _densest(columns: IntMatrix, rows: IntMatrix, width: int, height: int) -> tuple[int, int, int]:
     """The layer, and the first cell of the two by two in it, that most points fall into."""
-    counts, most, best = np.empty((width, height), np.int32), 0, (0, 0, 0)
+    counts = np.empty((width, height), np.int32)
+    most = 0
+    best = (0, 0, 0)
     for layer in range(len(columns)):
         counts[:] = 0
         for point in range(columns.shape[1]):
@@ -104,7 +108,8 @@ def _densest(columns: IntMatrix, rows: IntMatrix, width: int, height: int) -> tu
                 for row in range(max(rows[layer, point] - 1, 0), min(rows[layer, point] + 1, height)):
                     counts[column, row] += 1
                     if counts[column, row] > most:
-                        most, best = counts[column, row], (layer, column, row)
+                        most = counts[column, row]
+                        best = (layer, column, row)
     return best
 
 
@@ -119,14 +124,17 @@ def _match(one: Points, other: Points) -> tuple[Ints, Ints]:
 def _mutual_best(similarities: Float32Matrix) -> Ints:
     """For each row, the column that is its best and whose best it is, or -1."""
     rows, columns = similarities.shape
-    tops, partners = np.full(columns, np.float32(_MIN_SIMILARITY)), np.full(rows, -1)
+    tops = np.full(columns, np.float32(_MIN_SIMILARITY))
+    partners = np.full(rows, -1)
     for row in range(rows):
         for column in range(columns):
             tops[column] = max(tops[column], similarities[row, column])
     for row in range(rows):
-        best, choice = np.float32(0), -1
+        best = np.float32(0)
+        choice = -1
         for column in range(columns):
             if similarities[row, column] > best:
-                best, choice = similarities[row, column], column
+                best = similarities[row, column]
+                choice = column
         partners[row] = choice if choice >= 0 and best >= tops[choice] else -1
     return partners

@@ -10,7 +10,9 @@ from vision.hamming import hamming
 from vision.jit import helper, kernel
 from vision.matching import MAX_DISTANCE_BLIND
 
-HASH_TABLES, HASH_SIZE = 16, 1 << 16  # each table is keyed by its own 16 bits of the descriptor
+# Each table is keyed by its own 16 bits of the descriptor.
+HASH_TABLES = 16
+HASH_SIZE = 1 << 16
 _NEIGHBOURS = 6
 _BUCKET_DEPTH = 128  # a bucket fuller than this holds a commonplace pattern, not a place
 
@@ -20,7 +22,8 @@ class DescriptorIndex:
 
     def __init__(self, queries: Descriptors) -> None:
         self._queries = queries
-        self._newest, self._older = np.full((HASH_TABLES, HASH_SIZE), -1), np.empty((len(queries), HASH_TABLES), int)
+        self._newest = np.full((HASH_TABLES, HASH_SIZE), -1)
+        self._older = np.empty((len(queries), HASH_TABLES), int)
         hash_descriptors(queries, np.arange(len(queries)), self._newest, self._older)
         self.closest = np.full((len(queries), _NEIGHBOURS), -1)
         self._distances = np.full_like(self.closest, MAX_DISTANCE_BLIND)
@@ -51,7 +54,8 @@ def hash_descriptors(known: Descriptors, rows: Ints, newest: Out[IntMatrix], old
     for row in rows:
         for table in range(HASH_TABLES):
             key = _hash(known, row, table)
-            older[row, table], newest[table, key] = newest[table, key], row
+            older[row, table] = newest[table, key]
+            newest[table, key] = row
 
 
 @kernel

@@ -24,6 +24,8 @@ _GRAVITY_SIGMA = 0.1
 
 
 class InertialState(NamedTuple):
+    """The IMU's pose, velocity, biases and gravity, with their covariance."""
+
     map_from_imu: Transform
     rest: Floats  # velocity in the map, gyro bias, accelerometer bias, gravity in the map
     covariance: FloatMatrix
@@ -43,19 +45,25 @@ def first_state(map_from_imu: Transform, specific_force: Floats) -> InertialStat
 def propagate(state: InertialState, samples: FloatMatrix, model: ImuModel) -> InertialState:
     """Integrate rows of stamp, angular rate and specific force from the first stamp to the last."""
     velocity, gyro_bias, accel_bias, gravity = state.rest.reshape(4, 3)
-    steps, middles = np.diff(samples[:, 0]), (samples[1:, 1:] + samples[:-1, 1:]) / 2
+    steps = np.diff(samples[:, 0])
+    middles = (samples[1:, 1:] + samples[:-1, 1:]) / 2
     seconds = float(steps.sum())
     # Sum the motion in the starting frame, with its sensitivity to each bias.
-    turn, gained, moved = np.eye(3), np.zeros(3), np.zeros(3)
+    turn = np.eye(3)
+    gained = np.zeros(3)
+    moved = np.zeros(3)
     turn_sum, turn_sum2, gained_by_gyro, moved_by_gyro = np.zeros((4, 3, 3))
     for step, rate, force in zip(steps, middles[:, :3] - gyro_bias, middles[:, 3:] - accel_bias, strict=True):
         half = np.asarray(cv2.Rodrigues(rate * (step / 2))[0], float)
         midway = turn @ half
         push = midway @ force * step
         tipped = cross_matrix(push) @ (turn_sum + midway * (step / 2))
-        moved, gained = moved + (gained + push / 2) * step, gained + push
-        moved_by_gyro, gained_by_gyro = moved_by_gyro + (gained_by_gyro + tipped / 2) * step, gained_by_gyro + tipped
-        turn_sum2, turn_sum = turn_sum2 + (turn_sum + midway * (step / 2)) * step, turn_sum + midway * step
+        moved = moved + (gained + push / 2) * step
+        gained = gained + push
+        moved_by_gyro = moved_by_gyro + (gained_by_gyro + tipped / 2) * step
+        gained_by_gyro = gained_by_gyro + tipped
+        turn_sum2 = turn_sum2 + (turn_sum + midway * (step / 2)) * step
+        turn_sum = turn_sum + midway * step
         turn = midway @ half
 
     before = state.map_from_imu[:3, :3]

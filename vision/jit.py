@@ -67,6 +67,8 @@ def warm_kernels(on_compile: Callable[[], None] = lambda: None) -> None:
     announce = functools.cache(on_compile)
 
     class Announcer(event.Listener):  # type: ignore[misc]
+        """Calls back when numba begins to compile."""
+
         def on_start(self, event: object) -> None:
             announce()
 

@@ -15,6 +15,8 @@ MIN_VIEW_COSINE = math.cos(math.radians(60))
 
 
 class Landmarks(Table, frozen=True):
+    """Points of the map that can be recognised, a row each."""
+
     ids: Ints
     positions: FloatMatrix  # in the map
     covariances: FloatMatrices  # of the positions
@@ -33,7 +35,8 @@ class Landmarks(Table, frozen=True):
 
 def blank_landmarks(count: int) -> tuple[Ints, FloatMatrix, FloatMatrices, Descriptors, FloatMatrix, Floats]:
     """Zeroed columns in the order of `Landmarks`."""
-    ids, descriptors = np.zeros(count, np.int64), np.zeros((count, 4), np.uint64)
+    ids = np.zeros(count, np.int64)
+    descriptors = np.zeros((count, 4), np.uint64)
     return ids, np.zeros((count, 3)), np.zeros((count, 3, 3)), descriptors, np.zeros((count, 3)), np.zeros(count)
 
 
@@ -42,7 +45,8 @@ def _seen_from(
     positions: FloatMatrix, directions: FloatMatrix, reaches: Floats, viewpoint: Floats
 ) -> tuple[FloatMatrix, Floats, Floats]:
     bearings = np.empty((len(positions), 3))
-    distances, weights = np.empty(len(positions)), np.zeros(len(positions))
+    distances = np.empty(len(positions))
+    weights = np.zeros(len(positions))
     for row in range(len(positions)):
         x, y, z = positions[row, 0] - viewpoint[0], positions[row, 1] - viewpoint[1], positions[row, 2] - viewpoint[2]
         distance = distances[row] = max(math.sqrt(x * x + y * y + z * z), 1e-9)
@@ -61,13 +65,15 @@ def majority_descriptors(descriptors: Descriptors, owners: Ints, count: int) -> 
     for row, owner in enumerate(owners):
         weight = 3 if votes[owner, 0] == 0 else 2  # an odd start keeps every tally off zero
         for word in range(4):
-            bits, tally = descriptors[row, word], votes[owner, 64 * word :]
+            bits = descriptors[row, word]
+            tally = votes[owner, 64 * word :]
             for bit in range(64):
                 tally[bit] += weight if bits >> np.uint64(bit) & np.uint64(1) else -weight
     majority = np.zeros((count, 4), np.uint64)
     for owner in range(count):
         for word in range(4):
-            bits, tally = np.uint64(0), votes[owner, 64 * word :]
+            bits = np.uint64(0)
+            tally = votes[owner, 64 * word :]
             for bit in range(64):
                 bits |= np.uint64(tally[bit] > 0) << np.uint64(bit)
             majority[owner, word] = bits

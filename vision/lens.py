@@ -69,7 +69,8 @@ class Lens(FrozenStruct, frozen=True, eq=True):
 @functools.lru_cache(maxsize=16)
 def _intrinsics(lens: Lens) -> Floats:
     rim = lens.undistort(np.array([(x * lens.width, y * lens.height) for x in (0, 0.5, 1) for y in (0, 0.5, 1)], float))
-    centre, reach = np.array([lens.cx, lens.cy]), _MAX_TANGENT * np.array([lens.fx, lens.fy])
+    centre = np.array([lens.cx, lens.cy])
+    reach = _MAX_TANGENT * np.array([lens.fx, lens.fy])
     corners = np.clip([rim.min(axis=0), rim.max(axis=0)], centre - reach, centre + reach)
     intrinsics = np.array([lens.fx, lens.fy, *centre, *corners.ravel()], float)
     intrinsics.flags.writeable = False

@@ -64,7 +64,8 @@ def locate_anywhere(landmarks: Landmarks, features: Features, lens: Lens) -> Pos
     matches = match_by_descriptor(landmarks, features)
     if len(matches.landmarks) < MIN_MATCHES:
         return None
-    points, pixels = landmarks.positions[matches.landmarks], features.pixels[matches.features]
+    points = landmarks.positions[matches.landmarks]
+    pixels = features.pixels[matches.features]
     found, *_, agreeing = cv2.solvePnPRansac(
         points, pixels, lens.matrix, np.zeros(4), iterationsCount=150, reprojectionError=5.0, flags=cv2.SOLVEPNP_AP3P
     )
@@ -123,7 +124,8 @@ def match_at(map_from_camera: Transform, landmarks: Landmarks, features: Feature
 def _observations(
     matches: Matches, landmarks: Landmarks, features: Features, lens: Lens
 ) -> tuple[FloatMatrix, FloatMatrices, FloatMatrix, FloatMatrix, Floats]:
-    rows, seen = matches.landmarks, features.take(matches.features)
+    rows = matches.landmarks
+    seen = features.take(matches.features)
     return (
         landmarks.positions[rows],
         landmarks.covariances[rows],

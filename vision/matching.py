@@ -97,7 +97,9 @@ def _windows(
     radius: float,
 ) -> tuple[FloatMatrix, Ints]:
     """Rows of x, y, pyramid level and radius for the landmarks in view, and which those are."""
-    windows, rows, count = np.empty((len(positions), 4)), np.empty(len(positions), np.int64), 0
+    windows = np.empty((len(positions), 4))
+    rows = np.empty(len(positions), np.int64)
+    count = 0
     t = camera_from_map
     for row in range(len(positions)):
         x, y, z = positions[row, 0], positions[row, 1], positions[row, 2]
@@ -124,15 +126,22 @@ def _match_in_windows(
     windows: FloatMatrix, sought: Descriptors, pixels: FloatMatrix, levels: Ints, descriptors: Descriptors, lens: Floats
 ) -> Ints:
     """For each feature, the window that claims it best, or -1."""
-    columns, rows = int(lens[6]) // _CELL + 1, int(lens[7]) // _CELL + 1
-    first_in_cell, next_in_cell = np.full(rows * columns, -1), np.empty(len(pixels), np.int64)
+    columns = int(lens[6]) // _CELL + 1
+    rows = int(lens[7]) // _CELL + 1
+    first_in_cell = np.full(rows * columns, -1)
+    next_in_cell = np.empty(len(pixels), np.int64)
     for feature in range(len(pixels)):
         cell = _cell(pixels[feature, 1], rows) * columns + _cell(pixels[feature, 0], columns)
-        next_in_cell[feature], first_in_cell[cell] = first_in_cell[cell], feature
+        next_in_cell[feature] = first_in_cell[cell]
+        first_in_cell[cell] = feature
 
-    owners, claims = np.full(len(pixels), -1), np.full(len(pixels), MAX_DISTANCE_GUIDED + 1)
+    owners = np.full(len(pixels), -1)
+    claims = np.full(len(pixels), MAX_DISTANCE_GUIDED + 1)
     for window in range(len(windows)):
-        u, v, level, radius = windows[window, 0], windows[window, 1], windows[window, 2], windows[window, 3]
+        u = windows[window, 0]
+        v = windows[window, 1]
+        level = windows[window, 2]
+        radius = windows[window, 3]
         best = second = 256
         choice = rival = -1
         for row in range(_cell(v - radius, rows), _cell(v + radius, rows) + 1):
@@ -143,13 +152,18 @@ def _match_in_windows(
                     if near and abs(levels[feature] - level) < 1.6:
                         distance = hamming(sought, window, descriptors, feature)
                         if distance < best:
-                            second, rival, best, choice = best, choice, distance, feature
+                            second = best
+                            rival = choice
+                            best = distance
+                            choice = feature
                         elif distance < second:
-                            second, rival = distance, feature
+                            second = distance
+                            rival = feature
                     feature = next_in_cell[feature]
         # The same corner on the next level is no rival.
         if choice >= 0 and best < claims[choice] and (best < RATIO * second or levels[rival] != levels[choice]):
-            owners[choice], claims[choice] = window, best
+            owners[choice] = window
+            claims[choice] = best
     return owners
 
 
@@ -157,7 +171,9 @@ def _match_in_windows(
 def _match_all(words: Descriptors, positions: FloatMatrix, descriptors: Descriptors) -> Ints:
     """For each landmark, the feature that claims it best, or -1. `words` has a column for each landmark."""
     count = len(positions)
-    owners, claims, keys = np.full(count, -1), np.full(count, MAX_DISTANCE_BLIND + 1), np.empty(count, np.int32)
+    owners = np.full(count, -1)
+    claims = np.full(count, MAX_DISTANCE_BLIND + 1)
+    keys = np.empty(count, np.int32)
     for feature in range(len(descriptors)):
         a, b, c, d = descriptors[feature]
         # With the distance above the row number in one integer, a plain minimum finds both, and vectorises.
@@ -167,19 +183,22 @@ def _match_all(words: Descriptors, positions: FloatMatrix, descriptors: Descript
             distance += popcount(words[2, row] ^ c) + popcount(words[3, row] ^ d)
             keys[row] = distance << 22 | row
             first = min(first, keys[row])
-        best, choice = first >> 22, first & (1 << 22) - 1
+        best = first >> 22
+        choice = first & (1 << 22) - 1
         if best > MAX_DISTANCE_BLIND:
             continue
         keys[choice] = runner_up
         for row in range(count):
             runner_up = min(runner_up, keys[row])
-        second, rival = runner_up >> 22, runner_up & (1 << 22) - 1
+        second = runner_up >> 22
+        rival = runner_up & (1 << 22) - 1
         if best < claims[choice]:
             gap = 0.0
             for axis in range(3):
                 gap += abs(positions[choice, axis] - positions[rival, axis])
             if best < RATIO * second or gap < 0.05:  # a twin at the same spot is no rival
-                owners[choice], claims[choice] = feature, best
+                owners[choice] = feature
+                claims[choice] = best
     return owners
 
 
@@ -187,7 +206,8 @@ def _match_all(words: Descriptors, positions: FloatMatrix, descriptors: Descript
 def _match_mutual(descriptors: Descriptors, words: Descriptors) -> Ints:
     """For each descriptor, its partner among the columns of `words`, or -1."""
     none = np.int32((MAX_DISTANCE_GUIDED + 1) << 22)
-    nearest, partners = np.full(words.shape[1], none), np.full(len(descriptors), -1)
+    nearest = np.full(words.shape[1], none)
+    partners = np.full(len(descriptors), -1)
     for row in range(len(descriptors)):
         a, b, c, d = descriptors[row]
         first = none
@@ -208,7 +228,8 @@ def _match_on_lines(
     lines: FloatMatrix, sought: Descriptors, xs: Floats, ys: Floats, margins: Floats, descriptors: Descriptors
 ) -> Ints:
     """For each feature, the line that claims it best, or -1."""
-    owners, claims = np.full(len(xs), -1), np.full(len(xs), MAX_DISTANCE_BLIND + 1)
+    owners = np.full(len(xs), -1)
+    claims = np.full(len(xs), MAX_DISTANCE_BLIND + 1)
     for line in range(len(lines)):
         a, b, c = lines[line, 0], lines[line, 1], lines[line, 2]
         best = second = 256
@@ -217,11 +238,16 @@ def _match_on_lines(
             if abs(a * xs[feature] + b * ys[feature] + c) < margins[feature]:
                 distance = hamming(sought, line, descriptors, feature)
                 if distance < best:
-                    second, rival, best, choice = best, choice, distance, feature
+                    second = best
+                    rival = choice
+                    best = distance
+                    choice = feature
                 elif distance < second:
-                    second, rival = distance, feature
+                    second = distance
+                    rival = feature
         if best <= MAX_DISTANCE_BLIND and best < claims[choice]:
             same_corner = abs(xs[choice] - xs[rival]) + abs(ys[choice] - ys[rival]) < 2 * margins[choice]
             if best < 0.8 * second or same_corner:
-                owners[choice], claims[choice] = line, best
+                owners[choice] = line
+                claims[choice] = best
     return owners

@@ -42,8 +42,10 @@ class Mount(FrozenStruct, frozen=True):
         return Angles(*(min(high, max(low, angle)) for angle, low, high in limits))
 
     def base_from_camera(self, angles: Angles) -> Transform:
-        cos_pan, sin_pan = math.cos(angles.pan), math.sin(angles.pan)
-        cos_tilt, sin_tilt = math.cos(angles.tilt), math.sin(angles.tilt)
+        cos_pan = math.cos(angles.pan)
+        sin_pan = math.sin(angles.pan)
+        cos_tilt = math.cos(angles.tilt)
+        sin_tilt = math.sin(angles.tilt)
         panned = rotation(self.unit_turn) @ np.array([[cos_pan, -sin_pan, 0], [sin_pan, cos_pan, 0], [0, 0, 1]])
         tilted = panned @ np.array([[cos_tilt, 0, -sin_tilt], [0, 1, 0], [sin_tilt, 0, cos_tilt]])
         pose = np.eye(4)

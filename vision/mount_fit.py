@@ -22,12 +22,16 @@ _MIN_MATCHES = 40
 
 
 class Turn(NamedTuple):
+    """How the camera was seen to rotate between two moments."""
+
     start: float
     stop: float
     start_from_stop: FloatMatrix  # the camera's rotation
 
 
 class HeadFit(NamedTuple):
+    """How the camera truly follows the head's encoders."""
+
     signs: tuple[int, int]  # against those in use
     camera_turn: tuple[float, float, float]
     delay_s: float  # more than is allowed for already
@@ -59,7 +63,8 @@ def travel_between(first: Features, second: Features, lens: Lens) -> Floats | No
 
 def fit_head(turns: Sequence[Turn], readings: FloatMatrix, mount: Mount) -> HeadFit:
     """`readings` are rows of stamp, pan and tilt. The gains take up the parallax of a camera ahead of its axes."""
-    stamps, seen = np.array([turn[:2] for turn in turns]), np.array([turn.start_from_stop for turn in turns])
+    stamps = np.array([turn[:2] for turn in turns])
+    seen = np.array([turn.start_from_stop for turn in turns])
 
     def errors(guess: Floats) -> Floats:
         trial = replace(mount, camera_turn=tuple(guess[:3].tolist()))

@@ -11,7 +11,8 @@ from vision.lens import Lens
 from vision.mount import Angles
 
 CELL = math.radians(5)
-_COLUMNS, _ROWS = 72, 36
+_COLUMNS = 72
+_ROWS = 36
 _AZIMUTHS, _ELEVATIONS = (
     each.ravel()
     for each in np.meshgrid(*((np.arange(n) + 0.5 - n / 2) * CELL for n in (_COLUMNS, _ROWS)), indexing="ij")
@@ -20,7 +21,9 @@ RAYS = np.column_stack(
     [np.cos(_ELEVATIONS) * np.cos(_AZIMUTHS), np.cos(_ELEVATIONS) * np.sin(_AZIMUTHS), np.sin(_ELEVATIONS)]
 )
 AREAS = np.cos(_ELEVATIONS)  # of the cells, where one on the horizon has 1
-_BLIND_RIM_PX, _FADING_RIM_PX = 10, 35  # the coarser a pyramid level, the further from the edge its corners lie
+# The coarser a pyramid level, the further from the edge its corners lie.
+_BLIND_RIM_PX = 10
+_FADING_RIM_PX = 35
 
 
 class Views:
@@ -50,7 +53,9 @@ def _weighted_rows(weights: Float32Matrix, rows: Float32Matrix) -> Float32Matrix
     sums = np.zeros((len(weights), rows.shape[1]), np.float32)
     for cell in range(len(rows)):
         for panorama in range(len(weights)):
-            weight, row, total = weights[panorama, cell], rows[cell], sums[panorama]
+            weight = weights[panorama, cell]
+            row = rows[cell]
+            total = sums[panorama]
             for view in range(len(row) if weight > 0 else 0):
                 total[view] += weight * row[view]
     return sums

@@ -16,6 +16,8 @@ Similarity = FloatMatrix  # 4x4: a rotation times a scale, and a translation
 
 
 class Loop(NamedTuple):
+    """A measured motion between two keyframes that are not neighbours."""
+
     early: int
     late: int
     early_from_late: Similarity
@@ -27,7 +29,8 @@ def optimise_chain(
 ) -> FloatMatrices:
     """Bend the chain until the loops close. Row i of `link_sigmas` belongs to the link from pose i to the next."""
     links = np.linalg.inv(poses[:-1]) @ poses[1:]
-    corrections, variances = np.zeros((len(links), 7)), link_sigmas**2
+    corrections = np.zeros((len(links), 7))
+    variances = link_sigmas**2
     starts, stops = np.array([(loop.early, loop.late) for loop in loops]).T
     for _ in range(iterations):
         # A correction to a link moves every later pose by this much, in the map's frame.
@@ -46,7 +49,8 @@ def optimise_chain(
         tension = np.zeros((len(poses), 7))
         np.add.at(tension, starts, forces)
         np.subtract.at(tension, stops, forces)
-        before, corrections = corrections, variances * np.einsum("nji,nj->ni", levers, tension.cumsum(axis=0)[:-1])
+        before = corrections
+        corrections = variances * np.einsum("nji,nj->ni", levers, tension.cumsum(axis=0)[:-1])
         poses = poses.copy()
         for index, (link, correction) in enumerate(zip(links, corrections, strict=True)):
             poses[index + 1] = poses[index] @ link @ scaled(from_vector(correction[:6]), math.exp(correction[6]))

@@ -92,7 +92,8 @@ def orthonormalised(pose: Transform) -> Transform:
 
 def fit_rigid(points_in_a: FloatMatrix, points_in_b: FloatMatrix) -> Transform:
     """The a_from_b that brings pairs of points closest together."""
-    centre_a, centre_b = points_in_a.mean(axis=0), points_in_b.mean(axis=0)
+    centre_a = points_in_a.mean(axis=0)
+    centre_b = points_in_b.mean(axis=0)
     left, _, right = np.linalg.svd((points_in_a - centre_a).T @ (points_in_b - centre_b))
     a_from_b = np.eye(4)
     a_from_b[:3, :3] = left * (1, 1, np.linalg.det(left @ right)) @ right

@@ -14,6 +14,8 @@ _FISHEYE_VIEW = math.radians(110)
 
 
 class Warp(NamedTuple):
+    """A resampling of an image into an ideal pinhole's."""
+
     maps: tuple[cv2.typing.MatLike, cv2.typing.MatLike] | None = None  # None if the image is ideal as it is
 
     def apply(self, image: Image) -> Image:
@@ -23,6 +25,8 @@ class Warp(NamedTuple):
 
 
 class Rectified(NamedTuple):
+    """The ideal camera that raw images are warped into."""
+
     lens: Lens
     ideal_from_left: FloatMatrix  # a rotation
     left: Warp = Warp()
@@ -40,7 +44,8 @@ def rectify_single(lens: Lens) -> Rectified:
 
 
 def rectify_pair(left: Lens, right: Lens, left_from_right: Transform) -> Rectified:
-    size, baseline = (left.width, left.height), float(np.linalg.norm(left_from_right[:3, 3]))
+    size = (left.width, left.height)
+    baseline = float(np.linalg.norm(left_from_right[:3, 3]))
     plain = not (left.fisheye or any(left.distortion) or any(right.distortion))
     if (
         plain

@@ -71,8 +71,11 @@ def pose_equations(
 
     Each landmark's own uncertainty, projected into the image, adds to the sensor's noise.
     """
-    hessian, gradient, chi2 = np.zeros((6, 6)), np.zeros(6), np.full(len(points), _BEHIND_CHI2)
-    out, noise = np.empty((3, 10)), np.empty((3, 3))
+    hessian = np.zeros((6, 6))
+    gradient = np.zeros(6)
+    chi2 = np.full(len(points), _BEHIND_CHI2)
+    out = np.empty((3, 10))
+    noise = np.empty((3, 3))
     for row in range(len(points)):
         if not _linearise(camera_from_map, points, row, lens, out):
             continue
@@ -116,7 +119,8 @@ def squared_errors(
     lens: Floats,
 ) -> Floats:
     """Observation i is of point `owners[i]` by camera `cameras[i]`."""
-    chi2, out = np.full(len(owners), _BEHIND_CHI2), np.empty((3, 10))
+    chi2 = np.full(len(owners), _BEHIND_CHI2)
+    out = np.empty((3, 10))
     for row in range(len(owners)):
         if _linearise(cameras_from_map[cameras[row]], points, owners[row], lens, out):
             chi2[row] = _weigh(out, measured, sigmas, row)
@@ -143,15 +147,24 @@ def bundle_equations(
     were all else to stay, how they follow a step of each observing camera, and how they follow the offset.
     """
     last = 6 * free
-    hessian, gradient = np.zeros((last + 1, last + 1)), np.zeros(last + 1)
-    by_offset, tilt = np.zeros((len(points), 3)), np.empty(3)
-    covariances, steps = np.zeros((len(points), 3, 3)), np.zeros((len(points), 3))
-    couplings, follows = np.zeros((len(owners), 3, 6)), np.zeros((len(owners), 3, 6))
-    out, own, pull = np.empty((3, 10)), np.empty((3, 3)), np.empty(3)
+    hessian = np.zeros((last + 1, last + 1))
+    gradient = np.zeros(last + 1)
+    by_offset = np.zeros((len(points), 3))
+    tilt = np.empty(3)
+    covariances = np.zeros((len(points), 3, 3))
+    steps = np.zeros((len(points), 3))
+    couplings = np.zeros((len(owners), 3, 6))
+    follows = np.zeros((len(owners), 3, 6))
+    out = np.empty((3, 10))
+    own = np.empty((3, 3))
+    pull = np.empty(3)
     start = 0
     while start < len(owners):
-        point, stop = owners[start], start
-        own[:], pull[:], tilt[:] = 0.0, 0.0, 0.0
+        point = owners[start]
+        stop = start
+        own[:] = 0.0
+        pull[:] = 0.0
+        tilt[:] = 0.0
         while stop < len(owners) and owners[stop] == point:
             camera = cameras[stop]
             if _linearise(cameras_from_map[camera], points, point, lens, out):
@@ -191,7 +204,8 @@ def bundle_equations(
                         follows[row, j, i] -= inverse[j, k] * couplings[row, k, i]
             for other in range(start, stop):
                 if cameras[other] <= cameras[row]:
-                    top, left = np.uint64(6 * cameras[row]), np.uint64(6 * cameras[other])
+                    top = np.uint64(6 * cameras[row])
+                    left = np.uint64(6 * cameras[other])
                     for i in range(6):
                         a, b, c = follows[row, 0, i], follows[row, 1, i], follows[row, 2, i]
                         for j in range(6):

@@ -30,7 +30,8 @@ def _edges(image: Image) -> Image:
 def _disparities(
     left: Image, right: Image, left_edges: Image, right_edges: Image, pixels: FloatMatrix, widest: int
 ) -> Floats:
-    disparities, costs = np.zeros(len(pixels)), np.empty(widest + _BEYOND + 1, np.uint16)
+    disparities = np.zeros(len(pixels))
+    costs = np.empty(widest + _BEYOND + 1, np.uint16)
     for index in range(len(pixels)):
         x, y = round(pixels[index, 0]), round(pixels[index, 1])
         first = max(x - widest, _REACH + 2)
@@ -38,10 +39,12 @@ def _disparities(
         costs[:] = 0
         for row in range(y - _REACH + 1, y + _REACH, 2):
             for column in range(-_REACH, _REACH + 1):
-                ours, theirs = left_edges[row, x + column], right_edges[row, first + column :]
+                ours = left_edges[row, x + column]
+                theirs = right_edges[row, first + column :]
                 for place in range(count):
                     costs[place] += np.uint8(max(ours, theirs[place]) - min(ours, theirs[place]))
-        best, rival = 0, 65535
+        best = 0
+        rival = 65535
         for place in range(count):
             if costs[place] < costs[best]:
                 best = place
@@ -57,7 +60,8 @@ def _disparities(
 @helper
 def _align(left: Image, right: Image, x: int, y: int, start: int) -> float:
     """Gauss-Newton on the patch's column in the right image, with gain and offset free. NaN if it does not fit."""
-    column, side = float(start), 2 * _REACH + 1
+    column = float(start)
+    side = 2 * _REACH + 1
     area = side * side
     for _ in range(3):
         whole = int(column)
@@ -65,7 +69,8 @@ def _align(left: Image, right: Image, x: int, y: int, start: int) -> float:
         # Sums over the patch of the left image, the right image, the left's gradient, and their products.
         sl = sr = sg = ll = rr = lr = lg = rg = gg = np.float32(0)
         for row in range(y - _REACH, y + _REACH + 1):
-            ours, theirs = left[row, x - _REACH - 1 :], right[row, whole - _REACH :]
+            ours = left[row, x - _REACH - 1 :]
+            theirs = right[row, whole - _REACH :]
             for i in range(side):
                 a = np.float32(ours[i + 1]) - np.float32(128)
                 b = np.float32(theirs[i]) + part * (np.float32(theirs[i + 1]) - np.float32(theirs[i])) - np.float32(128)

@@ -24,7 +24,8 @@ def pattern_codes(image: Image, samples: int, radius: int) -> Image:
 
 def describe_patches(image: Image) -> Float32Matrix:
     """A row for each whole patch, in reading order: the share of its pixels with each code, ring after ring."""
-    padded, histograms = _padded(image), []
+    padded = _padded(image)
+    histograms = []
     for samples, radius in RINGS:
         histograms.append(_count(_codes_of(padded, samples, radius), samples + 2))
     return np.asarray(np.hstack(histograms) / PATCH_PX**2, np.float32)
@@ -56,21 +57,27 @@ def _codes_of(padded: Float32Matrix, samples: int, radius: int) -> Image:
 @kernel
 def _label(padded: Float32Matrix, offsets: FloatMatrix, codes: Out[Image]) -> None:
     """One sample at a time along a whole row, which vectorises."""
-    samples, width = len(offsets), codes.shape[1]
-    patterns, tie = np.empty(width, np.uint32), np.float32(_TIE)
+    samples = len(offsets)
+    width = codes.shape[1]
+    patterns = np.empty(width, np.uint32)
+    tie = np.float32(_TIE)
     for y in range(codes.shape[0]):
         centres = padded[y + _BORDER, _BORDER:]
         patterns[:] = 0
         for sample in range(samples):
-            top, left = math.floor(offsets[sample, 0]), math.floor(offsets[sample, 1])
-            down, right = np.float32(offsets[sample, 0] - top), np.float32(offsets[sample, 1] - left)
-            upper, lower = padded[y + _BORDER + top, _BORDER + left :], padded[y + _BORDER + top + 1, _BORDER + left :]
+            top = math.floor(offsets[sample, 0])
+            left = math.floor(offsets[sample, 1])
+            down = np.float32(offsets[sample, 0] - top)
+            right = np.float32(offsets[sample, 1] - left)
+            upper = padded[y + _BORDER + top, _BORDER + left :]
+            lower = padded[y + _BORDER + top + 1, _BORDER + left :]
             bit = np.uint32(1 << sample)
             for x in range(width):
                 above = upper[x] + right * (upper[x + 1] - upper[x])
                 below = lower[x] + right * (lower[x + 1] - lower[x])
                 patterns[x] |= bit if above + down * (below - above) + tie >= centres[x] else np.uint32(0)
-        row, inner = codes[y], np.uint32((1 << samples - 1) - 1)
+        row = codes[y]
+        inner = np.uint32((1 << samples - 1) - 1)
         for x in range(width):
             # A ring changes an even number of times, so its seam need not be counted.
             changes = _ones(np.uint32((patterns[x] ^ patterns[x] >> np.uint32(1)) & inner))
@@ -87,7 +94,8 @@ def _count(codes: Image, bins: int) -> Float32Matrix:
     rows, columns = codes.shape[0] // PATCH_PX, codes.shape[1] // PATCH_PX
     counts = np.zeros((rows * columns, bins), np.int32)
     for y in range(rows * PATCH_PX):
-        line, first = codes[y], y // PATCH_PX * columns
+        line = codes[y]
+        first = y // PATCH_PX * columns
         for x in range(PATCH_PX):
             for column in range(columns):  # patch after patch, so that no count waits for the one before
                 counts[np.uint64(first + column), line[np.uint64(column * PATCH_PX + x)]] += 1

@@ -17,6 +17,8 @@ _MAX_SIZE_RATIO = 1.8  # between the sizes that the two pyramid levels imply
 
 
 class Triangulated(NamedTuple):
+    """Points from two views, and which of them can be relied on."""
+
     points: FloatMatrix
     covariances: FloatMatrices
     parallaxes: Floats
@@ -29,15 +31,15 @@ def triangulate(
 ) -> Triangulated:
     """Row i of both feature tables shows point i."""
     a, b = (bearings(view, lens) @ pose[:3, :3].T for pose, view in ((map_from_one, one), (map_from_other, other)))
-    baseline, cosines = map_from_other[:3, 3] - map_from_one[:3, 3], (a * b).sum(axis=1)
+    baseline = map_from_other[:3, 3] - map_from_one[:3, 3]
+    cosines = (a * b).sum(axis=1)
     squared_sines = np.maximum(1 - cosines**2, 1e-12)
-    along_a, along_b = (
-        (a @ baseline - cosines * (b @ baseline)) / squared_sines,
-        (cosines * (a @ baseline) - b @ baseline) / squared_sines,
-    )
+    along_a = (a @ baseline - cosines * (b @ baseline)) / squared_sines
+    along_b = (cosines * (a @ baseline) - b @ baseline) / squared_sines
     points = map_from_one[:3, 3] + (a * along_a[:, None] + baseline + b * along_b[:, None]) / 2
 
-    count, both = len(points), Features.stack([one, other])
+    count = len(points)
+    both = Features.stack([one, other])
     order = np.arange(2 * count).reshape(2, count).T.ravel()
     poses = np.array([invert(map_from_one), invert(map_from_other)])
     observations = (
@@ -53,7 +55,8 @@ def triangulate(
 
     parallaxes = np.arcsin(np.sqrt(squared_sines))
     consistent = (along_a > 0) & (along_b > 0) & (chi2 < INLIER_CHI2 / 2)
-    size_a, size_b = along_a * LEVEL_SCALES[one.levels], along_b * LEVEL_SCALES[other.levels]
+    size_a = along_a * LEVEL_SCALES[one.levels]
+    size_b = along_b * LEVEL_SCALES[other.levels]
     determined = np.trace(covariances, axis1=1, axis2=2) < np.square(_MAX_DEPTH_SPREAD * along_a)
     same_size = (size_a < _MAX_SIZE_RATIO * size_b) & (size_b < _MAX_SIZE_RATIO * size_a)
     return Triangulated(

@@ -43,7 +43,8 @@ def relative_pose(first: Features, second: Features, lens: Lens, expected: Trans
     if not trials:
         return None
     pose, best = max(trials, key=lambda trial: int(trial[1].consistent.sum()))
-    support, direction = best.consistent.sum(), _direction(pose)
+    support = best.consistent.sum()
+    direction = _direction(pose)
     rivals = [found for other, found in trials if _direction(other) @ direction < _SAME_DIRECTION]
     if any(found.consistent.sum() > _RIVAL_SHARE * support for found in rivals) or support < 0.6 * len(first):
         return None
@@ -87,7 +88,8 @@ def _refine(
 ) -> tuple[Transform, Triangulated]:
     rows = np.flatnonzero(found.points[:, 2] > 0)
     both = Features.stack([second.take(rows), first.take(rows)])
-    cameras, owners = np.tile([0, 1], len(rows)), np.arange(len(rows)).repeat(2)
+    cameras = np.tile([0, 1], len(rows))
+    owners = np.arange(len(rows)).repeat(2)
     seen = both.take(cameras * len(rows) + owners)
     observations = Observations(cameras, owners, seen.measurements(lens), seen.sigmas(lens))
     pose = adjust_bundle(

@@ -28,25 +28,36 @@ def _sum_in_view(
     pans: Floats, tilts: Floats, forward: Float32s, left: Float32s, up: Float32s, lens: Floats, favour_centre: bool
 ) -> FloatMatrix:
     # Map the image to the square |x|, |y| <= depth, so that each axis takes one comparison.
-    zoom_x, zoom_y = np.float32(2 * lens[0] / lens[4]), 2 * lens[1] / lens[5]
-    shift_x, shift_y = np.float32(2 * lens[2] / lens[4] - 1), 2 * lens[3] / lens[5] - 1
+    zoom_x = np.float32(2 * lens[0] / lens[4])
+    zoom_y = 2 * lens[1] / lens[5]
+    shift_x = np.float32(2 * lens[2] / lens[4] - 1)
+    shift_y = 2 * lens[3] / lens[5] - 1
     widest = np.float32((1 + abs(shift_x)) ** 2)
     scores = np.empty((len(pans), len(tilts)))
-    across, ahead, above = np.empty_like(up), np.empty_like(up), np.empty_like(up)
-    weights, kept = np.sqrt(forward * forward + left * left + up * up), np.empty_like(up)
+    across = np.empty_like(up)
+    ahead = np.empty_like(up)
+    above = np.empty_like(up)
+    weights = np.sqrt(forward * forward + left * left + up * up)
+    kept = np.empty_like(up)
     for row, pan in enumerate(pans):
-        cos, sin, count = np.float32(math.cos(pan)), np.float32(math.sin(pan)), np.uint64(0)
+        cos = np.float32(math.cos(pan))
+        sin = np.float32(math.sin(pan))
+        count = np.uint64(0)
         for point in range(len(up)):  # keep only the points that some tilt could bring into view
             x, y, z = (
                 zoom_x * (sin * forward[point] - cos * left[point]),
                 cos * forward[point] + sin * left[point],
                 up[point],
             )
-            across[count], ahead[count], above[count], kept[count] = x, y, z, weights[point]
+            across[count] = x
+            ahead[count] = y
+            above[count] = z
+            kept[count] = weights[point]
             count += np.uint64(x * x < widest * (y * y + z * z))
         for column, tilt in enumerate(tilts):
             cos, sin = np.float32(math.cos(tilt)), np.float32(math.sin(tilt))
-            by_ahead, by_above = np.float32(zoom_y * sin + shift_y * cos), np.float32(shift_y * sin - zoom_y * cos)
+            by_ahead = np.float32(zoom_y * sin + shift_y * cos)
+            by_above = np.float32(shift_y * sin - zoom_y * cos)
             total = np.float32(0)
             for point in range(int(count)):
                 depth = cos * ahead[point] + sin * above[point]

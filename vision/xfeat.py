@@ -27,7 +27,8 @@ def decode(descriptors: Maps, logits: Maps, reliability: Maps, wanted: int) -> t
 def _sample(maps: Maps, pixels: FloatMatrix) -> Float32Matrix:
     """Bilinearly: a row of channels for each pixel."""
     cells = np.clip((pixels + 0.5) / STRIDE - 0.5, 0, np.subtract(maps.shape[:0:-1], 1.001))
-    (x, y), (right, down) = cells.astype(int).T, (cells % 1).T.astype(np.float32)
+    (x, y) = cells.astype(int).T
+    (right, down) = (cells % 1).T.astype(np.float32)
     upper = maps[:, y, x] * (1 - right) + maps[:, y, x + 1] * right
     lower = maps[:, y + 1, x] * (1 - right) + maps[:, y + 1, x + 1] * right
     return np.asarray((upper * (1 - down) + lower * down).T, np.float32)

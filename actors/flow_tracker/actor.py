@@ -25,6 +25,8 @@ _NEARBY_KEYFRAMES = np.arange(-2, 3)  # where the motion planner looks for the r
 
 
 class FlowTracker(NamedTuple):
+    """The flow method's step: from an image to an estimate."""
+
     extractor: FeatureExtractor
     estimator: FlowEstimator
     flow_map: FlowMap

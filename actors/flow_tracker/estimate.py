@@ -10,6 +10,8 @@ from vision.flow import Flow, Points
 
 
 class FlowEstimate(NamedTuple):
+    """Where one frame lies along the flow map."""
+
     tracking: Tracking
     pose: Planar  # in the frame that the chain's edges add up to
     inliers: Ints | slice | None = None  # rows of the frame's points
@@ -19,6 +21,8 @@ class FlowEstimate(NamedTuple):
 
 
 class FlowEstimator(Protocol):
+    """A teach, a repeat and a recording each estimate in their own way."""
+
     def step(self, frame: Frame, points: Points, cmd_odom: Planar | None) -> FlowEstimate:
         """`reckoned` is what the commands to the base add up to, if they are known."""
         ...

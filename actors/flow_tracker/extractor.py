@@ -17,9 +17,13 @@ _WORKING_PIXELS = 640 * 480
 
 
 class FeatureExtractor:
+    """Finds ORB or XFeat points, as viewing angles."""
+
     def __init__(self, lens: Lens, taught: Lens, features: int, model: XFeatModel | None) -> None:
         """Images are brought to one width, so that both passes see the same detail. Without a model, ORB is used."""
-        self._lens, self._features, self._model = lens, features, model
+        self._lens = lens
+        self._features = features
+        self._model = model
         width = taught.width * min(1.0, (_WORKING_PIXELS / (taught.width * taught.height)) ** 0.5)
         step = 32 if model else 1
         self._size = tuple(max(step * round(side / step), 64) for side in (width, width * lens.height / lens.width))
@@ -35,6 +39,7 @@ class FeatureExtractor:
             pixels, descriptors = decode(*self._model.run(image), self._features)
         else:
             found = extract_features(image, self._lens, self._features)
-            pixels, descriptors = found.pixels, found.descriptors
+            pixels = found.pixels
+            descriptors = found.descriptors
         pixels = (pixels + 0.5) * scale - 0.5
         return Points.of(self._lens.rays(pixels), descriptors), pixels.astype(np.float32)

@@ -18,23 +18,35 @@ from vision.arrays import FloatMatrix, Floats
 from vision.flow import Flow, Points
 from vision.poses import wrap
 
-_MIN_TRACKED, _MIN_RECOGNISED = 20, 40  # matches
-_LOCAL_SEARCH, _GLANCES_A_FRAME = 4, 100  # keyframes
+# Matches.
+_MIN_TRACKED = 20
+_MIN_RECOGNISED = 40
+# Keyframes.
+_LOCAL_SEARCH = 4
+_GLANCES_A_FRAME = 100
 _SKEW_SIGMA = 0.02
 _FLOW_SIGMA = 0.015
 _FLOW_SIGMAS_PER_RADIAN = np.array([0.15, 0.05])  # of zoom and of turn, for a robot that is turned away
 _PARALLAX_AHEAD = 0.3  # the share of the flow from an offset that the spread of depths leaves in doubt
 _PARALLAX_ASIDE = 1.5
 _FIRST_SIGMAS = np.array([0.3, 0.15, 0.3])  # ahead, left and heading
-_ROOT_METRE_SIGMAS, _ROOT_RADIAN_SIGMAS = np.array([0.05, 0.015, 0.025]), np.array([0.01, 0.01, 0.06])
+_ROOT_METRE_SIGMAS = np.array([0.05, 0.015, 0.025])
+_ROOT_RADIAN_SIGMAS = np.array([0.01, 0.01, 0.06])
 
 
 class FlowFollower:
+    """The `FlowEstimator` of a repeat."""
+
     def __init__(self, flow_map: FlowMap, confirm_frames: int, backward: bool) -> None:
-        self._flow_map, self._poses, self._nearness = flow_map, flow_map.poses(), flow_map.nearness()
-        self._confirm_frames, self._direction = confirm_frames, -1 if backward else 1
+        self._flow_map = flow_map
+        self._poses = flow_map.poses()
+        self._nearness = flow_map.nearness()
+        self._confirm_frames = confirm_frames
+        self._direction = -1 if backward else 1
         self._keyframe = len(flow_map.links) - 1 if backward else 0
-        self._offset, self._covariance = np.zeros(3), np.eye(3)  # of the base, in that keyframe's frame
+        # Of the base, in that keyframe's frame.
+        self._offset = np.zeros(3)
+        self._covariance = np.eye(3)
         self._cmd_odom: Planar | None = None
         self._confirmed = self._searches = 0
 
@@ -54,17 +66,20 @@ class FlowFollower:
         return FlowEstimate(state, (x, y, heading), window[0].rows, None, self._keyframe, window)
 
     def _predict(self, cmd_odom: Planar | None) -> None:
-        before, self._cmd_odom = self._cmd_odom, cmd_odom
+        before = self._cmd_odom
+        self._cmd_odom = cmd_odom
         if before and cmd_odom:
             step = _relative(np.array(before), np.array(cmd_odom))
             moved = _composed(self._offset, step)
             carry = np.array([[1, 0, self._offset[1] - moved[1]], [0, 1, moved[0] - self._offset[0]], [0, 0, 1]])
             noise = _ROOT_METRE_SIGMAS**2 * math.hypot(*step[:2]) + _ROOT_RADIAN_SIGMAS**2 * abs(step[2]) + 1e-7
-            self._offset, self._covariance = moved, carry @ self._covariance @ carry.T + np.diag(noise)
+            self._offset = moved
+            self._covariance = carry @ self._covariance @ carry.T + np.diag(noise)
 
     def _move_on(self) -> None:
         """To the nearest keyframe of the next few, which may lie behind if the route doubles back."""
-        here, count = _composed(self._poses[self._keyframe], self._offset), len(self._poses)
+        here = _composed(self._poses[self._keyframe], self._offset)
+        count = len(self._poses)
         nearby = [each for step in range(-1, 5) if 0 <= (each := self._keyframe + step * self._direction) < count]
         offsets = {each: _relative(self._poses[each], here) for each in nearby}
         self._keyframe = min(offsets, key=lambda each: math.hypot(*offsets[each] * (1, 1, 4 * TURN_LEVER_M)))
@@ -83,13 +98,16 @@ class FlowFollower:
     def _recognise(self, search: Search) -> bool:
         """Near the last place first. The rest of a long chain is gone through over several frames."""
         near = search.best_of(range(self._keyframe - _LOCAL_SEARCH, self._keyframe + _LOCAL_SEARCH + 1))
-        count, self._searches = len(self._poses), self._searches + 1
+        count = len(self._poses)
+        self._searches = self._searches + 1
         batches = math.ceil(count / _GLANCES_A_FRAME)
         far = search.best_anywhere(range(self._searches % batches, count, batches))
         best = far if search.worth(far) > 2 * search.worth(near) else near
         if search.worth(best) < _MIN_RECOGNISED:
             return False
-        self._keyframe, self._offset, self._covariance = best, np.zeros(3), np.diag(_FIRST_SIGMAS**2)
+        self._keyframe = best
+        self._offset = np.zeros(3)
+        self._covariance = np.diag(_FIRST_SIGMAS**2)
         self._correct(best, search.flow(best))
         return True
 
@@ -97,7 +115,9 @@ class FlowFollower:
         """Zoom measures how far the keyframe lies ahead; turn, the heading and the sideways offset together."""
         between = _relative(self._poses[keyframe], self._poses[self._keyframe])
         ahead, left, heading = _composed(between, self._offset)
-        nearness, cos, sin = self._nearness[keyframe], math.cos(between[2]), math.sin(between[2])
+        nearness = self._nearness[keyframe]
+        cos = math.cos(between[2])
+        sin = math.sin(between[2])
         rates = -np.array([[nearness, 0, 0], [0, nearness, 1]])
         surprise = np.array([flow.zoom, flow.turn]) - rates @ (ahead, left, wrap(heading))
         jacobian = rates @ np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])

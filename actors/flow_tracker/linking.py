@@ -12,15 +12,20 @@ from vision.flow import Flow, Points, measure_flow
 _MIN_POINTS = 40
 _MAX_TRAVEL = math.radians(4)  # signed flow stays near zero on a straight, so it alone would not do
 _MIN_MATCHED_SHARE = 0.25
-_MAX_DRIVEN_M, _DOUBLED_BACK_M = 0.4, 0.01
+_MAX_DRIVEN_M = 0.4
+_DOUBLED_BACK_M = 0.01
 
 
 class FlowKeyframer:
+    """The `FlowEstimator` of a teach."""
+
     def __init__(self, driven: bool) -> None:
         """A robot that is `driven` may not go on across a gap, where the frames of a recording may."""
         self._driven = driven
         self._last: FlowKeyframe | None = None
-        self._pose, self._cmd_odom = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)  # at the last keyframe
+        # At the last keyframe.
+        self._pose = (0.0, 0.0, 0.0)
+        self._cmd_odom = (0.0, 0.0, 0.0)
         self._farthest_m = 0.0
 
     def step(self, frame: Frame, points: Points, cmd_odom: Planar | None) -> FlowEstimate:
@@ -32,10 +37,14 @@ class FlowKeyframer:
             return FlowEstimate(Tracking.SEARCHING, self._pose)
         driven_m = math.nan if cmd_odom is None else self._driven_to(cmd_odom)
         link = FlowKeyframe(frame.stamp, frame.number, points, edge._replace(rows=None), driven_m)
-        pose, self._farthest_m = stepped(self._pose, link.length_m, edge.turn), max(self._farthest_m, abs(driven_m))
+        pose = stepped(self._pose, link.length_m, edge.turn)
+        self._farthest_m = max(self._farthest_m, abs(driven_m))
         is_keyframe = not edge.matches or self._has_moved_on(link)
         if is_keyframe:
-            self._last, self._pose, self._cmd_odom, self._farthest_m = link, pose, cmd_odom or pose, 0.0
+            self._last = link
+            self._pose = pose
+            self._cmd_odom = cmd_odom or pose
+            self._farthest_m = 0.0
         return FlowEstimate(
             Tracking.TRACKING,
             pose,
@@ -44,7 +53,8 @@ class FlowKeyframer:
         )
 
     def _driven_to(self, cmd_odom: Planar) -> float:
-        (x, y, heading), (then_x, then_y, then_heading) = cmd_odom, self._cmd_odom
+        (x, y, heading) = cmd_odom
+        (then_x, then_y, then_heading) = self._cmd_odom
         midway = (heading + then_heading) / 2
         return (x - then_x) * math.cos(midway) + (y - then_y) * math.sin(midway) if self._last else 0.0
 

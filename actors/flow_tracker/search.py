@@ -12,8 +12,11 @@ from drivers.devices import Frame
 from maps.flow_map import MIN_MATCHES, FlowMap
 from vision.flow import Flow, Points, measure_flow
 
-_GLANCE_POINTS, _SHORTLIST = 300, 6
-_BEHIND, _AHEAD = 2, 6  # keyframes, in a local search
+_GLANCE_POINTS = 300
+_SHORTLIST = 6
+# Keyframes, in a local search.
+_BEHIND = 2
+_AHEAD = 6
 _ZOOM_SIGMA = 0.2
 _FAR_ODDS = 0.7  # of a place outside the local search, against one inside
 _FADED_SHARE = 0.7
@@ -23,7 +26,8 @@ class Search:
     """One image against the chain. No keyframe is measured twice."""
 
     def __init__(self, flow_map: FlowMap, points: Points) -> None:
-        self._flow_map, self._points = flow_map, points
+        self._flow_map = flow_map
+        self._points = points
         self.flows: dict[int, Flow] = {}
 
     def flow(self, keyframe: int) -> Flow:
@@ -66,11 +70,14 @@ class FlowLocaliser:
     """Places a recording's frames, which may start anywhere and skip any distance."""
 
     def __init__(self, flow_map: FlowMap) -> None:
-        self._flow_map, self._poses = flow_map, flow_map.poses()
-        self._last, self._usual_worth = 0, math.inf
+        self._flow_map = flow_map
+        self._poses = flow_map.poses()
+        self._last = 0
+        self._usual_worth = math.inf
 
     def step(self, frame: Frame, points: Points, cmd_odom: Planar | None) -> FlowEstimate:
-        search, count = Search(self._flow_map, points), len(self._flow_map.links)
+        search = Search(self._flow_map, points)
+        count = len(self._flow_map.links)
         best = search.best_of(range(self._last - _BEHIND, self._last + _AHEAD + 1))
         if search.worth(best) < max(_FADED_SHARE * self._usual_worth, 2 * MIN_MATCHES):
             anywhere = search.best_anywhere(range(count))
@@ -79,7 +86,8 @@ class FlowLocaliser:
         if search.flow(best).matches < MIN_MATCHES:
             return FlowEstimate(Tracking.SEARCHING, tuple(self._poses[self._last]))
         usual = self._usual_worth if math.isfinite(self._usual_worth) else search.worth(best)
-        self._last, self._usual_worth = best, max(0.8 * usual + 0.2 * search.worth(best), search.worth(best))
+        self._last = best
+        self._usual_worth = max(0.8 * usual + 0.2 * search.worth(best), search.worth(best))
         x, y, heading = self._poses[best].tolist()
         flow = search.flow(best)
         return FlowEstimate(Tracking.TRACKING, (x, y, heading - flow.turn), flow.rows, None, best, search.window(best))

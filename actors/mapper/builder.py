@@ -20,17 +20,22 @@ _SCALE_DRIFT = {"odometry": 0.002, "unknown": 0.01}
 
 
 class Builder:
+    """Inserts keyframes: new landmarks, bundle adjustment and loop closing."""
+
     def __init__(self, info: MapInfo, scale_only: bool = False) -> None:
         """With `scale_only`, the wheels say how far the camera went, but not which way."""
-        self.editor, self.lens = MapEditor(MapGraph()), info.lens
-        self.scale_only, self._scales_by_wheels = scale_only, info.scale == "odometry"
+        self.editor = MapEditor(MapGraph())
+        self.lens = info.lens
+        self.scale_only = scale_only
+        self._scales_by_wheels = info.scale == "odometry"
         self._loops = LoopCloser(self.editor, Relocaliser(self.editor.graph), _SCALE_DRIFT.get(info.scale, 0.0))
         self._last_odometry: Transform | None = None
         self.news = ""  # for the operator; whoever passes it on clears it
 
     def insert(self, new: NewKeyframe) -> float | None:
         """The drift that was removed, if the keyframe closed a loop."""
-        editor, index = self.editor, self.append(new)
+        editor = self.editor
+        index = self.append(new)
         create_from_depth(editor, index, self.lens)
         create_from_motion(editor, index, self.lens)
         fuse_landmarks(editor, index, self.lens)
@@ -45,14 +50,16 @@ class Builder:
         store = self.editor.graph.landmarks
         np.add.at(store.times_expected, new.expected_ids, 1)
         np.add.at(store.times_found, new.found_ids, 1)
-        ids, link = new.landmark_ids.copy(), self._dead_reckoning(new)
+        ids = new.landmark_ids.copy()
+        link = self._dead_reckoning(new)
         return self.editor.add_keyframe(
             Keyframe(new.stamp, new.map_from_camera, new.angles, new.features, ids, [], new.starts_submap, link)
         )
 
     def _dead_reckoning(self, new: NewKeyframe) -> Transform | None:
         """The motion since the last keyframe, where sight cannot give it: across a gap, or for a monocular scale."""
-        before, self._last_odometry = self._last_odometry, new.odometry_from_camera
+        before = self._last_odometry
+        self._last_odometry = new.odometry_from_camera
         if not (keyframes := self.editor.graph.keyframes):
             return None
         seen = invert(keyframes[-1].map_from_camera) @ new.map_from_camera

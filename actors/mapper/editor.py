@@ -8,6 +8,8 @@ from vision.arrays import Ints
 
 
 class MapEditor:
+    """The only way in which the mapper changes its graph."""
+
     def __init__(self, graph: MapGraph) -> None:
         self.graph = graph
         self.changed: set[int] = set()

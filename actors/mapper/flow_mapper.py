@@ -15,9 +15,12 @@ class FlowMapper:
     """On a repeat it has no writer, and nothing to do: the flow tracker holds the whole chain."""
 
     def __init__(self, writer: MapWriter | None = None) -> None:
-        self.graph, self._writer = FlowMap([]), writer
+        self.graph = FlowMap([])
+        self._writer = writer
         self._tip: FlowKeyframe | None = None
-        self._saved, self._saved_at, self._length_m = 0, -math.inf, 0.0
+        self._saved = 0
+        self._saved_at = -math.inf
+        self._length_m = 0.0
 
     def step(self, request: MapRequest) -> MapResponse:
         assert isinstance(request, NewFlowKeyframe)
@@ -39,7 +42,8 @@ class FlowMapper:
         length_m = round(self._length_m + (abs(self._tip.length_m) if self._tip else 0), 2)
         totals = {"keyframes": self._saved + len(links), "length_m": length_m, "submaps": 1 + len(self.graph.gaps)}
         self._writer.store(enumerate(map(flow_map.pack, links), self._saved), complete=complete, **totals)
-        self._saved, self._saved_at = len(self.graph.links), links[-1].stamp if links else self._saved_at
+        self._saved = len(self.graph.links)
+        self._saved_at = links[-1].stamp if links else self._saved_at
 
     def end_route(self) -> None:
         """End it with the newest frame."""

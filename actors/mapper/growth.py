@@ -61,7 +61,8 @@ def create_from_motion(editor: MapEditor, index: int, lens: Lens) -> None:
         theirs = np.flatnonzero(neighbour.landmark_ids == NO_LANDMARK)
         motion = invert(keyframe.map_from_camera) @ neighbour.map_from_camera
         matches = match_epipolar(keyframe.features.take(ours), neighbour.features.take(theirs), motion, lens)
-        ours, theirs = ours[matches.landmarks], theirs[matches.features]
+        ours = ours[matches.landmarks]
+        theirs = theirs[matches.features]
         found = triangulate(
             keyframe.map_from_camera,
             keyframe.features.take(ours),
@@ -81,12 +82,14 @@ def fuse_landmarks(editor: MapEditor, index: int, lens: Lens) -> None:
 
 def fuse_into(editor: MapEditor, index: int, landmark_ids: Ints, lens: Lens) -> None:
     """Each of the landmarks that a keyframe turns out to show is a new observation, or a twin of one that it has."""
-    keyframe, store = editor.graph.keyframes[index], editor.graph.landmarks
+    keyframe = editor.graph.keyframes[index]
+    store = editor.graph.landmarks
     unseen = store.copy_out(
         landmark_ids[store.alive[landmark_ids] & ~store.membership(keyframe.observed)[landmark_ids]]
     )
     matches = match_at(keyframe.map_from_camera, unseen, keyframe.features, lens)
-    sought, held = unseen.ids[matches.landmarks], keyframe.landmark_ids[matches.features]
+    sought = unseen.ids[matches.landmarks]
+    held = keyframe.landmark_ids[matches.features]
     vacant = held == NO_LANDMARK
     editor.observe(index, matches.features[vacant], sought[vacant])
     twins = ~vacant & ~store.membership(landmark_ids)[held]  # two that are known side by side are not twins
@@ -107,18 +110,15 @@ def _baseline(one: Keyframe, other: Keyframe) -> float:
 
 
 def _create(editor: MapEditor, index: int, slots: Ints, positions: FloatMatrix, covariances: FloatMatrices) -> Ints:
-    keyframe, store = editor.graph.keyframes[index], editor.graph.landmarks
+    keyframe = editor.graph.keyframes[index]
+    store = editor.graph.landmarks
     rays = positions - keyframe.map_from_camera[:3, 3]
     distances = np.linalg.norm(rays, axis=1)
     ids = store.allocate(len(slots), index)
-    store.positions[ids], store.covariances[ids], store.descriptors[ids] = (
-        positions,
-        covariances,
-        keyframe.features.descriptors[slots],
-    )
-    store.view_directions[ids], store.reaches[ids] = (
-        rays / distances[:, None],
-        distances * LEVEL_SCALES[keyframe.features.levels[slots]],
-    )
+    store.positions[ids] = positions
+    store.covariances[ids] = covariances
+    store.descriptors[ids] = keyframe.features.descriptors[slots]
+    store.view_directions[ids] = rays / distances[:, None]
+    store.reaches[ids] = distances * LEVEL_SCALES[keyframe.features.levels[slots]]
     editor.observe(index, slots, ids)
     return ids

@@ -18,10 +18,12 @@ from vision.pose_graph import Loop, Similarity, optimise_chain, scaled, split
 from vision.poses import invert, separation
 
 _MIN_GAP_KEYFRAMES = 15
-_CELL_PX, _SEARCH_PX = 96, 25.0
+_CELL_PX = 96
+_SEARCH_PX = 25.0
 _MIN_EXPLAINED = 0.3  # of the image's features that lie near an inlier; one poster among other things is too few
 _MAX_DRIFT_SIGMAS = 4.0
-_AGREEMENT_M, _AGREEMENT_RAD = 0.1, 0.03
+_AGREEMENT_M = 0.1
+_AGREEMENT_RAD = 0.03
 _MAX_TIES = 60
 # Over one root metre of good tracking.
 _DRIFT_M = 0.005
@@ -33,14 +35,20 @@ _LOOP_SIGMAS = np.array([0.002] * 3 + [0.0005] * 3 + [0.002])
 
 
 class Sighting(NamedTuple):
+    """A loop that one keyframe has seen, and that a second must confirm."""
+
     keyframe: int
     correction: Similarity  # the old map's frame from the drifted one's
 
 
 class LoopCloser:
+    """Looks for an old place in each new keyframe, and optimises the pose graph if it is there."""
+
     def __init__(self, editor: MapEditor, places: Relocaliser, scale_drift: float) -> None:
         """`scale_drift` is how much the map's scale may wander, per root metre."""
-        self._editor, self._places, self._scale_drift = editor, places, scale_drift
+        self._editor = editor
+        self._places = places
+        self._scale_drift = scale_drift
         self._last: Sighting | None = None
         self._doubts: list[float] = []
 
@@ -49,9 +57,11 @@ class LoopCloser:
         graph = self._editor.graph
         if not len(graph.keyframes[index].observed) or (place := self._detect(index, lens)) is None:
             return None
-        keyframe, found = graph.keyframes[index], place.fix.estimate.map_from_camera
+        keyframe = graph.keyframes[index]
+        found = place.fix.estimate.map_from_camera
         target = scaled(found, self._scale_ratio(index, place))
-        last, self._last = self._last, Sighting(index, target @ invert(keyframe.map_from_camera))
+        last = self._last
+        self._last = Sighting(index, target @ invert(keyframe.map_from_camera))
         drift = math.dist(found[:3, 3], keyframe.map_from_camera[:3, 3])
         if (
             last is None
@@ -73,11 +83,13 @@ class LoopCloser:
     def _detect(self, index: int, lens: Lens) -> Candidate | None:
         """Try the old keyframe that looks most like this one and the one that lies nearest, if drift can reach them."""
         graph = self._editor.graph
-        keyframe, neighbours = graph.keyframes[index], graph.covisible(index)
+        keyframe = graph.keyframes[index]
+        neighbours = graph.covisible(index)
         old = [other for other in range(index - _MIN_GAP_KEYFRAMES + 1) if other not in neighbours]
         if not old:
             return None
-        here, poses = keyframe.map_from_camera, np.array([each.map_from_camera for each in graph.keyframes])
+        here = keyframe.map_from_camera
+        poses = np.array([each.map_from_camera for each in graph.keyframes])
         distances = np.linalg.norm(poses[:, :3, 3] - here[:3, 3], axis=1)
         reach_m, reach_rad = self._possible_drift(distances)
         view_m = np.median(np.linalg.norm(graph.landmarks.positions[keyframe.observed] - here[:3, 3], axis=1)) / 2
@@ -122,7 +134,8 @@ class LoopCloser:
 
     def _scale_ratio(self, index: int, place: Candidate) -> float:
         """How much further away the old map has the things that both know."""
-        keyframe, inliers = self._editor.graph.keyframes[index], place.fix.inliers
+        keyframe = self._editor.graph.keyframes[index]
+        inliers = place.fix.inliers
         ids = keyframe.landmark_ids[inliers.features]
         both = ids != NO_LANDMARK
         if not self._scale_drift or both.sum() < 10:

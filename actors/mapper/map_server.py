@@ -14,14 +14,19 @@ from vision.lens import Lens
 
 
 class MapResponse(NamedTuple):
+    """What a request leaves to be published."""
+
     local_map: LocalMap | None = None
     place: Relocalisation | None = None
     news: str = ""  # for the operator
 
 
 class MapServer:
+    """Gives the local map around the robot, and relocalises it in the whole map."""
+
     def __init__(self, graph: MetricMap, lens: Lens) -> None:
-        self.graph, self._lens = graph, lens
+        self.graph = graph
+        self._lens = lens
         self._places = Relocaliser(graph)
         self._anchor: int | None = None
 

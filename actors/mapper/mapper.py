@@ -21,6 +21,8 @@ _SAVE_EVERY_S = 1.0
 
 
 class Mapper(MapServer):
+    """Adds keyframes and the route to a new map, and saves it as it grows."""
+
     graph: MapGraph
 
     def __init__(self, info: MapInfo, writer: MapWriter | None = None, builder: Builder | None = None) -> None:
@@ -33,7 +35,9 @@ class Mapper(MapServer):
         self._loops = 0
         self._last_laid: Visit | None = None
         self._tip: Visit | None = None  # the newest visit, if it was too close to the last to be laid
-        self._length_m, self._stamp, self._saved_at = 0.0, -math.inf, -math.inf
+        self._length_m = 0.0
+        self._stamp = -math.inf
+        self._saved_at = -math.inf
 
     def step(self, request: MapRequest) -> MapResponse:
         self._stamp = request.stamp
@@ -81,7 +85,8 @@ class Mapper(MapServer):
     def finish(self, complete: bool, route_length_m: float = 0.0) -> None:
         """End the route, and save. A known length gives a scale to a map with none."""
         self.end_route()
-        mount, scale = self._info.mount, self._info.scale
+        mount = self._info.mount
+        scale = self._info.scale
         if complete and route_length_m and scale == "unknown":
             self.graph.scale_to_length(mount, route_length_m)
             self._editor.changed.update(range(len(self.graph.keyframes)))
@@ -90,12 +95,15 @@ class Mapper(MapServer):
         self.save(complete=complete, scale=scale)
 
     def _insert(self, new: NewKeyframe) -> MapResponse:
-        index, where = len(self.graph.keyframes), f"{self._length_m:.1f} m along the route"
+        index = len(self.graph.keyframes)
+        where = f"{self._length_m:.1f} m along the route"
         news = f"a new sub-map begins {where}" if new.starts_submap and index else ""
         if (drift := self._builder.insert(new)) is not None:
-            self._loops, news = self._loops + 1, f"closed a loop {where}, removing {drift:.2f} m of drift"
+            self._loops = self._loops + 1
+            news = f"closed a loop {where}, removing {drift:.2f} m of drift"
         news = "; ".join(filter(None, [self._builder.news, news]))
-        self._lens, self._builder.news = self._builder.lens, ""
+        self._lens = self._builder.lens
+        self._builder.news = ""
         return self._serve(index)._replace(news=news)
 
     def _extend_trajectory(self, visit: Visit, spacing_m: float) -> None:
@@ -110,11 +118,10 @@ class Mapper(MapServer):
         inliers = len(anchor.features if visit.stamp == anchor.stamp else visit.inlier_ids)
         anchor.trajectory.append(TrajectorySample(visit.stamp, visit.anchor_from_camera, visit.angles, inliers))
         self._editor.changed.add(visit.anchor)
-        self._last_laid, self._tip = visit, None
+        self._last_laid = visit
+        self._tip = None
 
     def _map_from_base(self, visit: Visit) -> Transform:
-        map_from_camera, mount = (
-            self.graph.keyframes[visit.anchor].map_from_camera @ visit.anchor_from_camera,
-            self._info.mount,
-        )
+        map_from_camera = self.graph.keyframes[visit.anchor].map_from_camera @ visit.anchor_from_camera
+        mount = self._info.mount
         return map_from_camera @ invert(mount.base_from_camera(visit.angles)) if mount else map_from_camera

@@ -17,7 +17,9 @@ from vision.reprojection import INLIER_CHI2
 
 _FREE_KEYFRAMES = 8
 _FIXED_KEYFRAMES = 16
-_OFFSET_STEP, _MAX_OFFSET = 0.05, 3.0  # in standard deviations of one inverse depth
+# In standard deviations of one inverse depth.
+_OFFSET_STEP = 0.05
+_MAX_OFFSET = 3.0
 
 
 class Sightings(NamedTuple):
@@ -34,7 +36,8 @@ def adjust_around(editor: MapEditor, index: int, lens: Lens) -> Lens:
 
     Gives the lens with its depth offset refined, which motion reveals: parallax and disparity must agree.
     """
-    graph, store = editor.graph, editor.graph.landmarks
+    graph = editor.graph
+    store = editor.graph.landmarks
     window = [index, *graph.covisible(index)[: _FREE_KEYFRAMES - 1]]
     ids = graph.seen_by(window)
     if not len(ids):
@@ -58,7 +61,8 @@ def adjust_around(editor: MapEditor, index: int, lens: Lens) -> Lens:
 
     for keyframe, pose in zip(free, adjusted.map_from_cameras, strict=False):
         graph.keyframes[keyframe].map_from_camera = pose
-    store.positions[ids], store.covariances[ids] = adjusted.points, adjusted.covariances
+    store.positions[ids] = adjusted.points
+    store.covariances[ids] = adjusted.covariances
     editor.changed.update(free)
     editor.touch(ids)
 

@@ -13,6 +13,8 @@ from vision.lens import Lens
 
 
 class Revision(FrozenStruct, frozen=True):
+    """The new state of one keyframe."""
+
     keyframe: int
     map_from_camera: Transform
     landmark_ids: Ints
@@ -30,7 +32,8 @@ class MapUpdate(FrozenStruct, frozen=True):
 
 
 def insert_and_diff(builder: Builder, new: NewKeyframe) -> MapUpdate:
-    graph, changed = builder.editor.graph, builder.editor.changed
+    graph = builder.editor.graph
+    changed = builder.editor.changed
     changed.clear()
     drift = builder.insert(new)
     revised = [(index, graph.keyframes[index]) for index in sorted(changed)]
@@ -40,6 +43,8 @@ def insert_and_diff(builder: Builder, new: NewKeyframe) -> MapUpdate:
 
 
 class MirroredBuilder(Builder):
+    """Applies the worker's updates, and builds by itself once the worker is gone."""
+
     def __init__(self, info: MapInfo, scale_only: bool, ask: Callable[[NewKeyframe], MapUpdate | str]) -> None:
         """`ask` gives the cause in words if the other builder is out of reach, and is not asked again."""
         super().__init__(info, scale_only)
@@ -48,14 +53,17 @@ class MirroredBuilder(Builder):
     def insert(self, new: NewKeyframe) -> float | None:
         update = self._ask(new) if self._ask else None
         if isinstance(update, str):
-            self._ask, self.news = None, f"the robot maps on by itself: {update}"
+            self._ask = None
+            self.news = f"the robot maps on by itself: {update}"
         if not isinstance(update, MapUpdate):
             return super().insert(new)
-        graph, store = self.editor.graph, self.editor.graph.landmarks
+        graph = self.editor.graph
+        store = self.editor.graph.landmarks
         store.allocate(update.allocated - store.count, self.append(new))
         for revision in update.revisions:
             keyframe = graph.keyframes[revision.keyframe]
-            keyframe.map_from_camera, keyframe.landmark_ids = revision.map_from_camera, revision.landmark_ids.copy()
+            keyframe.map_from_camera = revision.map_from_camera
+            keyframe.landmark_ids = revision.landmark_ids.copy()
             keyframe.stretch(revision.scale / keyframe.scale)
             store.note_observer(keyframe.observed, revision.keyframe)
             store.alive[store.created_by(revision.keyframe)] = False

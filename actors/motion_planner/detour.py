@@ -10,8 +10,12 @@ from vision.arrays import FloatMatrix, Floats, Ints
 from vision.jit import kernel
 
 _LANE_M = 0.05
-_SPARE_M, _COMFORT_M = 0.04, 0.2  # beyond the keep-out: needed, and liked
-_CRAMPED_COST, _SLOPE_COST, _SIDE_SWITCH_COST = 100.0, 1.3, 0.4
+# Beyond the keep-out: needed, and liked.
+_SPARE_M = 0.04
+_COMFORT_M = 0.2
+_CRAMPED_COST = 100.0
+_SLOPE_COST = 1.3
+_SIDE_SWITCH_COST = 0.4
 _MAX_SLOPE = 2.0
 
 
@@ -43,14 +47,16 @@ def _growth(path: ReferencePath) -> FloatMatrix:
 def _cheapest_lanes(costs: FloatMatrix, start: int, widest_change: int, change_cost: float) -> Ints:
     """A lane for each row, or none at all if every path has an infinite cost."""
     rows, lanes = costs.shape
-    to_go, choices = costs.copy(), np.zeros((rows, lanes), np.int64)
+    to_go = costs.copy()
+    choices = np.zeros((rows, lanes), np.int64)
     for row in range(rows - 2, -1, -1):
         for lane in range(lanes):
             least = np.inf
             for other in range(max(lane - widest_change, 0), min(lane + widest_change + 1, lanes)):
                 cost = to_go[row + 1, other] + change_cost * (other - lane) ** 2
                 if cost < least:
-                    least, choices[row, lane] = cost, other
+                    least = cost
+                    choices[row, lane] = other
             to_go[row, lane] += least
     path = np.full(rows if to_go[0, start] < np.inf else 0, start)
     for row in range(1, len(path)):

@@ -19,10 +19,18 @@ from vision.arrays import FloatMatrix, Points2D
 from vision.poses import to_planar, wrap
 
 _NEUTRAL_BEYOND = math.radians(150)  # from the goal's direction; the paper's segment of 60 degrees
-_DEAD_ZONE_M, _SPREAD_M = 0.12, 0.36  # its 50 and 150 pixels, for a view 1.5 m wide
-_MAX_CENTRE_M, _BEYOND_AXIS = 1.5, 1.4  # a slanted view shows more floor beyond its optical axis than before it
-_PASSED_M, _ARRIVED_M, _HOMING_M = 0.4, 0.08, 1.5
-_STALL_S, _GIVE_UP_S = 25.0, 75.0  # in motion without coming any nearer
+# Its 50 and 150 pixels, for a view 1.5 m wide.
+_DEAD_ZONE_M = 0.12
+_SPREAD_M = 0.36
+# A slanted view shows more floor beyond its optical axis than before it.
+_MAX_CENTRE_M = 1.5
+_BEYOND_AXIS = 1.4
+_PASSED_M = 0.4
+_ARRIVED_M = 0.08
+_HOMING_M = 1.5
+# In motion without coming any nearer.
+_STALL_S = 25.0
+_GIVE_UP_S = 75.0
 _SKIRTING = math.radians(20), math.radians(45), math.radians(100)  # off the goal: where it ends, begins, and the most
 _WARY_PACE = 0.5
 _SMOOTHING = 0.25  # from frame to frame
@@ -52,15 +60,23 @@ def feature_force(features: Points2D, goal: complex) -> complex:
 
 
 class FieldReference:
+    """The `ReferenceSource` of a teach by waypoints: a potential field toward the goal and toward texture."""
+
     distance_m: float | None = None
     goal_error_m: float | None = None
 
     def __init__(self, waypoints: FloatMatrix, settings: FieldSettings, drive: DriveSettings) -> None:
         """`waypoints` are in the map, whose origin is where the base starts."""
-        self._waypoints, self._settings, self._drive = [complex(*point) for point in waypoints], settings, drive
+        self._waypoints = [complex(*point) for point in waypoints]
+        self._settings = settings
+        self._drive = drive
         self._count = len(waypoints)
-        self._place, self._direction = 0j, 0j
-        self._nearest_m, self._stalled_s, self._stamp, self._side = math.inf, 0.0, math.inf, 0.0
+        self._place = 0j
+        self._direction = 0j
+        self._nearest_m = math.inf
+        self._stalled_s = 0.0
+        self._stamp = math.inf
+        self._side = 0.0
 
     @property
     def progress(self) -> float:
@@ -107,9 +123,11 @@ class FieldReference:
     def _note_progress(self, place: complex) -> None:
         self._place = place
         while self._waypoints and abs(self._waypoints[0] - place) < (_PASSED_M if self._waypoints[1:] else _ARRIVED_M):
-            self._waypoints, self._nearest_m = self._waypoints[1:], math.inf
+            self._waypoints = self._waypoints[1:]
+            self._nearest_m = math.inf
         if self._waypoints and (distance := abs(self._waypoints[0] - place)) < self._nearest_m - 0.1:
-            self._nearest_m, self._stalled_s = distance, 0.0
+            self._nearest_m = distance
+            self._stalled_s = 0.0
 
     def _goal_weight(self, inliers: int, distance_m: float) -> float:
         """Equation 9. The goal wins when it is near, and in a local minimum, where the features only lead round."""
@@ -119,7 +137,8 @@ class FieldReference:
 
 def _seen_from_above(pose: Pose, local_map: LocalMap) -> Points2D:
     """The inliers, from the middle of the floor that is in view."""
-    (x, y, height), (ahead_x, ahead_y, up) = pose.map_from_camera[:3, 3], pose.map_from_camera[:3, 2]
+    (x, y, height) = pose.map_from_camera[:3, 3]
+    (ahead_x, ahead_y, up) = pose.map_from_camera[:3, 2]
     centre = complex(x, y) + complex(ahead_x, ahead_y) * min(_BEYOND_AXIS * height / max(-up, 1e-6), _MAX_CENTRE_M)
     found = local_map.landmarks.positions[np.isin(local_map.landmarks.ids, pose.inlier_ids)]
     return np.asarray(found[:, 0] + 1j * found[:, 1] - centre)

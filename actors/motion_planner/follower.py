@@ -152,7 +152,8 @@ class Follower:
         return Velocity(forward * pace, turn * pace)
 
     def _remaining(self, offset: Offset, last: int) -> float:
-        route, row = self._route, self._row
+        route = self._route
+        row = self._row
         past = offset.ahead * route.advances[row] + TURN_LEVER_M**2 * offset.heading * route.turns[row]
         return float((last - row) * SPACING_M - past)
 

@@ -19,9 +19,11 @@ from vision.arrays import Bools, FloatMatrix, Points2D
 
 _STANDOFF_M = 0.2  # short of where the footprint would touch an obstacle
 _BERTH_M = 0.5  # more, for something that moves
-_PURSUIT_M, _PURSUIT_S = 0.45, 1.0
+_PURSUIT_M = 0.45
+_PURSUIT_S = 1.0
 _PASSING_MPS = 0.5
-_REJOINED_M, _REJOINED_RAD = 0.03, math.radians(6)
+_REJOINED_M = 0.03
+_REJOINED_RAD = math.radians(6)
 _MAX_COMPROMISE = math.radians(25)  # between the goal and the best free arc; beyond it, turn in place
 _TURN_ACCELERATION = 1.0
 _MAX_STEP_S = 0.1
@@ -32,15 +34,22 @@ _FACING_GAIN = 2.0  # per second
 
 
 class MotionPlanner:
+    """Turns the reference path and the obstacle grid into a velocity."""
+
     def __init__(self, reference: ReferenceSource, settings: DriveSettings, radius_m: float, margin_m: float) -> None:
-        self.reference, self._settings = reference, settings
-        self._radius_m, self._keep_out_m = radius_m, radius_m + margin_m
-        self._stamp, self._side = -math.inf, 0.0  # of the route that it is passing on; 0 while it is not
+        self.reference = reference
+        self._settings = settings
+        self._radius_m = radius_m
+        self._keep_out_m = radius_m + margin_m
+        # Of the route that it is passing on; 0 while it is not.
+        self._stamp = -math.inf
+        self._side = 0.0
 
     def step(
         self, pose: Pose, local_map: LocalMap | None, grid: Grid | None, moving: Velocity, cmd_odom: Planar = (0, 0, 0)
     ) -> Command:
-        elapsed, self._stamp = min(pose.stamp - self._stamp, _MAX_STEP_S), pose.stamp
+        elapsed = min(pose.stamp - self._stamp, _MAX_STEP_S)
+        self._stamp = pose.stamp
         is_sound = np.isfinite(pose.map_from_base).all()  # NaN would pass for the end of the route
         path = self.reference.path(pose, local_map, moving) if is_sound else Phase.WAITING
         if isinstance(path, Phase) or grid is None:
@@ -53,7 +62,8 @@ class MotionPlanner:
         top_speed = math.sqrt(self._settings.acceleration_mps2 * room_m)
         if path.steering and not self._side:
             progress_mps = math.hypot(path.steering.forward, TURN_LEVER_M * path.steering.turn)
-            wanted, trajectory = path.steering.scaled(min(1, top_speed / max(progress_mps, 1e-9))), NO_POINTS
+            wanted = path.steering.scaled(min(1, top_speed / max(progress_mps, 1e-9)))
+            trajectory = NO_POINTS
         elif steered := self._steer_along(way, path, costmap, min(top_speed, path.speed_mps), moving):
             wanted, trajectory = steered
         else:
@@ -96,11 +106,13 @@ class MotionPlanner:
         self, way: Points2D, path: ReferencePath, costmap: LocalCostmap, speed: float, moving: Velocity
     ) -> tuple[Velocity, FloatMatrix] | None:
         """On the free arc that ends nearest to a spot a little way on; or by turning to face that spot."""
-        sign, reach = -1 if path.backward else 1, max(_PURSUIT_M, _PURSUIT_S * abs(moving.forward))
+        sign = -1 if path.backward else 1
+        reach = max(_PURSUIT_M, _PURSUIT_S * abs(moving.forward))
         beyond = np.abs(way[1:]) >= reach
         goal = complex(way[1 + beyond.argmax()] if beyond.any() else way[-1])
         goal *= min(1, reach / max(abs(goal), 1e-9))
-        bearing, shown = cmath.phase(sign * goal), np.column_stack([way.real, way.imag])
+        bearing = cmath.phase(sign * goal)
+        shown = np.column_stack([way.real, way.imag])
         arc = best_arc(goal or sign * _NUDGE_M, costmap, self._radius_m, self._keep_out_m + _ARC_SLACK_M, path.backward)
         if arc is None or abs(arc.bearing - bearing) > _MAX_COMPROMISE:
             return (Velocity(0.0, _FACING_GAIN * bearing), shown) if abs(bearing) > _REJOINED_RAD else None

@@ -10,7 +10,8 @@ from maps.route import CLOSED_M, SPACING_M, TURN_LEVER_M, Route
 from vision.arrays import Floats, Ints
 from vision.poses import wrap
 
-_SAME_SPOT_M, _NEAR_LAST_M = 0.3, 1.0
+_SAME_SPOT_M = 0.3
+_NEAR_LAST_M = 1.0
 
 
 class Offset(NamedTuple):
@@ -52,12 +53,16 @@ def advance(route: Route, pose: Planar, last: int, window_m: float) -> int:
 
 def offset_from(route: Route, row: int, pose: Planar) -> Offset:
     x, y, heading = route.poses[row].tolist()
-    dx, dy, cos, sin = pose[0] - x, pose[1] - y, math.cos(heading), math.sin(heading)
+    dx = pose[0] - x
+    dy = pose[1] - y
+    cos = math.cos(heading)
+    sin = math.sin(heading)
     return Offset(dx * cos + dy * sin, dy * cos - dx * sin, wrap(pose[2] - heading))
 
 
 def _around(route: Route, row: int, window_m: float) -> Ints:
-    half, leg = math.ceil(window_m / 2 / SPACING_M), route.leg_at(row)
+    half = math.ceil(window_m / 2 / SPACING_M)
+    leg = route.leg_at(row)
     return np.arange(max(row - half, leg.start), min(row + half + 1, leg.stop))
 
 

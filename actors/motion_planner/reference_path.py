@@ -26,6 +26,8 @@ class ReferencePath(NamedTuple):
 
 
 class ReferenceSource(Protocol):
+    """Says which way to go: a taught route, or waypoints."""
+
     distance_m: float | None  # along the route, if there is one
     goal_error_m: float | None  # once the route is used up
 

@@ -15,7 +15,9 @@ from maps.keyframes import LocalMap
 from maps.route import Route
 from vision.arrays import Floats
 
-_SIGMA, _WINDOW_SIGMA = 20 / 716, 1.0  # the paper's 20 pixels, at its focal length
+# The paper's 20 pixels, at its focal length.
+_SIGMA = 20 / 716
+_WINDOW_SIGMA = 1.0
 _SHORTEST_M = 0.3
 _AHEAD_S = 2.0
 _AHEAD_M = 0.5
@@ -25,10 +27,8 @@ _GOALS = (0.0, math.pi / 4, -math.pi / 4)  # its [1, 0], [1, 1] and [1, -1]
 def movement_probabilities(turns: Sequence[float]) -> Floats:
     """Equations 9 and 10: straight, left and right."""
     flows = np.array(turns)
-    weights, straight = (
-        np.exp(-0.5 * (np.arange(len(flows)) / _WINDOW_SIGMA) ** 2),
-        np.exp(-0.5 * (flows / _SIGMA) ** 2),
-    )
+    weights = np.exp(-0.5 * (np.arange(len(flows)) / _WINDOW_SIGMA) ** 2)
+    straight = np.exp(-0.5 * (flows / _SIGMA) ** 2)
     return np.asarray(
         np.array([straight, (flows > 0) * (1 - straight), (flows < 0) * (1 - straight)]) @ weights / weights.sum()
     )
@@ -42,7 +42,8 @@ class ThreeWay(Follower):
         self._flow_matches = flow_matches
 
     def path(self, pose: Pose, local_map: LocalMap | None, moving: Velocity) -> ReferencePath | Phase:
-        along, placement = super().path(pose, local_map, moving), self._flow_matches.value
+        along = super().path(pose, local_map, moving)
+        placement = self._flow_matches.value
         if isinstance(along, Phase) or along.backward or abs(along.points[-1]) < _SHORTEST_M:
             return along  # the three movements all lead forward
         if placement is None:

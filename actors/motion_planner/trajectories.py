@@ -22,6 +22,8 @@ _FINAL_HEADINGS = np.exp(2j * _BEARINGS)
 
 
 class Arc(NamedTuple):
+    """A constant-curvature trajectory that the base could drive."""
+
     bearing: float  # of its end, from the direction of travel
     curvature: float
     points: Points2D
@@ -34,7 +36,8 @@ def score(goal_bearing: float, end_bearings: Floats) -> Floats:
 
 def best_arc(goal: complex, costmap: LocalCostmap, radius_m: float, keep_out_m: float, backward: bool) -> Arc | None:
     """None if every arc touches an obstacle, or leads where the lidar has not seen."""
-    sign, reach = -1 if backward else 1, abs(goal)
+    sign = -1 if backward else 1
+    reach = abs(goal)
     arcs = sign * reach * _ARCS
     noses = arcs[:, -1] + sign * radius_m * _FINAL_HEADINGS
     is_free = (costmap.is_known(arcs) & ~costmap.touches(arcs, keep_out_m)).all(axis=1) & costmap.is_known(noses)

@@ -13,7 +13,8 @@ from drivers.clock import Clock
 from drivers.devices import Frame
 from maps.keyframes import LocalMap
 
-_TRACK_COST_S, _RESUME_COST_S = 0.015, 0.003
+_TRACK_COST_S = 0.015
+_RESUME_COST_S = 0.003
 
 
 async def track(

@@ -16,6 +16,8 @@ from vision.stereo import match_stereo
 
 
 class FeatureFrontend:
+    """Rectifies a frame, extracts its features, and finds their depth."""
+
     def __init__(self, sensor: Sensor, calibration: Calibration, features: int) -> None:
         """`features` is the number for a 640x480 image; a larger one gets up to twice that."""
         check_image_size(calibration.lens.width, calibration.lens.height)

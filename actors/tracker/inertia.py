@@ -19,11 +19,15 @@ _MAX_SURPRISE = 400.0  # squared standard deviations; more is a jump of the esti
 
 
 class InertialModel:
+    """An error-state Kalman filter over the IMU, corrected by the camera's poses."""
+
     def __init__(self, model: ImuModel) -> None:
-        self._model, self._into_camera = model, adjoint(model.camera_from_imu)
+        self._model = model
+        self._into_camera = adjoint(model.camera_from_imu)
         self._state: InertialState | None = None
         self._samples: FloatMatrix | None = None
-        self._stamp, self._weighed_at = math.inf, -math.inf
+        self._stamp = math.inf
+        self._weighed_at = -math.inf
 
     @property
     def spread_m(self) -> float:
@@ -32,7 +36,8 @@ class InertialModel:
 
     def predict(self, stamp: float, samples: FloatMatrix | None) -> PoseWithInformation | None:
         """None until a first pose is known, and after a gap in the samples."""
-        start, self._stamp = self._stamp, stamp
+        start = self._stamp
+        self._stamp = stamp
         self._samples = samples if samples is not None and len(samples) and np.isfinite(samples).all() else None
         if self._state is None or self._samples is None or stamp <= start:
             self._state = None
@@ -65,7 +70,8 @@ class InertialModel:
             self._state.covariance[VELOCITY, VELOCITY] += np.eye(3)
         self._state = inertial.condition(self._state, map_from_imu, covariance)
         if self._stamp - self._weighed_at > 1.0:
-            self._state, self._weighed_at = inertial.weigh_gravity(self._state), self._stamp
+            self._state = inertial.weigh_gravity(self._state)
+            self._weighed_at = self._stamp
 
     def shift(self, new_map_from_old: Transform) -> None:
         if self._state:

@@ -17,13 +17,18 @@ _MIN_WHEEL_BASELINE_M = 0.05
 
 
 class PosedFrame(NamedTuple):
+    """A frame's features, with where the camera is taken to have been."""
+
     extracted: FrameFeatures
     map_from_camera: Transform
 
 
 class MapInitializer:
+    """Waits for frames that a map can be started from."""
+
     def __init__(self, lens: Lens, monocular: bool) -> None:
-        self._lens, self._monocular = lens, monocular
+        self._lens = lens
+        self._monocular = monocular
         self._first: PosedFrame | None = None
         self._last_seen: FloatMatrix = np.empty((0, 2))  # where each of the first view's features is by now
 
@@ -56,10 +61,12 @@ class MapInitializer:
                     wheel_odom,
                 )
                 return [] if motion is None else [first, PosedFrame(view.extracted, first.map_from_camera @ motion)]
-        self._first, self._last_seen = view if len(features) >= 2 * MIN_POINTS else None, features.pixels
+        self._first = view if len(features) >= 2 * MIN_POINTS else None
+        self._last_seen = features.pixels
         return []
 
 
 def _wheel_motion(first: FrameFeatures, second: FrameFeatures) -> Transform | None:
-    start, end = first.readings.odometry_from_camera, second.readings.odometry_from_camera
+    start = first.readings.odometry_from_camera
+    end = second.readings.odometry_from_camera
     return None if start is None or end is None else invert(start) @ end

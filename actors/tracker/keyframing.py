@@ -36,7 +36,9 @@ class Keyframer:
         """How the mapper moved the awaited keyframe, if this local map is its answer."""
         if self._awaited is None or local.keyframes_in_map < self.sent:
             return None
-        sent, adjusted, self._awaited = self._awaited, local.map_from_keyframe(self.sent - 1), None
+        sent = self._awaited
+        adjusted = local.map_from_keyframe(self.sent - 1)
+        self._awaited = None
         return None if adjusted is None else adjusted @ invert(sent)
 
     def consider(self, view: PosedFrame, fix: PoseEstimate, local: LocalMap, gap_m: float) -> list[NewKeyframe]:
@@ -73,8 +75,11 @@ class Keyframer:
     def _send(self, view: PosedFrame, ids: Ints, starts_submap: bool) -> NewKeyframe:
         frame, readings, features = view.extracted
         counts = [np.concatenate([NO_IDS, *tally]) for tally in (self._expected_ids, self._found_ids)]
-        self._expected_ids, self._found_ids, self._most_inliers = [], [], 0
-        self._awaited, self.sent = view.map_from_camera, self.sent + 1
+        self._expected_ids = []
+        self._found_ids = []
+        self._most_inliers = 0
+        self._awaited = view.map_from_camera
+        self.sent = self.sent + 1
         return NewKeyframe(
             frame.stamp,
             view.map_from_camera,

@@ -34,7 +34,8 @@ class KinematicModel:
         self._covariance = np.eye(6)
         self._velocity = np.zeros(6)
         self._previous = np.eye(4)
-        self._stamp, self._elapsed = math.inf, 0.0
+        self._stamp = math.inf
+        self._elapsed = 0.0
         self._readings = SyncedSensors(Angles(), np.eye(4), None)
 
     @property
@@ -45,7 +46,9 @@ class KinematicModel:
         """Move on to a new frame."""
         self._elapsed = max(stamp - self._stamp, 0.0)
         step, sigmas = self._step(readings.odometry, readings.is_stationary)
-        self._stamp, self._readings, self._previous = stamp, readings, self.map_from_base
+        self._stamp = stamp
+        self._readings = readings
+        self._previous = self.map_from_base
         motion = from_vector(step)
         carry = adjoint(invert(motion))
         self.map_from_base = self.map_from_base @ motion
@@ -74,12 +77,15 @@ class KinematicModel:
         last = self._readings.odometry
         self.on_odometry = last is not None and odometry is not None
         if last is not None and odometry is not None:
-            step, surprise = to_vector(invert(last) @ odometry), np.zeros(6)
+            step = to_vector(invert(last) @ odometry)
+            surprise = np.zeros(6)
         elif is_stationary:
             self.last_step_m = 0.0
             return np.zeros(6), _JITTER_AT_REST
         else:
-            step, surprise = self._velocity * min(self._elapsed, _MAX_COAST_S), self._acceleration * self._elapsed**2
-        distance, angle = math.hypot(*step[:3]), math.hypot(*step[3:])
+            step = self._velocity * min(self._elapsed, _MAX_COAST_S)
+            surprise = self._acceleration * self._elapsed**2
+        distance = math.hypot(*step[:3])
+        angle = math.hypot(*step[3:])
         self.last_step_m = math.hypot(distance, TURN_LEVER_M * angle)
         return step, self._jitter + _PER_METRE * distance + _PER_RADIAN * angle + surprise

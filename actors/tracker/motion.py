@@ -7,10 +7,14 @@ from vision.arrays import Transform
 from vision.calibration import ImuModel
 from vision.locating import PoseWithInformation
 
-_BRIDGE_SPREAD_M, _LINK_SPREAD_M = 0.1, 1.0  # how unsure the IMU may be to drive on, and to tie a new sub-map
+# How unsure the IMU may be to drive on, and to tie a new sub-map.
+_BRIDGE_SPREAD_M = 0.1
+_LINK_SPREAD_M = 1.0
 
 
 class Motion:
+    """Chooses between the kinematic and the inertial prediction, and counts the distance driven blind."""
+
     def __init__(self, wheeled: bool, monocular: bool, imu: ImuModel | None) -> None:
         self._kinematics = KinematicModel(wheeled, monocular)
         self._inertia = InertialModel(imu) if imu else None
@@ -54,7 +58,8 @@ class Motion:
         self._kinematics.correct(estimate, continuous)
         if self._inertia:
             self._inertia.correct(estimate)
-        self._seen, self.blind_m = True, 0.0
+        self._seen = True
+        self.blind_m = 0.0
 
     def halt(self) -> None:
         self._kinematics.halt()

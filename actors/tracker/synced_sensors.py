@@ -24,6 +24,8 @@ Sample = TypeVar("Sample", HeadSample, Odometry)
 
 
 class SyncedSensors(NamedTuple):
+    """The other sensors, interpolated to the time of an image."""
+
     angles: Angles
     base_from_camera: Transform
     odometry: Transform | None
@@ -36,6 +38,8 @@ class SyncedSensors(NamedTuple):
 
 
 class FrameFeatures(NamedTuple):
+    """A frame with its features and the other sensors' readings."""
+
     frame: Frame
     readings: SyncedSensors
     features: Features
@@ -88,7 +92,8 @@ def _interpolate(
     if not samples:
         return None
     index = min(max(bisect_left(samples, stamp, key=lambda sample: sample.stamp), 1), len(samples) - 1)
-    before, after = samples[index - 1], samples[index]
+    before = samples[index - 1]
+    after = samples[index]
     if min(abs(before.stamp - stamp), abs(after.stamp - stamp)) > _MAX_GAP_S:
         return None
     span = after.stamp - before.stamp

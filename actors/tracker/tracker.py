@@ -24,7 +24,8 @@ from vision.locating import PoseEstimate, PoseWithInformation, guess, locate_any
 from vision.poses import invert, separation
 
 MIN_INLIERS = 30
-_NEAR_PX, _WIDE_PX = 8.0, 30.0
+_NEAR_PX = 8.0
+_WIDE_PX = 30.0
 _SUDDEN_DROP = 0.6  # of the last frame's inliers; below it, the prediction is in doubt
 _MAX_WHEELED_JUMP_M = 0.4  # further from the prediction than this is a lookalike
 _BRIDGE_RESERVE = 0.1  # of the bridge, kept for braking and for the wheels' error
@@ -50,20 +51,28 @@ class TrackerSettings(Section, frozen=True):
 
 
 class Tracked(NamedTuple):
+    """The result of one step."""
+
     pose: Pose
     requests: list[MapRequest]  # a PlaceQuery comes alone, and `resume` takes its answer
 
 
 class Tracker:
+    """Localises each frame in the local map, and decides when it is lost."""
+
     _extracted: FrameFeatures
 
     def __init__(self, settings: TrackerSettings, frontend: FeatureFrontend, *, teaching: bool, wheeled: bool) -> None:
-        self._settings, self._frontend, self._teaching = settings, frontend, teaching
+        self._settings = settings
+        self._frontend = frontend
+        self._teaching = teaching
         monocular = frontend.sensor == "mono"
         self._motion = Motion(wheeled, monocular, frontend.imu)
-        self._initializer, self._keyframer = MapInitializer(frontend.lens, monocular), Keyframer(monocular)
+        self._initializer = MapInitializer(frontend.lens, monocular)
+        self._keyframer = Keyframer(monocular)
         self._max_jump_m = _MAX_WHEELED_JUMP_M if wheeled else math.inf
-        self._state, self._lens = Tracking.SEARCHING, frontend.lens
+        self._state = Tracking.SEARCHING
+        self._lens = frontend.lens
         self._local = LocalMap.empty()
         self._anchor = self._num_inliers = self._confirmed = 0
 
@@ -144,8 +153,10 @@ class Tracker:
         self._initializer.forget()
         self._motion.correct(PoseWithInformation(views[-1].map_from_camera, 1e6 * np.eye(6)), continuous=False)
         if self._state is not Tracking.BRIDGING:
-            self._state, self._confirmed = Tracking.TRACKING if len(views) > 1 else Tracking.CONFIRMING, 1
-        first, (frame, readings, _) = self._keyframer.sent, views[0].extracted
+            self._state = Tracking.TRACKING if len(views) > 1 else Tracking.CONFIRMING
+            self._confirmed = 1
+        first = self._keyframer.sent
+        (frame, readings, _) = views[0].extracted
         return [*self._keyframer.found(views), Visit(frame.stamp, first, np.eye(4), readings.angles, NO_IDS, 0)]
 
     def _adopt(self, local_map: LocalMap | None) -> None:

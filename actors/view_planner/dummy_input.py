@@ -14,11 +14,13 @@ def dummy_input(
     lens: Lens, mount: Mount, settings: PlannerSettings, teaching: bool, head_rate: float = 0.35, count: int = 200
 ) -> Situation:
     """The robot at the origin, with landmarks scattered ahead that it has just mapped."""
-    map_from_camera, random = mount.base_from_camera(Angles()), np.random.default_rng(0)
+    map_from_camera = mount.base_from_camera(Angles())
+    random = np.random.default_rng(0)
     positions = random.uniform((2, -3, 0), (5, 3, 2.5), (count, 3))
     rays = positions - map_from_camera[:3, 3]
     distances = np.linalg.norm(rays, axis=1)
-    ids, (_, _, covariances, descriptors, _, _) = np.arange(count), blank_landmarks(count)
+    ids = np.arange(count)
+    (_, _, covariances, descriptors, _, _) = blank_landmarks(count)
     return Situation(
         *(_LONG_AGO_S, teaching, map_from_camera, np.eye(4), Angles(), lens, mount, head_rate, settings),
         landmarks=Landmarks(

@@ -17,6 +17,8 @@ _NEAR_M = 1.0
 
 
 class _Greedy(ABC):
+    """Scores a lattice of views around the present one, and takes the best."""
+
     scores: ViewScores | None = None
 
     def plan(self, situation: Situation) -> Angles | None:
@@ -36,6 +38,8 @@ class _Greedy(ABC):
 
 
 class Flaf(_Greedy):
+    """The paper's planner: a view is as good as its landmarks are central and seen as they were mapped."""
+
     def score(self, situation: Situation, pans: Floats, tilts: Floats) -> FloatMatrix:
         """Equation 5: the sum of cos(alpha 1) cos(alpha 2) over the identifiable landmarks in each view."""
         bearings, _, identifiable = _seen(situation)
@@ -43,6 +47,8 @@ class Flaf(_Greedy):
 
 
 class Count(_Greedy):
+    """A baseline that counts the landmarks in each view."""
+
     def score(self, situation: Situation, pans: Floats, tilts: Floats) -> FloatMatrix:
         """FLAF without scoring: how many landmarks pass its gates."""
         bearings, _, identifiable = _seen(situation)
@@ -50,6 +56,8 @@ class Count(_Greedy):
 
 
 class Udvp(_Greedy):
+    """A baseline that prefers many near landmarks."""
+
     def score(self, situation: Situation, pans: Floats, tilts: Floats) -> FloatMatrix:
         """Many near points, identifiable or not. The paper gives no formula, so this is an approximation."""
         bearings, distances, _ = _seen(situation)

@@ -5,7 +5,10 @@ from vision.mount import Angles
 
 
 class Passive:
-    fixed, needs = True, ()
+    """Holds the camera at `planner.rest_deg`, as if there were no pan-tilt unit."""
+
+    fixed = True
+    needs = ()
 
     def plan(self, situation: Situation) -> Angles:
         return situation.settings.rest

@@ -7,7 +7,9 @@ from vision.mount import Angles, Mount
 
 _LINGER_S = 0.5  # most losses are a passing blur, and heal best if the head stays put
 _REACHED = math.radians(3)
-_PAN, _UP, _DOWN = math.radians(60), math.radians(45), math.radians(-25)
+_PAN = math.radians(60)
+_UP = math.radians(45)
+_DOWN = math.radians(-25)
 
 
 class Sweep:
@@ -17,7 +19,8 @@ class Sweep:
         side = math.copysign(_PAN, start.pan)
         stops = [(side, 0.0), (-side, 0.0), (-side, _UP), (side, _UP), (side, _DOWN), (-side, _DOWN)]
         self._stops = cycle(mount.clip(Angles(*stop)) for stop in stops)
-        self._goal, self._begins = next(self._stops), stamp + _LINGER_S
+        self._goal = next(self._stops)
+        self._begins = stamp + _LINGER_S
 
     def step(self, stamp: float, angles: Angles) -> Angles | None:
         if stamp < self._begins:

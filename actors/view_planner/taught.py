@@ -11,10 +11,14 @@ from vision.poses import invert, separation
 
 
 class Taught:
-    needs, repeat_only = ("keyframes",), True
+    """Looks where the head looked at this place in the teach."""
+
+    needs = ("keyframes",)
+    repeat_only = True
 
     def plan(self, situation: Situation) -> Angles | None:
-        cameras, angles = situation.map_from_keyframes, situation.keyframe_angles
+        cameras = situation.map_from_keyframes
+        angles = situation.keyframe_angles
         if cameras is None or angles is None or not len(cameras):
             return None
         # Nearest by the base's pose: by the camera's, the head would only ever stay where it is.

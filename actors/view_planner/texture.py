@@ -15,7 +15,9 @@ from vision.texture import BINS, PATCH_PX, cluster, describe_patches, nearest_cl
 
 CLASSES = 4
 _MEMORY = 0.95  # of the class statistics, from plan to plan
-_POOL, _POOLED_EACH_PLAN, _REFIT_EVERY = 600, 24, 25
+_POOL = 600
+_POOLED_EACH_PLAN = 24
+_REFIT_EVERY = 25
 
 
 class TextureClasses(msgspec.Struct, frozen=True):
@@ -37,16 +39,21 @@ def read_classes(path: Path) -> Float32Matrix:
 
 
 class Texture:
+    """Looks toward the kinds of texture that have given the most matches."""
+
     needs = ("image", "landmarks", "matches")
 
     def __init__(self) -> None:
         self._centres: Float32Matrix | None = None
-        self._pool, self._plans, self._random = np.empty((0, BINS), np.float32), 0, np.random.default_rng(0)
+        self._pool = np.empty((0, BINS), np.float32)
+        self._plans = 0
+        self._random = np.random.default_rng(0)
         self._tallies = np.zeros((4, 1))  # for each class: patches, landmarks, their quality, and its square
 
     def plan(self, situation: Situation) -> Angles | None:
         assert situation.image is not None
-        patches, columns = describe_patches(situation.image), situation.image.shape[1] // PATCH_PX
+        patches = describe_patches(situation.image)
+        columns = situation.image.shape[1] // PATCH_PX
         centres = self._classes(patches, situation.settings.texture_classes)
         classes = nearest_classes(patches, centres).reshape(-1, columns)
         self._learn(classes, len(centres), situation)
@@ -69,7 +76,8 @@ class Texture:
         drawn = patches if is_early else self._random.choice(patches, _POOLED_EACH_PLAN)
         self._pool = drawn if is_early else np.concatenate([self._pool, drawn])[-_POOL:]
         if self._centres is None or is_early or self._plans % _REFIT_EVERY == 0:
-            self._centres, self._tallies = cluster(self._pool, CLASSES, attempts=1), np.zeros((4, 1))
+            self._centres = cluster(self._pool, CLASSES, attempts=1)
+            self._tallies = np.zeros((4, 1))
         self._plans += 1
         return self._centres
 

@@ -44,11 +44,11 @@ _LIDAR = MotionSensor("the lidar sees", 0.1, 8)
 class ExcessMotion:
     """A cumulative sum (CUSUM) of the motion that one sensor reports beyond what the commands allow."""
 
-    def __init__(self, reporter: MotionSensor, envelope: CommandEnvelope) -> None:
-        self._measure = reporter
+    def __init__(self, sensor: MotionSensor, envelope: CommandEnvelope) -> None:
+        self._sensor = sensor
         self._envelope = envelope
-        turn_tolerance = math.radians(reporter.tolerance_deg)
-        self._tolerances = np.array([reporter.tolerance_m, reporter.tolerance_m, turn_tolerance, turn_tolerance])
+        turn_tolerance = math.radians(sensor.tolerance_deg)
+        self._tolerances = np.array([sensor.tolerance_m, sensor.tolerance_m, turn_tolerance, turn_tolerance])
         self._excess = np.zeros(len(Direction))  # in tolerances
         self._causes: list[defaultdict[str, float]] = [defaultdict(float) for _ in Direction]  # of each excess
         self._last: tuple[float, Planar] | None = None
@@ -82,7 +82,7 @@ class ExcessMotion:
         if self._excess.max() < 1:
             return ""
         causes = self._causes[self._excess.argmax()]
-        return f"{self._measure.says} that {max(causes, key=causes.__getitem__)}"
+        return f"{self._sensor.says} that {max(causes, key=causes.__getitem__)}"
 
 
 class BaseCheck:

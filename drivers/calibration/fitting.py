@@ -39,7 +39,8 @@ def _resized(lens: Lens, size: tuple[int, int], source: str) -> Lens:
         return replace(lens, width=width, height=height)
     if not (0 < lens.cx < lens.width and 0 < lens.cy < lens.height):
         raise InputError(f"{source}: the optical centre ({lens.cx:g}, {lens.cy:g}) must lie within the image")
-    across, down = width / lens.width, height / lens.height
+    across = width / lens.width
+    down = height / lens.height
     if abs(across / down - 1) > 0.005:
         raise InputError(
             f"{source} is for {lens.width}x{lens.height} images, which have another shape than these {width}x{height}"

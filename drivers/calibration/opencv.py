@@ -52,7 +52,8 @@ def read_opencv(document: dict[str, Any]) -> Calibration:
         for index, pinhole in enumerate(pinholes[:2])
     ]
 
-    turn, shift = _first(found, "r|rot|rotation(matrix)?", 9, 3), _first(found, "t|trans|translation(vector)?", 3)
+    turn = _first(found, "r|rot|rotation(matrix)?", 9, 3)
+    shift = _first(found, "t|trans|translation(vector)?", 3)
     if len(lenses) < 2 or not (len(turn) and len(shift)):
         return Calibration(lenses[0])
     rotation = turn.reshape(3, 3) if len(turn) == 9 else cv2.Rodrigues(turn)[0]

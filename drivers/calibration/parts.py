@@ -38,7 +38,9 @@ def is_fisheye(model: object) -> bool:
 
 def make_lens(size: Iterable[float], pinhole: Iterable[float], distortion: Iterable[float], fisheye: bool) -> Lens:
     """`pinhole` is fx, fy, cx and cy. A size of 0 by 0 means that the file gives none."""
-    (width, height), (fx, fy, cx, cy), bends = map(int, size), map(float, pinhole), tuple(map(float, distortion))
+    (width, height) = map(int, size)
+    (fx, fy, cx, cy) = map(float, pinhole)
+    bends = tuple(map(float, distortion))
     if fisheye and any(bends[4:]):
         raise ValueError("a fisheye lens has 4 distortion coefficients")
     if len(bends) not in (0, 4, 5, 8, 12, 14):

@@ -66,7 +66,8 @@ def _reading(path: Path) -> Iterator[dict[str, Any]]:
 
 
 def _kalibr(document: dict[str, Any]) -> Calibration:
-    left, right = document["cam0"], document.get("cam1")
+    left = document["cam0"]
+    right = document.get("cam1")
     calibration = Calibration(_kalibr_lens(left))
     if isinstance(right, dict):
         right_from_left = (

@@ -16,7 +16,10 @@ class ScriptedGamepad:
     """Drives the world's route whenever a teach is listening, and presses finish at its end."""
 
     def __init__(self, path: Path, machine: Machine, settings: TeachSettings, top: Velocity) -> None:
-        self.path, self._machine, self._settings, self._top = path, machine, settings, top
+        self.path = path
+        self._machine = machine
+        self._settings = settings
+        self._top = top
         path.unlink(missing_ok=True)
         os.mkfifo(path)
 
@@ -32,7 +35,8 @@ class ScriptedGamepad:
                     os.close(descriptor)
 
     def _events(self) -> list[tuple[int, int, int]]:
-        body, settings = self._machine.body, self._settings
+        body = self._machine.body
+        settings = self._settings
         buttons = choose_buttons(settings)
         wish = self._machine.simulation.script.steer(body.time, body.pose, body.velocity)
         if wish is None:

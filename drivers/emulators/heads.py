@@ -15,15 +15,20 @@ class Listener:
     """Holds the bytes of an unfinished request, until a silence shows that the rest will not come."""
 
     def __init__(self, machine: Machine) -> None:
-        self._machine, self._pending, self._heard_at = machine, b"", 0.0
+        self._machine = machine
+        self._pending = b""
+        self._heard_at = 0.0
 
     def _hear(self, received: bytes) -> None:
         now = self._machine.clock.now()
         if received:
-            self._pending, self._heard_at = self._pending * (now - self._heard_at < _FRAME_GAP_S) + received, now
+            self._pending = self._pending * (now - self._heard_at < _FRAME_GAP_S) + received
+            self._heard_at = now
 
 
 class IqrFirmware(Listener):
+    """Answers Modbus as an IQR unit does."""
+
     baud = 115200
 
     def __init__(self, machine: Machine) -> None:
@@ -63,7 +68,8 @@ class FlirFirmware:
     _DEGREES = 185.1428 / 3600
 
     def __init__(self, machine: Machine) -> None:
-        self._machine, self._pending = machine, b""
+        self._machine = machine
+        self._pending = b""
         self._echo = self._verbose = True
         self._goals = machine.unit_degrees()
 
@@ -85,7 +91,8 @@ class FlirFirmware:
             return "*"
         if not (found := re.fullmatch(r"([PT])([RNXLUPS])(-?\d+)?", command)):
             return "! Illegal Command Entered"
-        axis, item = "PT".index(found[1]), found[2]
+        axis = "PT".index(found[1])
+        item = found[2]
         low, high = ((-3090, 3090), (-907, 604))[axis]
         if found[3] is None:
             present = round(self._machine.unit_degrees()[axis] / self._DEGREES)
@@ -100,13 +107,17 @@ class FlirFirmware:
 
 
 class DynamixelFirmware(Listener):
+    """Answers Protocol 2.0 as two servos do."""
+
     baud = 57600
 
     def __init__(self, machine: Machine) -> None:
         super().__init__(machine)
         self.tables = {servo: bytearray(150) for servo in machine.rig.ptu.ids}
         for table in self.tables.values():
-            table[0:2], table[11], table[48:52] = (1020).to_bytes(2, "little"), 3, (4095).to_bytes(4, "little")
+            table[0:2] = (1020).to_bytes(2, "little")
+            table[11] = 3
+            table[48:52] = (4095).to_bytes(4, "little")
         self._goals = machine.unit_degrees()
 
     def exchange(self, received: bytes) -> bytes:
@@ -122,7 +133,8 @@ class DynamixelFirmware(Listener):
 
     def _answer(self, packet: Packet) -> list[tuple[int, bytes]]:
         servo, instruction, parameters = packet
-        address, size = int.from_bytes(parameters[:2], "little"), int.from_bytes(parameters[2:4], "little")
+        address = int.from_bytes(parameters[:2], "little")
+        size = int.from_bytes(parameters[2:4], "little")
         if instruction == dynamixel.SYNC_WRITE:
             for at in range(4, len(parameters), size + 1):
                 if parameters[at] in self.tables:
@@ -139,7 +151,8 @@ class DynamixelFirmware(Listener):
         return replies
 
     def _write(self, servo: int, address: int, data: bytes) -> int:
-        table, value = self.tables[servo], int.from_bytes(data, "little", signed=True)
+        table = self.tables[servo]
+        value = int.from_bytes(data, "little", signed=True)
         if (address < 64 and table[64]) or address + len(data) > 120:
             return 7
         if address == 116 and not 0 <= value <= 4095:

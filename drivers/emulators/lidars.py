@@ -14,14 +14,19 @@ _SPECKLE = (300, 70)  # millimetres, and intensity
 
 
 class Rotor:
+    """A lidar's turning head, which gives the beams that are due."""
+
     def __init__(self, machine: Machine, samples_per_s: float, turns_per_s: float) -> None:
-        self._machine, self._rate, self.step_deg = machine, samples_per_s, 360 * turns_per_s / samples_per_s
+        self._machine = machine
+        self._rate = samples_per_s
+        self.step_deg = 360 * turns_per_s / samples_per_s
         self._sent = 0
 
     def due(self) -> tuple[Floats, Floats]:
         """Degrees clockwise and metres, of the samples since the last call."""
         total = int(self._machine.clock.now() * self._rate) // _BATCH * _BATCH
-        numbers, self._sent = np.arange(max(self._sent, total - 10 * _BATCH), total), total
+        numbers = np.arange(max(self._sent, total - 10 * _BATCH), total)
+        self._sent = total
         degrees: Floats = np.asarray(numbers * self.step_deg % 360, float)
         return degrees, self._machine.ranges(-np.radians(degrees)) if len(numbers) else degrees
 
@@ -33,11 +38,13 @@ class Ld06Firmware:
     baud = 230400
 
     def __init__(self, machine: Machine) -> None:
-        self._machine, self._rotor = machine, Rotor(machine, 4500, 10)
+        self._machine = machine
+        self._rotor = Rotor(machine, 4500, 10)
 
     def exchange(self, received: bytes) -> bytes:
         degrees, metres = self._rotor.due()
-        said, milliseconds = b"", int(self._machine.clock.now() * 1000) % 30000
+        said = b""
+        milliseconds = int(self._machine.clock.now() * 1000) % 30000
         packets = (np.reshape(values, (-1, 12)).astype(int) for values in (degrees * 100, metres * 1000))
         for angles, ranges in zip(*packets, strict=True):
             points = [part for distance in ranges for part in (distance, 200)]
@@ -54,13 +61,17 @@ class RplidarFirmware:
     baud = 115200
 
     def __init__(self, machine: Machine) -> None:
-        self._rotor, self._pending = Rotor(machine, 2000, 5.5), b""
-        self.scanning, self.health = True, 0
+        self._rotor = Rotor(machine, 2000, 5.5)
+        self._pending = b""
+        self.scanning = True
+        self.health = 0
 
     def exchange(self, received: bytes) -> bytes:
-        said, self._pending = b"", self._pending + received
+        said = b""
+        self._pending = self._pending + received
         while 0 <= (start := self._pending.find(b"\xa5")) < len(self._pending) - 1:
-            command, self._pending = self._pending[start + 1], self._pending[start + 2 :]
+            command = self._pending[start + 1]
+            self._pending = self._pending[start + 2 :]
             self.scanning = command == rplidar.SCAN and self.health != 2  # any request ends a scan
             said += self._answer(command)
         degrees, metres = self._rotor.due()

@@ -12,12 +12,17 @@ from vision.arrays import Floats
 from vision.mount import Angles
 from vision.poses import from_planar
 
-_LIDAR_SIGMA_M, _LIDAR_RANGE_M = 0.01, 12.0
+_LIDAR_SIGMA_M = 0.01
+_LIDAR_RANGE_M = 12.0
 
 
 class Machine:
+    """The simulated robot behind the emulators, moving in real time."""
+
     def __init__(self, simulation: Simulation, rig: Rig, clock: Clock) -> None:
-        self.simulation, self.rig, self.clock = simulation, rig, clock
+        self.simulation = simulation
+        self.rig = rig
+        self.clock = clock
         self._axes = list(zip((rig.ptu.pan_sign, rig.ptu.tilt_sign), rig.ptu.zero_deg, strict=True))
 
     @property
@@ -40,7 +45,8 @@ class Machine:
 
     def ranges(self, bearings: Floats) -> Floats:
         """For bearings anticlockwise in the lidar's own frame; 0 for no return."""
-        body, lidar = self.body, self.rig.lidar
+        body = self.body
+        lidar = self.rig.lidar
         origin = (from_planar(*body.pose) @ np.array([*lidar.position_m, 0, 1]))[:2]
         angles = body.pose[2] + math.radians(lidar.yaw_deg) + bearings * (-1 if lidar.upside_down else 1)
         ranges = self.simulation.scene.cast_rays(body.time, origin, angles)

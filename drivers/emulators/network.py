@@ -42,17 +42,17 @@ class CameraServer(Cable):
     ) -> web.StreamResponse:
         if not self.is_plugged():
             raise web.HTTPServiceUnavailable
-        response, simulation, clock = (
-            web.StreamResponse(headers={"Content-Type": kind}),
-            self._machine.simulation,
-            self._machine.clock,
-        )
+        response = web.StreamResponse(headers={"Content-Type": kind})
+        simulation = self._machine.simulation
+        clock = self._machine.clock
         await response.prepare(request)
         rate = Rate(clock, 20)
         with suppress(ConnectionError):
             while self.is_plugged():
-                number, body = await rate.beat(), self._machine.body
-                taken_at, wall = body.time, time.time()
+                number = await rate.beat()
+                body = self._machine.body
+                taken_at = body.time
+                wall = time.time()
                 simulation.on_ground_truth(taken_at, from_planar(*body.pose))
                 frame = await anyio.to_thread.run_sync(
                     simulation.photograph, taken_at, number, body.world_from_camera, body.camera_rates

@@ -21,6 +21,8 @@ _TERMIOS2 = struct.Struct("40xI")  # it ends with the output speed
 
 
 class Firmware(Protocol):
+    """The device's end of a serial line."""
+
     def exchange(self, received: bytes) -> bytes:
         """What the device says now, having heard this since it was last asked."""
         ...
@@ -41,24 +43,31 @@ class Port(Cable):
     minds_baud = False
 
     def __init__(self, path: Path, firmware: Firmware, baud: int, clock: Clock) -> None:
-        self.path, self._firmware, self._clock = path, firmware, clock
+        self.path = path
+        self._firmware = firmware
+        self._clock = clock
         self.baud = baud
         self._random = random.Random(0)
         self._ends: tuple[int, int] | None = None
         self._connect()
 
     async def run(self) -> None:
-        backlog, allowance, before = b"", 0.0, self._clock.now()
+        backlog = b""
+        allowance = 0.0
+        before = self._clock.now()
         try:
             while True:
                 await self._clock.sleep(_TICK_S)
                 self._connect() if self.is_plugged() else self._disconnect()
-                heard, now = self._hear(), self._clock.now()
+                heard = self._hear()
+                now = self._clock.now()
                 backlog = (backlog + self._firmware.exchange(self._spoil(heard)))[-_MAX_BACKLOG:]
                 allowance = min(allowance + (now - before) * self.baud / 10, len(backlog))
                 count = int(allowance) - self._random.randrange(3) * (allowance >= 3)  # so that it splits at odd places
                 self._say(self._spoil(backlog[:count]))
-                backlog, allowance, before = backlog[count:], allowance - count, now
+                backlog = backlog[count:]
+                allowance = allowance - count
+                before = now
         finally:
             self._disconnect()
 

@@ -56,7 +56,10 @@ class _SoftwareDevice:
         self._profiles = [self._add_video(uid, lens) for uid in (_DEPTH, _LEFT, _RIGHT)]
         self.module.add_read_only_option(rs.option.depth_units, 0.001)
         emitter = rs.option_range()
-        emitter.min, emitter.max, emitter.step, emitter.default = 0, 1, 1, 1
+        emitter.min = 0
+        emitter.max = 1
+        emitter.step = 1
+        emitter.default = 1
         self.module.add_option(rs.option.emitter_enabled, emitter, True)
         if has_imu:
             self._motion = self.device.add_sensor("Motion Module")
@@ -74,36 +77,58 @@ class _SoftwareDevice:
         for uid, pixels in (_DEPTH, frame.depth), (_LEFT, frame.image), (_RIGHT, frame.right):
             if pixels is not None:
                 made = self._stamped(self._rs.software_video_frame(), frame.stamp, frame.number)
-                made.pixels, made.bpp, made.stride = np.array(pixels), pixels.itemsize, pixels[0].nbytes
-                made.profile, made.depth_units = self._profiles[uid].as_video_stream_profile(), frame.depth_unit_m
+                made.pixels = np.array(pixels)
+                made.bpp = pixels.itemsize
+                made.stride = pixels[0].nbytes
+                made.profile = self._profiles[uid].as_video_stream_profile()
+                made.depth_units = frame.depth_unit_m
                 self.module.on_video_frame(made)
 
     def feel(self, stamp: float, number: int, rate: tuple[float, ...], force: tuple[float, ...]) -> None:
         for uid, values in (_ACCEL, force), (_GYRO, rate):
-            made, vector = self._stamped(self._rs.software_motion_frame(), stamp, number), self._rs.vector()
+            made = self._stamped(self._rs.software_motion_frame(), stamp, number)
+            vector = self._rs.vector()
             vector.x, vector.y, vector.z = values
-            made.data, made.profile = vector, self._profiles[uid].as_motion_stream_profile()
+            made.data = vector
+            made.profile = self._profiles[uid].as_motion_stream_profile()
             self._motion.on_motion_frame(made)
 
     def _stamped(self, made: Any, stamp: float, number: int) -> Any:
-        made.timestamp, made.domain, made.frame_number = stamp * 1e3, self._rs.timestamp_domain.global_time, number + 1
+        made.timestamp = stamp * 1e3
+        made.domain = self._rs.timestamp_domain.global_time
+        made.frame_number = number + 1
         return made
 
     def _add_video(self, uid: int, lens: Lens) -> Any:
-        rs, stream, intrinsics = self._rs, self._rs.video_stream(), self._rs.intrinsics()
-        intrinsics.width, intrinsics.height, intrinsics.model = lens.width, lens.height, rs.distortion.brown_conrady
-        intrinsics.fx, intrinsics.fy, intrinsics.ppx, intrinsics.ppy = lens.fx, lens.fy, lens.cx, lens.cy
+        rs = self._rs
+        stream = self._rs.video_stream()
+        intrinsics = self._rs.intrinsics()
+        intrinsics.width = lens.width
+        intrinsics.height = lens.height
+        intrinsics.model = rs.distortion.brown_conrady
+        intrinsics.fx = lens.fx
+        intrinsics.fy = lens.fy
+        intrinsics.ppx = lens.cx
+        intrinsics.ppy = lens.cy
         stream.type, stream.fmt, stream.bpp = (
             (rs.stream.depth, rs.format.z16, 2) if uid == _DEPTH else (rs.stream.infrared, rs.format.y8, 1)
         )
-        stream.index, stream.uid, stream.width, stream.height, stream.fps = uid, uid, lens.width, lens.height, 30
+        stream.index = uid
+        stream.uid = uid
+        stream.width = lens.width
+        stream.height = lens.height
+        stream.fps = 30
         stream.intrinsics = intrinsics
         return self.module.add_video_stream(stream, True)
 
     def _add_motion(self, uid: int) -> Any:
-        rs, stream = self._rs, self._rs.motion_stream()
-        stream.type, stream.fmt = rs.stream.gyro if uid == _GYRO else rs.stream.accel, rs.format.motion_xyz32f
-        stream.index, stream.uid, stream.fps = 0, uid, 200
+        rs = self._rs
+        stream = self._rs.motion_stream()
+        stream.type = rs.stream.gyro if uid == _GYRO else rs.stream.accel
+        stream.fmt = rs.format.motion_xyz32f
+        stream.index = 0
+        stream.uid = uid
+        stream.fps = 200
         return self._motion.add_motion_stream(stream)
 
 
@@ -124,7 +149,8 @@ async def open_emulated(settings: CameraSettings, clock: Clock) -> AsyncIterator
         (settings.width - 1) / 2,
         (settings.height - 1) / 2,
     )
-    camera, closing = await anyio.to_thread.run_sync(SoftwareCamera, lens, options["baseline_m"]), threading.Event()
+    camera = await anyio.to_thread.run_sync(SoftwareCamera, lens, options["baseline_m"])
+    closing = threading.Event()
 
     def relay() -> None:
         with stream, suppress(OSError, HTTPException, RuntimeError, ValueError):  # unplugged: frames just stop

@@ -20,10 +20,12 @@ class RoboClawFirmware(Listener):
 
     def __init__(self, machine: Machine) -> None:
         super().__init__(machine)
-        self._settings, self._velocity = machine.rig.base, Velocity()
+        self._settings = machine.rig.base
+        self._velocity = Velocity()
         self.timeout_tenths = self.status = 0
         self.unknown_commands: set[int] = set()  # as in old firmware
-        self._travel, self._last = 0.0, machine.body.odometry
+        self._travel = 0.0
+        self._last = machine.body.odometry
 
     def exchange(self, received: bytes) -> bytes:
         if self.timeout_tenths and self._machine.clock.now() - self._heard_at > self.timeout_tenths / 10:
@@ -39,7 +41,8 @@ class RoboClawFirmware(Listener):
         return said
 
     def _answer(self, request: bytes) -> bytes:
-        command, data = request[1], request[2:-2]
+        command = request[1]
+        data = request[2:-2]
         if command in self.unknown_commands:
             return b""
         if command not in _WRITE_SIZES:
@@ -61,7 +64,8 @@ class RoboClawFirmware(Listener):
         return b"\xff"
 
     def _encoders(self) -> bytes:
-        before, self._last = self._last, self._machine.body.odometry
+        before = self._last
+        self._last = self._machine.body.odometry
         dx, dy, _ = self._last - before
         self._travel += dx * math.cos(self._last[2]) + dy * math.sin(self._last[2])
         rim = self._last[2] * self._settings.track_m / 2

@@ -2,7 +2,9 @@
 
 from drivers.errors import InputError
 
-MIN_IMAGE_PX, MAX_IMAGE_PX = 32, 8192  # on a side
+# On a side.
+MIN_IMAGE_PX = 32
+MAX_IMAGE_PX = 8192
 MAX_DOCUMENT_BYTES = 2 << 20  # a config, a world, a calibration or a planner
 MAX_FILE_BYTES = 1 << 30  # an image, a model or a recording's index
 

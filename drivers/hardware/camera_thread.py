@@ -30,9 +30,12 @@ class Pacer:
 
 
 class FrameFeed:
+    """Hands the newest frame from a camera's thread to the event loop."""
+
     def __init__(self) -> None:
         self._newest: Frame | DeviceError | None = None
-        self._news, self._count = anyio.Event(), 0
+        self._news = anyio.Event()
+        self._count = 0
 
     def put(self, item: Frame | DeviceError) -> None:
         self._newest = replace(item, number=self._count) if isinstance(item, Frame) else item
@@ -52,7 +55,9 @@ class FrameFeed:
 @asynccontextmanager
 async def capturing(capture: Callable[[], Frame | None], release: Callable[[], object]) -> AsyncIterator[FrameFeed]:
     """`capture` may block, or give None for no frame yet. A thread that hangs in it is left behind, not waited for."""
-    feed, loop, closing = FrameFeed(), asyncio.get_running_loop(), threading.Event()
+    feed = FrameFeed()
+    loop = asyncio.get_running_loop()
+    closing = threading.Event()
 
     def work() -> None:
         with suppress(RuntimeError):  # the loop has closed, or the library objects to a device that is gone

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 
 def _forward(polynomial: int, bits: int) -> Callable[[bytes], int]:
-    table, mask = [], (1 << bits) - 1
+    table = []
+    mask = (1 << bits) - 1
     for byte in range(256):
         value = byte << bits - 8
         for _ in range(8):

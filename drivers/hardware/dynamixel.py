@@ -15,19 +15,40 @@ from drivers.hardware.serial_link import SerialLink, open_serial
 from drivers.hardware.settings import PtuSettings
 from vision.mount import Angles
 
-HEADER, BROADCAST = b"\xff\xff\xfd\x00", 0xFE
-PING, READ, WRITE, STATUS, SYNC_READ, SYNC_WRITE = 0x01, 0x02, 0x03, 0x55, 0x82, 0x83
+HEADER = b"\xff\xff\xfd\x00"
+BROADCAST = 0xFE
+PING = 0x01
+READ = 0x02
+WRITE = 0x03
+STATUS = 0x55
+SYNC_READ = 0x82
+SYNC_WRITE = 0x83
 # The control table: address and size.
-_DRIVE_MODE, _OPERATING_MODE, _MAX_POSITION, _MIN_POSITION = (10, 1), (11, 1), (48, 4), (52, 4)
-_TORQUE, _HARDWARE_ERROR, _WATCHDOG = (64, 1), (70, 1), (98, 1)
-_ACCELERATION, _VELOCITY, _GOAL, _POSITION = (108, 4), (112, 4), (116, 4), (132, 4)
-_POSITION_MODE, _TIME_BASED, _ALERT = 3, 0x04, 0x80
-_COUNT, _ZERO, _VELOCITY_UNIT_DPS, _GENTLE = math.tau / 4096, 2048, 1.374, 50
+_DRIVE_MODE = (10, 1)
+_OPERATING_MODE = (11, 1)
+_MAX_POSITION = (48, 4)
+_MIN_POSITION = (52, 4)
+_TORQUE = (64, 1)
+_HARDWARE_ERROR = (70, 1)
+_WATCHDOG = (98, 1)
+_ACCELERATION = (108, 4)
+_VELOCITY = (112, 4)
+_GOAL = (116, 4)
+_POSITION = (132, 4)
+_POSITION_MODE = 3
+_TIME_BASED = 0x04
+_ALERT = 0x80
+_COUNT = math.tau / 4096
+_ZERO = 2048
+_VELOCITY_UNIT_DPS = 1.374
+_GENTLE = 50
 _FAULTS = {0: "voltage", 2: "overheating", 3: "encoder", 4: "electrical", 5: "overload"}
 _TIMEOUT_S = 0.06
 
 
 class Packet(NamedTuple):
+    """One Protocol 2.0 packet, without its framing."""
+
     servo: int
     instruction: int
     parameters: bytes
@@ -72,9 +93,12 @@ def find_replies(servos: tuple[int, ...], size: int, received: bytes) -> list[in
 
 
 class DynamixelPair(PolledUnit):
+    """A pan servo and a tilt servo on one bus."""
+
     def __init__(self, link: SerialLink, settings: PtuSettings, clock: Clock) -> None:
         super().__init__(clock)
-        self._link, self._servos = link, settings.ids
+        self._link = link
+        self._servos = settings.ids
         self._velocity = max(1, round(settings.rate_dps / _VELOCITY_UNIT_DPS))  # 0 would mean full speed
         self._ranges: list[tuple[int, int]] = []
 

@@ -32,6 +32,8 @@ def number_in(reply: str | None) -> float | None:
 
 
 class Flir(PolledUnit):
+    """A FLIR unit, through its ASCII commands."""
+
     notes: list[str]
 
     def __init__(self, link: SerialLink, clock: Clock) -> None:
@@ -86,7 +88,8 @@ class Flir(PolledUnit):
         pan, tilt = [number_in(await self._ask(f"{axis}P")) for axis in _AXES]
         if pan is None or tilt is None:
             return None
-        now, angles = self._clock.now(), Angles(pan * self._steps[0], tilt * self._steps[1])
+        now = self._clock.now()
+        angles = Angles(pan * self._steps[0], tilt * self._steps[1])
         if self._last and angles.apart(self._last[1]) > _MAX_RATE * (now - self._last[0]):
             return None
         self._last = now, angles

@@ -17,8 +17,11 @@ ANY_ANGLE = (Angles(-math.pi, -math.pi), Angles(math.pi, math.pi))
 
 
 class MountedHead:
+    """A unit in the robot's angles, within the limits of both the unit and the config."""
+
     def __init__(self, unit: PanTiltUnit, limits: tuple[Angles, Angles], settings: PtuSettings) -> None:
-        self._unit, self._delay_s = unit, settings.delay_s
+        self._unit = unit
+        self._delay_s = settings.delay_s
         self._axes = list(
             zip((settings.pan_sign, settings.tilt_sign), map(math.radians, settings.zero_deg), strict=True)
         )
@@ -45,7 +48,8 @@ class PolledUnit(ABC):
     limits = ANY_ANGLE
 
     def __init__(self, clock: Clock) -> None:
-        self._clock, self._rate = clock, Rate(clock, POLL_HZ)
+        self._clock = clock
+        self._rate = Rate(clock, POLL_HZ)
         self._goal: Angles | None = None
         self._sent: Angles | None = None
 
@@ -71,6 +75,8 @@ class PolledUnit(ABC):
 
 
 class _Bolted(PolledUnit):
+    """Stands in for the unit where the camera is fixed."""
+
     def __init__(self, settings: PtuSettings, clock: Clock) -> None:
         super().__init__(clock)
         zero = Angles(*map(math.radians, settings.zero_deg))

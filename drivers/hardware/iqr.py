@@ -14,10 +14,15 @@ from drivers.hardware.serial_link import SerialLink, open_serial
 from drivers.hardware.settings import PtuSettings
 from vision.mount import Angles
 
-_READ, _WRITE, _EXCEPTION = 0x03, 0x10, 0x80
-_SPEED_AND_GOALS, _PRESENT = 6, 12  # registers
+_READ = 0x03
+_WRITE = 0x10
+_EXCEPTION = 0x80
+# Registers.
+_SPEED_AND_GOALS = 6
+_PRESENT = 12
 _UNIT = math.radians(0.01)
-_LIMIT, _TOP_SPEED_DPS = 6000, 30
+_LIMIT = 6000
+_TOP_SPEED_DPS = 30
 _TIMEOUT_S = 0.05
 
 
@@ -47,11 +52,14 @@ def _sealed(frame: bytes) -> bytes:
 
 
 class Iqr(PolledUnit):
+    """An IQR unit, through Modbus RTU."""
+
     limits = Angles(-_LIMIT * _UNIT, -_LIMIT * _UNIT), Angles(_LIMIT * _UNIT, _LIMIT * _UNIT)
 
     def __init__(self, link: SerialLink, settings: PtuSettings, clock: Clock) -> None:
         super().__init__(clock)
-        self._link, self._slave = link, settings.ids[0]
+        self._link = link
+        self._slave = settings.ids[0]
         self._speed = min(max(round(settings.rate_dps), 1), _TOP_SPEED_DPS)
 
     async def _send(self, goal: Angles) -> bool:

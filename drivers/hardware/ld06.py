@@ -13,7 +13,9 @@ from drivers.hardware.settings import LidarSettings
 
 START = b"\x54\x2c"
 PACKET = struct.Struct("<2sHH" + "HB" * 12 + "HHB")
-_FULL_TURN, _MAX_SPAN = 36000, 2500  # in hundredths of a degree
+# In hundredths of a degree.
+_FULL_TURN = 36000
+_MAX_SPAN = 2500
 _MIN_RANGE_M = 0.02
 _STRONG = 200  # the intensity of a white surface
 _NEIGHBOURS = 2  # beams on each side that can confirm a return

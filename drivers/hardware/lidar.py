@@ -54,13 +54,17 @@ class SpinningLidar:
         self, link: SerialLink, parse: Callable[[bytes], list[Sample]], min_range_m: float, clock: Clock
     ) -> None:
         self._min_range_m = min_range_m
-        self._link, self._parse, self._clock = link, parse, clock
+        self._link = link
+        self._parse = parse
+        self._clock = clock
         self._window: deque[tuple[float, float, float]] = deque()  # stamp, degrees since the start, metres
-        self._swept, self._given_at = 0.0, -math.inf
+        self._swept = 0.0
+        self._given_at = -math.inf
 
     async def read(self) -> Scan:
         while True:
-            data, now = await self._link.read(), self._clock.now()
+            data = await self._link.read()
+            now = self._clock.now()
             for degrees, metres in self._parse(data):
                 self._swept += (degrees - self._swept + 20) % 360 - 20  # samples may come slightly out of order
                 self._window.append((now, self._swept, metres))
@@ -77,7 +81,8 @@ class MountedLidar:
     """Places a lidar's scans on the base, without the robot's own parts."""
 
     def __init__(self, lidar: Lidar, settings: LidarSettings) -> None:
-        self._lidar, self._settings = lidar, settings
+        self._lidar = lidar
+        self._settings = settings
         cos, sin = math.cos(math.radians(settings.yaw_deg)), math.sin(math.radians(settings.yaw_deg))
         self._turn = np.array([[cos, -sin], [sin, cos]]) * (1, -1 if settings.upside_down else 1)
 
@@ -111,10 +116,13 @@ def _inside(points: Floats, box: tuple[float, float, float, float]) -> Bools:
 
 
 class _NoLidar:
+    """Gives empty scans with no range, so that the gate knows that there is none."""
+
     notes = ("there is none, so nothing stops the robot for obstacles; it keeps to safety.blind_speed_mps",)
 
     def __init__(self, clock: Clock) -> None:
-        self._clock, self._rate = clock, Rate(clock, 10)
+        self._clock = clock
+        self._rate = Rate(clock, 10)
 
     async def read(self) -> Scan:
         await self._rate.beat()

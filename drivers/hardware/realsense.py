@@ -35,8 +35,12 @@ class RealSense:
 
     def __init__(self, context: Any, sensor: Sensor, settings: CameraSettings, clock: Clock) -> None:
         """Blocks while the camera starts."""
-        self._rs, self._sensor, self._clock = sdk(), sensor, clock
-        self._pacer, self._last_number, self._seen = Pacer(), -1, 0
+        self._rs = sdk()
+        self._sensor = sensor
+        self._clock = clock
+        self._pacer = Pacer()
+        self._last_number = -1
+        self._seen = 0
         self._offsets: deque[float] = deque(maxlen=300)
         self._felt: deque[ImuSample] = deque(maxlen=400)
         self._force: tuple[float, float, float] | None = None
@@ -182,7 +186,8 @@ class RealSense:
 
     def _our_time(self, frame: Any) -> float:
         """Most domains are the wall clock, which can jump. The camera's own is placed by its quickest delivery."""
-        now, theirs = self._clock.now(), frame.timestamp / 1e3
+        now = self._clock.now()
+        theirs = frame.timestamp / 1e3
         if frame.frame_timestamp_domain == self._rs.timestamp_domain.hardware_clock:
             self._offsets.append(now - theirs)
             return float(theirs + min(self._offsets.copy()))

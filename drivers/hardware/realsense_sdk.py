@@ -8,7 +8,8 @@ from drivers.errors import InputError, require
 from vision.arrays import Transform
 from vision.lens import Lens
 
-_DISPARITY_SIGMA_PX, _BASELINE_M = 0.12, 0.05
+_DISPARITY_SIGMA_PX = 0.12
+_BASELINE_M = 0.05
 
 
 def sdk() -> Any:
@@ -45,8 +46,11 @@ def lens_of(profile: Any) -> Lens:
 
 
 def between(to: Any, source: Any) -> Transform:
-    extrinsics, pose = source.get_extrinsics_to(to), np.eye(4)
-    pose[:3, :3], pose[:3, 3] = np.reshape(extrinsics.rotation, (3, 3)).T, extrinsics.translation  # stored by columns
+    extrinsics = source.get_extrinsics_to(to)
+    pose = np.eye(4)
+    # Stored by columns.
+    pose[:3, :3] = np.reshape(extrinsics.rotation, (3, 3)).T
+    pose[:3, 3] = extrinsics.translation
     return pose
 
 

@@ -15,9 +15,17 @@ from drivers.hardware.checksums import crc_xmodem
 from drivers.hardware.serial_link import SerialLink, open_serial
 from drivers.hardware.settings import BaseSettings
 
-SET_TIMEOUT, GET_TIMEOUT, DUTIES, SPEEDS, ENCODERS, STATUS = 14, 15, 34, 37, 78, 90
-_TIMEOUT_TENTHS, _STALE_S, _REPLY_S = 3, 0.3, 0.04
-_POLL_HZ, _STATUS_EVERY = 40, 8
+SET_TIMEOUT = 14
+GET_TIMEOUT = 15
+DUTIES = 34
+SPEEDS = 37
+ENCODERS = 78
+STATUS = 90
+_TIMEOUT_TENTHS = 3
+_STALE_S = 0.3
+_REPLY_S = 0.04
+_POLL_HZ = 40
+_STATUS_EVERY = 8
 _EMERGENCY_STOP = 0x1
 _TIMEOUT_TRIES = 5
 
@@ -29,7 +37,8 @@ def write_request(address: int, command: int, data: bytes) -> bytes:
 
 def find_reply(request: bytes, size: int, received: bytes) -> bytes | None:
     """A reply has no header, and its CRC covers the request. Only one that starts at once is believed."""
-    data, crc = received[:size], received[size : size + 2]
+    data = received[:size]
+    crc = received[size : size + 2]
     return data if len(crc) == 2 and crc_xmodem(request + data) == int.from_bytes(crc) else None
 
 
@@ -38,8 +47,12 @@ def _acknowledged(received: bytes) -> bool | None:
 
 
 class RoboClaw:
+    """A differential base on a RoboClaw motor controller."""
+
     def __init__(self, link: SerialLink, settings: BaseSettings, clock: Clock) -> None:
-        self._link, self._settings, self._clock = link, settings, clock
+        self._link = link
+        self._settings = settings
+        self._clock = clock
         self._rate = Rate(clock, _POLL_HZ)
         self._counts: tuple[int, ...] | None = None
         self._x = self._y = self._heading = 0.0
@@ -67,12 +80,14 @@ class RoboClaw:
         return False
 
     async def drive(self, velocity: Velocity) -> None:
-        settings, rim = self._settings, velocity.turn * self._settings.track_m / 2
+        settings = self._settings
+        rim = velocity.turn * self._settings.track_m / 2
         sides = self._swapped((velocity.forward - rim, velocity.forward + rim))
         speeds = [
             round(sign * side * settings.counts_per_m) for sign, side in zip(settings.motor_signs, sides, strict=True)
         ]
-        self._commanded, commanded_at = True, self._clock.now()
+        self._commanded = True
+        commanded_at = self._clock.now()
         if any(speeds):
             self._moving_since = commanded_at
         packet = write_request(settings.address, SPEEDS, struct.pack(">2i", *speeds))
@@ -99,13 +114,16 @@ class RoboClaw:
         return await self._link.exchange(request, partial(find_reply, request, size), _REPLY_S)
 
     def _roll(self, counts: tuple[int, ...]) -> Odometry:
-        settings, before, self._counts = self._settings, self._counts or counts, counts
+        settings = self._settings
+        before = self._counts or counts
+        self._counts = counts
         steps = [(now - then + 2**31) % 2**32 - 2**31 for now, then in zip(counts, before, strict=True)]
         first, second = (
             sign * step / settings.counts_per_m for sign, step in zip(settings.motor_signs, steps, strict=True)
         )
         left, right = self._swapped((first, second))
-        distance, turn = (left + right) / 2, (right - left) / settings.track_m
+        distance = (left + right) / 2
+        turn = (right - left) / settings.track_m
         self._x += distance * math.cos(self._heading + turn / 2)
         self._y += distance * math.sin(self._heading + turn / 2)
         self._heading += turn

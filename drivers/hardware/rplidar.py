@@ -14,11 +14,21 @@ from drivers.hardware.lidar import Sample, SpinningLidar
 from drivers.hardware.serial_link import SerialLink, open_serial
 from drivers.hardware.settings import LidarSettings
 
-STOP, RESET, INFO, HEALTH, SCAN, MOTOR_PWM, MOTOR_RPM, ADAPTER = 0x25, 0x40, 0x50, 0x52, 0x20, 0xF0, 0xA8, 0xFF
+STOP = 0x25
+RESET = 0x40
+INFO = 0x50
+HEALTH = 0x52
+SCAN = 0x20
+MOTOR_PWM = 0xF0
+MOTOR_RPM = 0xA8
+ADAPTER = 0xFF
 _SAMPLE = struct.Struct("<BHH")
 _SCAN_DESCRIPTOR = bytes.fromhex("A55A0500004081")
-_PROTECTION_STOP, _PWM, _RPM = 2, 660, 600
-_RUN, _MAX_STEP_DEG = 5, 12
+_PROTECTION_STOP = 2
+_PWM = 660
+_RPM = 600
+_RUN = 5
+_MAX_STEP_DEG = 12
 _TIMEOUT_S = 0.3
 _BAUDS = (115200, 256000, 460800, 1000000)
 _PROBE_ROUNDS = 3
@@ -51,12 +61,15 @@ class RplidarParser:
         self._pending = b""
 
     def __call__(self, data: bytes) -> list[Sample]:
-        data, at, samples = self._pending + data, 0, []
+        data = self._pending + data
+        at = 0
+        samples = []
         run: list[Sample] = []
         while at + _SAMPLE.size * (len(run) + 1) <= len(data):
             sample = decode_sample(data, at + _SAMPLE.size * len(run))
             if sample is None or (run and not _follows(run[-1], sample)):
-                at, run = at + 1, []
+                at = at + 1
+                run = []
                 continue
             run.append(sample)
             if len(run) == _RUN:

@@ -24,9 +24,14 @@ _FIXES = {
 
 
 class SerialLink(asyncio.Protocol):
+    """An open serial port, as a stream of bytes."""
+
     def __init__(self, port: Any) -> None:
-        self._port, self.name = port, str(port.port)
-        self._buffer, self._news, self._turn = bytearray(), anyio.Event(), anyio.Lock()
+        self._port = port
+        self.name = str(port.port)
+        self._buffer = bytearray()
+        self._news = anyio.Event()
+        self._turn = anyio.Lock()
         self._lost = False
 
     def data_received(self, data: bytes) -> None:

@@ -20,6 +20,8 @@ from vision.calibration import Calibration, Sensor
 
 
 class Webcam(NamedTuple):
+    """Any camera that OpenCV can open."""
+
     feed: FrameFeed
     calibration: Calibration | None  # None until the user has made one
 

@@ -15,7 +15,8 @@ from vision.xfeat import Maps
 URL = "https://raw.githubusercontent.com/jkflying/n4m/d3855d39f1bbd2b5b7fa3de2d0ae606158aab9e4/models/xfeat.onnx"
 SHA256 = "7dd154e1236c16f22f4bdca9ccb0f817a96fc59a2059c3633840f5786b828ed0"
 USUAL_FILE = Path("models/xfeat.onnx")  # in the data directory
-_MAX_BYTES, _TIMEOUT_S = 64 << 20, 30
+_MAX_BYTES = 64 << 20
+_TIMEOUT_S = 30
 _CHANNELS = (64, 65, 1)  # of descriptors, keypoint logits and reliability
 
 
@@ -41,6 +42,8 @@ def download(url: str, target: Path) -> bool:
 
 
 class XFeatModel:
+    """The network, on one core."""
+
     def __init__(self, path: Path) -> None:
         require("onnxruntime", "xfeat", "--features xfeat")
         if not path.is_file():
@@ -48,7 +51,8 @@ class XFeatModel:
         import onnxruntime
 
         options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads, options.log_severity_level = 1, 4
+        options.intra_op_num_threads = 1
+        options.log_severity_level = 4
         try:
             self._session = onnxruntime.InferenceSession(read_bytes(path), options, ["CPUExecutionProvider"])
             self.run(np.zeros((64, 64), np.uint8))

@@ -16,10 +16,13 @@ from drivers.operators.settings import TeachSettings
 from drivers.operators.teleop_input import TeleopInput
 
 EVENT = struct.Struct("<IhBB")  # time, value, type, number
-BUTTON, AXIS, INITIAL = 0x01, 0x02, 0x80
+BUTTON = 0x01
+AXIS = 0x02
+INITIAL = 0x80
 FULL = 32767
 DEAD_ZONE = 0.1
-_POLL_S, _VALID_S = 0.02, 0.15
+_POLL_S = 0.02
+_VALID_S = 0.15
 _GET_BUTTON_MAP = 0x84006A34  # JSIOCGBTNMAP
 _BUTTON_MAP_SIZE = 512
 _LEFT_SHOULDER = 0x136  # BTN_TL
@@ -58,7 +61,9 @@ class Gamepad:
     """It reports only changes, so its state is passed on for as long as it is being read."""
 
     def __init__(self, descriptor: int, settings: TeachSettings, teleop: TeleopInput) -> None:
-        self._descriptor, self._settings, self._teleop_input = descriptor, settings, teleop
+        self._descriptor = descriptor
+        self._settings = settings
+        self._teleop_input = teleop
         self._buttons = choose_buttons(settings, _key_codes(descriptor))
         self._state: dict[tuple[int, int], int] = {}
 

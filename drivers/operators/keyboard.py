@@ -14,7 +14,9 @@ from drivers.operators.teleop_input import TeleopInput
 HELP = "Hold W A S D or an arrow to drive, Q or E to curve. Any other key stops. Enter finishes and saves."
 _ARROWS = {b"A": b"w", b"B": b"s", b"C": b"d", b"D": b"a"}
 _KEYS = {b"w": (1, 0), b"s": (-0.5, 0), b"a": (0, 1), b"d": (0, -1), b"q": (0.7, 1), b"e": (0.7, -1)}
-_FIRST_S, _REPEAT_S = 0.5, 0.2  # a held key pauses before it starts to repeat
+# A held key pauses before it starts to repeat.
+_FIRST_S = 0.5
+_REPEAT_S = 0.2
 
 
 @contextmanager

@@ -10,11 +10,16 @@ _TURN_ACCELERATION = 1.0
 
 
 class TeleopInput:
+    """The `Operator` behind the keyboard, the gamepad and the console."""
+
     def __init__(self, top: Velocity, acceleration: float, clock: Clock) -> None:
-        self._top, self._gains = top, (acceleration / _RATE_HZ, _TURN_ACCELERATION / _RATE_HZ)
-        self._clock, self._rate = clock, Rate(clock, _RATE_HZ)
+        self._top = top
+        self._gains = (acceleration / _RATE_HZ, _TURN_ACCELERATION / _RATE_HZ)
+        self._clock = clock
+        self._rate = Rate(clock, _RATE_HZ)
         self._wish = self._velocity = Velocity()
-        self._lapses_at, self._finished = -math.inf, False
+        self._lapses_at = -math.inf
+        self._finished = False
 
     @property
     def is_held(self) -> bool:
@@ -22,10 +27,8 @@ class TeleopInput:
 
     def push(self, forward: float, turn: float, for_s: float) -> None:
         """Each axis is from -1 to 1."""
-        self._wish, self._lapses_at = (
-            Velocity(forward * self._top.forward, turn * self._top.turn),
-            self._clock.now() + for_s,
-        )
+        self._wish = Velocity(forward * self._top.forward, turn * self._top.turn)
+        self._lapses_at = self._clock.now() + for_s
 
     def finish(self) -> None:
         self._finished = True

@@ -14,7 +14,8 @@ _MAX_STAMP_GAP_S = 0.005
 
 
 def read_euroc(root: Path, sensor: Sensor) -> Recording:
-    images, rights = read_images(root / "cam0/data.csv", root / "cam0/data", _NANOSECOND), None
+    images = read_images(root / "cam0/data.csv", root / "cam0/data", _NANOSECOND)
+    rights = None
     if sensor != "mono":
         index = root / "cam1/data.csv"
         rights = partners(images, read_images(index, root / "cam1/data", _NANOSECOND), _MAX_STAMP_GAP_S, index)

@@ -27,7 +27,8 @@ def read_folders(left: Path, right: Path | None, rate_hz: float, sensor: Sensor)
 def read_kitti(folder: Path, sensor: Sensor) -> Recording:
     """The grey cameras, or the colour ones where only those were downloaded."""
     camera = 0 if (folder / "image_0").is_dir() else 2
-    images, rows = images_in(folder / f"image_{camera}"), list(read_rows(folder / "times.txt"))
+    images = images_in(folder / f"image_{camera}")
+    rows = list(read_rows(folder / "times.txt"))
     if not images:
         raise InputError(f"{folder / f'image_{camera}'} holds no images")
     stamps = [row._replace(cells=[",".join(row.cells)]).numbers(1)[0] for row in rows]  # a comma here is a decimal one

@@ -25,6 +25,8 @@ _MIN_IMU_OVERLAP = 0.5
 
 
 class Opened(NamedTuple):
+    """A recording, with the sensor and the calibration that it is to be played with."""
+
     recording: Recording
     sensor: Sensor
     calibration: Calibration
@@ -102,7 +104,8 @@ def _layout_of(path: Path, settings: RecordingSettings) -> Layout:
 
 def _check_imu(path: Path, recording: Recording) -> None:
     assert recording.imu is not None
-    stamps, (first, last) = recording.imu[:, 0], recording.span
+    stamps = recording.imu[:, 0]
+    (first, last) = recording.span
     if len(stamps) < 2:
         raise InputError(f"{path} has no IMU samples")
     if min(last, stamps[-1]) - max(first, stamps[0]) < _MIN_IMU_OVERLAP * (last - first):

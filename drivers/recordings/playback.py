@@ -13,7 +13,8 @@ class Playback:
 
     def __init__(self, opened: Opened, clock: Clock) -> None:
         self.calibration = opened.calibration
-        self._frames, self._clock = opened.recording.frames(), clock
+        self._frames = opened.recording.frames()
+        self._clock = clock
 
     async def read(self) -> Frame | None:
         return await self._clock.compute(lambda: next(self._frames, None), _PACE_S)

@@ -32,18 +32,23 @@ def is_sdk_recording(path: Path) -> bool:
 
 
 class SdkRecording:
+    """A file that the RealSense library wrote, read through that library."""
+
     def __init__(self, path: Path) -> None:
-        self._path, self._rs = path, sdk()
+        self._path = path
+        self._rs = sdk()
         rs = self._rs
         with self._playing() as (_, active):
             streams = {(each.stream_type(), each.stream_index()): each for each in active.get_streams()}
             left, self._right, self._depth = (
                 streams.get(key) for key in ((rs.stream.infrared, 1), (rs.stream.infrared, 2), (rs.stream.depth, 0))
             )
-            self._has_infrared, image = left is not None, left or streams.get((rs.stream.color, 0))
+            self._has_infrared = left is not None
+            image = left or streams.get((rs.stream.color, 0))
             if image is None:
                 raise InputError(f"{path} holds neither infrared nor colour images")
-            lens, self._right = lens_of(image), self._right if left else None
+            lens = lens_of(image)
+            self._right = self._right if left else None
             self._calibration = (
                 Calibration(lens, lens_of(self._right), between(image, self._right))
                 if self._right
@@ -64,7 +69,8 @@ class SdkRecording:
         return Recording(self._length, (lens.width, lens.height), lambda: self._frames(sensor), self._calibration)
 
     def _frames(self, sensor: Sensor) -> Iterator[Frame]:
-        count, last = 0, -np.inf
+        count = 0
+        last = -np.inf
         with self._playing() as (pipeline, _):
             while (waited := pipeline.try_wait_for_frames(_WAIT_MS))[0]:
                 frames = waited[1]
@@ -84,10 +90,12 @@ class SdkRecording:
                     and abs(image.timestamp - other.timestamp) <= _MAX_STAMP_GAP_MS
                 ):
                     yield self._frame(count, image, other, sensor)
-                    count, last = count + 1, image.timestamp
+                    count = count + 1
+                    last = image.timestamp
 
     def _frame(self, number: int, image: Any, other: Any, sensor: Sensor) -> Frame:
-        stamp, grey = image.timestamp / 1e3, pixels_of(image)
+        stamp = image.timestamp / 1e3
+        grey = pixels_of(image)
         if grey.ndim == 3:
             grey = cv2.cvtColor(
                 grey[..., :3], cv2.COLOR_BGR2GRAY if "bgr" in str(image.profile.format()) else cv2.COLOR_RGB2GRAY
@@ -98,7 +106,8 @@ class SdkRecording:
             )
         if sensor != "rgbd":
             return Frame(stamp, number, grey, right=pixels_of(other) if sensor == "stereo" else None)
-        depth, unit_m = pixels_of(other), other.get_units()
+        depth = pixels_of(other)
+        unit_m = other.get_units()
         return Frame(
             stamp,
             number,
@@ -110,7 +119,8 @@ class SdkRecording:
 
     @contextmanager
     def _playing(self) -> Iterator[tuple[Any, Any]]:
-        config, pipeline = self._rs.config(), self._rs.pipeline()
+        config = self._rs.config()
+        pipeline = self._rs.pipeline()
         try:
             config.enable_device_from_file(str(self._path), repeat_playback=False)
             active = pipeline.start(config)

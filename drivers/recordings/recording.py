@@ -29,6 +29,8 @@ class RobotLog(NamedTuple):
 
 
 class Recording(NamedTuple):
+    """A sequence of frames, with whatever else was recorded beside them."""
+
     length: int
     size: tuple[int, int]  # width and height
     frames: Callable[[], Iterator[Frame]]
@@ -67,7 +69,9 @@ def from_files(
 
     def frames() -> Iterator[Frame]:
         for number, (stamp, path) in enumerate(images):
-            image, depth, right = np.asarray(load(path, cv2.IMREAD_GRAYSCALE), np.uint8), None, None
+            image = np.asarray(load(path, cv2.IMREAD_GRAYSCALE), np.uint8)
+            depth = None
+            right = None
             if depths and (depth_path := depths[number]):
                 depth = np.asarray(load(depth_path, cv2.IMREAD_ANYDEPTH), np.uint16)
             if rights and (right_path := rights[number]):

@@ -16,7 +16,10 @@ from vision.arrays import FrozenStruct
 from vision.calibration import Calibration, Sensor
 from vision.mount import Mount
 
-FILE, LIBRARY, PREFIX, HEADER_TOPIC = "recording.mcap", "gazeway-recorder", "/gazeway/", "header"
+FILE = "recording.mcap"
+LIBRARY = "gazeway-recorder"
+PREFIX = "/gazeway/"
+HEADER_TOPIC = "header"
 FORMAT_VERSION = 1
 _SERVES: dict[Sensor, tuple[Sensor, ...]] = {
     "rgbd": ("rgbd", "mono"),
@@ -27,6 +30,8 @@ _SERVES: dict[Sensor, tuple[Sensor, ...]] = {
 
 
 class _Versioned(FrozenStruct, frozen=True, kw_only=True):
+    """What every version of the header has."""
+
     version: int = FORMAT_VERSION
 
 
@@ -52,6 +57,8 @@ def find_run_file(path: Path) -> Path | None:
 
 
 class RunFile:
+    """A recorded run, open for reading."""
+
     def __init__(self, path: Path) -> None:
         require("mcap", "record", "reading a recorded run")
         self.path = path
@@ -83,7 +90,10 @@ class RunFile:
                     yield record.log_time / 1e9, names[record.channel_id], record.data
 
     def _read(self, sensor: Sensor) -> Recording:
-        stamps, heads, odometry, imu_rows = [], [], [], []
+        stamps = []
+        heads = []
+        odometry = []
+        imu_rows = []
         for seconds, name, data in self.messages():
             if name == "frames":
                 stamps.append(seconds)
@@ -100,6 +110,8 @@ class RunFile:
             stored = (wire.decode(data, Frame) for _, name, data in self.messages() if name == "frames")
             return (replace(frame, number=number) for number, frame in enumerate(stored))
 
-        calibration, imu = self.header.calibration, np.array(imu_rows) if imu_rows else None
-        size, body = (calibration.lens.width, calibration.lens.height), RobotLog(self.header.mount, heads, odometry)
+        calibration = self.header.calibration
+        imu = np.array(imu_rows) if imu_rows else None
+        size = (calibration.lens.width, calibration.lens.height)
+        body = RobotLog(self.header.mount, heads, odometry)
         return Recording(len(stamps), size, frames, calibration, imu, (stamps[0], stamps[-1]), body)

@@ -14,6 +14,8 @@ _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's error
 
 
 class Row(NamedTuple):
+    """One line of a table, with where it came from."""
+
     path: Path
     line: int
     cells: list[str]
@@ -56,7 +58,8 @@ def read_images(path: Path, folder: Path, seconds_per_unit: float = 1.0) -> list
     """Rows of a stamp and a file in `folder`, in order of time. All the files exist."""
     entries: dict[float, Path] = {}
     for row in read_rows(path):
-        stamp, name = row.numbers(1)[0], " ".join(row.cells[1:]).replace("\\", "/")
+        stamp = row.numbers(1)[0]
+        name = " ".join(row.cells[1:]).replace("\\", "/")
         if not name:
             raise row.error("the file name is missing")
         if not (file := folder / name).is_file():

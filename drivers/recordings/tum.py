@@ -19,7 +19,8 @@ _LENSES = {
 
 
 def read_tum(folder: Path, sensor: Sensor) -> Recording:
-    images, depths = read_images(folder / "rgb.txt", folder), None
+    images = read_images(folder / "rgb.txt", folder)
+    depths = None
     if sensor == "rgbd":
         depths = partners(images, read_images(folder / "depth.txt", folder), _MAX_STAMP_GAP_S, folder / "depth.txt")
     return from_files(images, depths=depths, depth_unit_m=_DEPTH_UNIT_M)._replace(calibration=_known_camera(folder))

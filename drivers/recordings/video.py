@@ -18,14 +18,17 @@ def read_video(path: Path, rate_hz: float, sensor: Sensor) -> Recording:
     name = str(path.resolve())  # absolute, so that FFmpeg cannot take it for an address
     probe = cv2.VideoCapture(name, cv2.CAP_FFMPEG)
     decoded, first = probe.read()
-    count, stated_hz = int(probe.get(cv2.CAP_PROP_FRAME_COUNT)), probe.get(cv2.CAP_PROP_FPS)
+    count = int(probe.get(cv2.CAP_PROP_FRAME_COUNT))
+    stated_hz = probe.get(cv2.CAP_PROP_FPS)
     probe.release()
     if not decoded or count == 1:
         raise InputError(f"{path} is neither a folder nor a video that can be decoded")
     period = 1 / (stated_hz if 0 < stated_hz < 1000 else rate_hz)
 
     def frames() -> Iterator[Frame]:
-        video, stamp, number = cv2.VideoCapture(name, cv2.CAP_FFMPEG), -math.inf, 0
+        video = cv2.VideoCapture(name, cv2.CAP_FFMPEG)
+        stamp = -math.inf
+        number = 0
         try:
             while (read := video.read())[0]:
                 stated = video.get(cv2.CAP_PROP_POS_MSEC) / 1e3

@@ -17,10 +17,14 @@ COMMAND_DELAY_S = 0.06
 COMMAND_TIMEOUT_S = 0.5  # the base stops itself when commands stop
 ODOMETRY_SCALE_ERROR = 0.02
 ENCODER_STEP = math.tau / 4096
-_ACCELERATION, _TURN_ACCELERATION = 1.5, 3.0
-_SLIP_MEAN, _SLIP_SIGMA, _SLIP_MEMORY_S = 0.01, 0.02, 0.5
+_ACCELERATION = 1.5
+_TURN_ACCELERATION = 3.0
+_SLIP_MEAN = 0.01
+_SLIP_SIGMA = 0.02
+_SLIP_MEMORY_S = 0.5
 _VEER_SIGMA = 0.02  # radians a metre that the wheels do not notice
-_HEAD_LAG_S, _HEAD_TOP_RATE = 0.06, math.radians(60)
+_HEAD_LAG_S = 0.06
+_HEAD_TOP_RATE = math.radians(60)
 TICK_S = 0.01
 _TICKS_PER_STRIDE = 5
 _FAR_M = 0.3  # with more room than this, nothing can be touched within one stride
@@ -38,7 +42,10 @@ class Body:
     """Integrates only when asked, up to the time that it is asked about."""
 
     def __init__(self, scene: Scene, start: Floats, radius: float, mount: Mount, random: np.random.Generator) -> None:
-        self._scene, self._radius, self._mount, self._random = scene, radius, mount, random
+        self._scene = scene
+        self._radius = radius
+        self._mount = mount
+        self._random = random
         self.time = 0.0
         self.pose = np.array(start, float)  # x, y, heading
         self.velocity = self.commanded = Velocity()
@@ -50,7 +57,9 @@ class Body:
         self._wheels = Velocity()
         self._slip = np.zeros(3)  # forward, turning and veering, in standard deviations
         self._odometry_scale = 1 + ODOMETRY_SCALE_ERROR * random.choice([-1, 1])
-        self._touching, self._ticks, self._clear_until = False, 0, 0.0
+        self._touching = False
+        self._ticks = 0
+        self._clear_until = 0.0
         self.on_tick: Callable[[], None] = lambda: None
 
     def drive(self, velocity: Velocity) -> None:
@@ -88,7 +97,8 @@ class Body:
     def _turn_head(self, step: float) -> None:
         closing = 1 - math.exp(-step / _HEAD_LAG_S)
         lagged = Angles(*(now + closing * (goal - now) for now, goal in zip(self.head, self._head_goal, strict=True)))
-        before, self.head = self.head, self.head.toward(lagged, _HEAD_TOP_RATE * step)
+        before = self.head
+        self.head = self.head.toward(lagged, _HEAD_TOP_RATE * step)
         self.head_rates = Angles((self.head.pan - before.pan) / step, (self.head.tilt - before.tilt) / step)
 
     def _turn_wheels(self, step: float) -> None:
@@ -128,12 +138,14 @@ class Body:
             if not self._touching:
                 self.collisions += 1
             self._touching = True
-            moved[:2], self.velocity = self.pose[:2], Velocity(0.0, self.velocity.turn)
+            moved[:2] = self.pose[:2]
+            self.velocity = Velocity(0.0, self.velocity.turn)
         elif clearance > self._radius + 0.02:
             self._touching = False
         self.pose = moved
 
 
 def _rolled(pose: Floats, velocity: Velocity, step: float) -> Floats:
-    midway, distance = pose[2] + velocity.turn * step / 2, velocity.forward * step
+    midway = pose[2] + velocity.turn * step / 2
+    distance = velocity.forward * step
     return np.asarray(pose + np.array([distance * math.cos(midway), distance * math.sin(midway), velocity.turn * step]))

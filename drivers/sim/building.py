@@ -16,8 +16,10 @@ from vision.paths import distances_from
 Random = np.random.Generator
 
 _POSTERS_PER_M = (0.1, 0.4, 0.8)  # of a bare, an ordinary and a busy stretch of corridor
-_LIT_SHARE, _ROOM_SHARE = 0.5, 0.35
-_MAX_REPAIRS, _TRIES = 30, 12
+_LIT_SHARE = 0.5
+_ROOM_SHARE = 0.35
+_MAX_REPAIRS = 30
+_TRIES = 12
 
 
 def random_building(seed: int) -> World:
@@ -39,7 +41,8 @@ def random_building(seed: int) -> World:
 
 def _course(random: Random) -> FloatMatrix:
     """Three straights, at right angles to each other."""
-    points, heading = [np.zeros(2)], np.array([1.0, 0.0])
+    points = [np.zeros(2)]
+    heading = np.array([1.0, 0.0])
     for length in random.uniform(3.5, 5.5, 3).round(1):
         points.append(points[-1] + length * heading)
         heading = np.array([-heading[1], heading[0]]) * random.choice([-1, 1])
@@ -57,7 +60,8 @@ def _space(start: Floats, end: Floats, random: Random) -> FloatMatrix:
 def _outline(spaces: FloatMatrices) -> Iterator[Wall]:
     """The walls around the union of rectangles."""
     for axis in 0, 1:
-        lines, marks = np.unique(spaces[:, :, axis]), np.unique(spaces[:, :, 1 - axis])
+        lines = np.unique(spaces[:, :, axis])
+        marks = np.unique(spaces[:, :, 1 - axis])
 
         def side(line: float, stretch: tuple[float, float], axis: int = axis) -> int:
             probes = (np.roll([line + nudge, sum(stretch) / 2], axis) for nudge in (0.01, -0.01))
@@ -113,8 +117,10 @@ def _repaired(world: World, random: Random) -> World | None:
 
 def _poster_near(world: World, spot: Floats, random: Random) -> Poster | None:
     """On the wall that lies in a random direction, if there is room."""
-    walls, angle = np.array([wall.points for wall in world.walls]), random.uniform(0, math.tau, 1)
-    starts, spans = walls[:, 0] - spot, walls[:, 1] - walls[:, 0]
+    walls = np.array([wall.points for wall in world.walls])
+    angle = random.uniform(0, math.tau, 1)
+    starts = walls[:, 0] - spot
+    spans = walls[:, 1] - walls[:, 0]
     if not (reach := cast_rays(starts, spans, angle)[0]) < 4:
         return None
     hit = (reach - 0.02) * np.array([math.cos(angle[0]), math.sin(angle[0])])
@@ -126,7 +132,8 @@ def _poster_near(world: World, spot: Floats, random: Random) -> Poster | None:
 
 
 def _lamp_near(world: World, spot: Floats, random: Random) -> Lamp | None:
-    at, walls = spot + random.uniform(-0.3, 0.3, 2), np.array([wall.points for wall in world.walls])
+    at = spot + random.uniform(-0.3, 0.3, 2)
+    walls = np.array([wall.points for wall in world.walls])
     fits = np.linalg.norm(nearest_spots(walls[:, 0] - at, walls[:, 1] - walls[:, 0]), axis=1).min() > 0.65
     apart = all(math.dist(other.at, at) > 1.4 for other in world.lamps)
     inside = distances_from(np.array(world.route.points), at[None])[0] < 0.9

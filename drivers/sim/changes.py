@@ -14,7 +14,9 @@ from vision.arrays import Floats
 
 Random = np.random.Generator
 
-_END_M, _APART_M = 2.5, 4.0  # boxes keep this far from the route's ends, and from each other
+# Boxes keep this far from the route's ends, and from each other.
+_END_M = 2.5
+_APART_M = 4.0
 _ROOM_M = 0.55  # from the middle of the way round a box
 _TRIES = 200
 
@@ -36,9 +38,12 @@ def changed(world: World, settings: SimSettings, random: Random) -> World:
 
 
 class _Floor:
+    """Where there is room to put a box or a person."""
+
     def __init__(self, world: World) -> None:
         standing = np.array([face[:2] for face in faces_of(world, "repeat") if face.solid])
-        self._starts, self._spans = standing[:, 0, :2], standing[:, 1, :2]
+        self._starts = standing[:, 0, :2]
+        self._spans = standing[:, 1, :2]
         self._script = Script(world.route, 1.0)
         self._route = np.array([self._beside(along, 0.0) for along in np.arange(0, self._script.length, 0.1)])
 
@@ -46,13 +51,15 @@ class _Floor:
         taken: list[float] = []
         for along in random.uniform(_END_M, max(self._script.length - _END_M, _END_M), _TRIES):
             width, depth, height = random.uniform((0.25, 0.25, 0.3), (0.45, 0.45, 0.7)).tolist()
-            left, side = random.uniform(-0.25, 0.25), random.choice([-1, 1])
+            left = random.uniform(-0.25, 0.25)
+            side = random.choice([-1, 1])
             passing = left + side * (math.hypot(width, depth) / 2 + _ROOM_M)
             way = [self._beside(along + ahead, passing * (1 - abs(ahead) / 2)) for ahead in np.linspace(-1, 1, 9)]
             has_room = abs(passing) < 0.95 and min(map(self._room_at, way)) > _ROOM_M
             if len(taken) < count and has_room and all(abs(along - other) > _APART_M for other in taken):
                 taken.append(along)
-                at, heading_deg = _point(self._beside(along, left)), random.uniform(0, 90)
+                at = _point(self._beside(along, left))
+                heading_deg = random.uniform(0, 90)
                 yield Box(at=at, size=(width, depth, height), heading_deg=heading_deg)
 
     def people(self, count: int, random: Random) -> Iterator[Person]:

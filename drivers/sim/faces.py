@@ -36,7 +36,8 @@ class Face(NamedTuple):
 
 def faces_of(world: World, phase: str) -> Iterator[Face]:
     corners = np.array([point for wall in world.walls for point in wall.points] + world.route.points)
-    low, high = corners.min(axis=0) - 0.5, corners.max(axis=0) + 0.5
+    low = corners.min(axis=0) - 0.5
+    high = corners.max(axis=0) + 0.5
     yield _level((low + high) / 2, high - low, 0.0, world.floor)
     yield _level((low + high) / 2, high - low, world.height_m, world.ceiling)
     for wall in world.walls:
@@ -72,15 +73,19 @@ def hang(poster: Poster, world: World) -> Face:
         raise InputError(
             f"the poster at {list(poster.at)} is {gaps[wall]:.1f} m from the nearest wall; move it onto one"
         )
-    centre, right = poster.at + offsets[wall], spans[wall] / np.linalg.norm(spans[wall])
+    centre = poster.at + offsets[wall]
+    right = spans[wall] / np.linalg.norm(spans[wall])
     outward = np.array([right[1], -right[0]])
     side = -offsets[wall] @ outward
     if abs(side) < 1e-3:  # exactly on the wall, so it faces the route
         front, back = distances_from(np.array(world.route.points), centre + np.outer([1, -1], 0.1 * outward))
         side = back - front
     if side < 0:
-        right, outward = -right, -outward
-    centre, half_width, half_height = centre + _PROUD_M * outward, right * poster.size[0] / 2, poster.size[1] / 2
+        right = -right
+        outward = -outward
+    centre = centre + _PROUD_M * outward
+    half_width = right * poster.size[0] / 2
+    half_height = poster.size[1] / 2
     return _upright(
         centre - half_width,
         centre + half_width,
@@ -92,7 +97,8 @@ def hang(poster: Poster, world: World) -> Face:
 
 def box_faces(box: Box) -> Iterator[Face]:
     cos, sin = math.cos(math.radians(box.heading_deg)), math.sin(math.radians(box.heading_deg))
-    along, across = np.array([cos, sin]) * box.size[0], np.array([-sin, cos]) * box.size[1]
+    along = np.array([cos, sin]) * box.size[0]
+    across = np.array([-sin, cos]) * box.size[1]
     first = box.at - (along + across) / 2
     for start, end in pairwise([first, first + along, first + along + across, first + across, first]):
         yield _upright(start, end, 0.0, box.size[2], box.texture)._replace(solid=True, absorbs_lidar=box.absorbs_lidar)

@@ -19,7 +19,8 @@ class SimulatedImu:
     """Differences the body's motion, so each sample is one tick old."""
 
     def __init__(self, body: Body, random: np.random.Generator) -> None:
-        self._body, self._random = body, random
+        self._body = body
+        self._random = random
         self._poses = deque([body.world_from_camera @ IMU_MODEL.camera_from_imu] * 2, maxlen=3)
         self._biases = random.normal(0, _FIRST_BIASES)
         self.samples: deque[ImuSample] = deque(maxlen=100)

@@ -12,8 +12,10 @@ from vision.arrays import Floats
 from vision.poses import wrap
 
 TOP_TURN_RATE = math.radians(20)
-_ACCELERATION, _TURN_ACCELERATION = 0.4, 0.6
-_STEER_BY_OFFSET, _STEER_BY_HEADING = 2.0, 2.8
+_ACCELERATION = 0.4
+_TURN_ACCELERATION = 0.6
+_STEER_BY_OFFSET = 2.0
+_STEER_BY_HEADING = 2.8
 _HEADROOM = 0.92  # of the turn rate, which leaves some for steering
 
 
@@ -32,14 +34,18 @@ class Leg(NamedTuple):
 
     def pose_at(self, along: float) -> Floats:
         swept = self.turn * along / self.length if self.length else 0.0
-        chord, midway = along * np.sinc(swept / math.tau), self.heading + swept / 2
+        chord = along * np.sinc(swept / math.tau)
+        midway = self.heading + swept / 2
         place = self.start + chord * np.array([math.cos(midway), math.sin(midway)])
         return np.array([*place, self.heading + (swept if self.length else self.turn) + math.pi * self.backward])
 
     def locate(self, pose: Floats) -> tuple[float, float, float]:
         """The distance along the leg, to its left, and the heading's error."""
-        (dx, dy), cos, sin = pose[:2] - self.start, math.cos(self.heading), math.sin(self.heading)
-        ahead, left = dx * cos + dy * sin, dy * cos - dx * sin
+        (dx, dy) = pose[:2] - self.start
+        cos = math.cos(self.heading)
+        sin = math.sin(self.heading)
+        ahead = dx * cos + dy * sin
+        left = dy * cos - dx * sin
         if not self.turn:
             return ahead, left, wrap(pose[2] - self.heading)
         radius = self.length / self.turn  # negative to the right
@@ -50,9 +56,11 @@ class Leg(NamedTuple):
 
 def legs_of(course: Course) -> list[Leg]:
     """Straights between the points, with each corner that is no stop rounded as far as its neighbours leave room."""
-    points, stops = np.array(course.points), {stop.point: stop for stop in course.stops}
+    points = np.array(course.points)
+    stops = {stop.point: stop for stop in course.stops}
     spans = np.diff(points, axis=0)
-    lengths, headings = np.linalg.norm(spans, axis=1), np.arctan2(spans[:, 1], spans[:, 0])
+    lengths = np.linalg.norm(spans, axis=1)
+    headings = np.arctan2(spans[:, 1], spans[:, 0])
     turns = [0.0, *map(wrap, np.diff(headings)), 0.0]
     cuts = [0.0] * len(points)
     for i in range(1, len(spans)):
@@ -66,7 +74,8 @@ def legs_of(course: Course) -> list[Leg]:
             arc = cuts[i] / math.tan(abs(turns[i]) / 2) * abs(turns[i])
             legs.append(Leg(point - cuts[i] * spans[i - 1] / lengths[i - 1], arriving, arc, turns[i], backward))
         else:
-            stop, facing = stops.get(i, Stop(point=i, reverse=backward)), arriving + math.pi * backward
+            stop = stops.get(i, Stop(point=i, reverse=backward))
+            facing = arriving + math.pi * backward
             backward = stop.reverse
             onward = headings[i] + math.pi * backward if i < len(spans) else None
             legs += _halt(stop, point, facing, onward)
@@ -88,8 +97,11 @@ def _halt(stop: Stop, point: Floats, facing: float, onward: float | None) -> Ite
 
 
 class Script:
+    """The scripted operator, who drives the world's route."""
+
     def __init__(self, course: Course, speed: float) -> None:
-        self._legs, self._speed = legs_of(course), speed
+        self._legs = legs_of(course)
+        self._speed = speed
         self.length = sum(leg.length for leg in self._legs)
         self._waiting_since: float | None = None
 

@@ -11,16 +11,23 @@ from vision.lens import Lens
 
 EXPOSURE_S = 0.01
 _LENS_BLUR_PX = 0.6
-_READ_NOISE, _SHOT_NOISE = 1.0, 0.008  # grey levels: one at black, two at white
-_MIN_DEPTH_M, _MAX_DEPTH_M = 0.25, 10.0
+# Grey levels: one at black, two at white.
+_READ_NOISE = 1.0
+_SHOT_NOISE = 0.008
+_MIN_DEPTH_M = 0.25
+_MAX_DEPTH_M = 10.0
 _MIN_STEREO_CONTRAST = 10  # grey levels within the matching window
 _DEPTH_GRAIN_PX = 4  # neighbours share their error, so averaging does not remove it
 _SLACK = 128  # each frame's noise is a random crop of one larger sheet
 
 
 class Optics:
+    """One simulated camera's imperfections."""
+
     def __init__(self, lens: Lens, light: float, random: np.random.Generator) -> None:
-        self._lens, self._light, self._random = lens, light, random
+        self._lens = lens
+        self._light = light
+        self._random = random
         height, width = lens.height + _SLACK, lens.width + _SLACK
         self._image_noise = random.standard_normal((height, width), np.float32)
         grains = random.standard_normal((height // _DEPTH_GRAIN_PX + 1, width // _DEPTH_GRAIN_PX + 1), np.float32)
@@ -52,7 +59,9 @@ class Optics:
 
 @kernel
 def _add_noise(clean: Image, light: float, noise: Float32Matrix, top: int, left: int, image: Out[Image]) -> None:
-    gain, floor, slope = np.float32(light), np.float32(_READ_NOISE), np.float32(_SHOT_NOISE / 2)
+    gain = np.float32(light)
+    floor = np.float32(_READ_NOISE)
+    slope = np.float32(_SHOT_NOISE / 2)
     for y in range(clean.shape[0]):
         sheet = noise[top + y, left:]
         for x in range(clean.shape[1]):

@@ -15,8 +15,11 @@ _PATIENCE_S = 2.0
 
 
 class Walker:
+    """A person who walks to and fro."""
+
     def __init__(self, person: Person) -> None:
-        self._person, self._points = person, np.array(person.points)
+        self._person = person
+        self._points = np.array(person.points)
         self._marks = distances_along(self._points)
         self.faces = list(box_faces(Box(at=person.points[0], size=_SIZE, texture="carpet")))
         self._at_start = np.array([face[:3] for face in self.faces])
@@ -39,7 +42,8 @@ class Walker:
         if gap < radius + _PERSONAL_SPACE_M and gap < math.dist(self._place(self._walked), robot):
             self._waited += seconds
             if self._waited > _PATIENCE_S:
-                self._velocity, self._waited = -self._velocity, 0.0
+                self._velocity = -self._velocity
+                self._waited = 0.0
             return False
         self._walked = further
         return True

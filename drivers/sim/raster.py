@@ -19,7 +19,9 @@ class TextureAtlas:
     """Every texture at every mip level, in one array. `layout` rows are offset, width, height, and 1 if plain."""
 
     def __init__(self, textures: list[Image]) -> None:
-        levels, layout, offset = [], [], 0
+        levels = []
+        layout = []
+        offset = 0
         for texture in textures:
             is_plain = np.ptp(texture) < _PLAIN_GREYS
             for _ in range(MIP_LEVELS):
@@ -29,7 +31,8 @@ class TextureAtlas:
                 offset += len(levels[-1])
                 half = (max(1, width // 2), max(1, height // 2))
                 texture = np.asarray(cv2.resize(texture, half, interpolation=cv2.INTER_AREA), np.uint8)
-        self.texels, self.layout = np.concatenate(levels), np.array(layout)
+        self.texels = np.concatenate(levels)
+        self.layout = np.array(layout)
 
 
 def render(
@@ -84,15 +87,18 @@ def _draw(
             left, right = _narrow(p[2, 0] - p[1, 0], w - t, left, right)
             if left <= right:
                 first = max(0, math.ceil(left - 1e-6))
-                nearest, owner = inverse_depth[y, first:], owners[first:]
-                slope, start = np.float32(p[2, 0]), np.float32(w + p[2, 0] * first)
+                nearest = inverse_depth[y, first:]
+                owner = owners[first:]
+                slope = np.float32(p[2, 0])
+                start = np.float32(w + p[2, 0] * first)
                 for x in range(int(right + 1e-6) + 1 - first):
                     near = start + slope * np.float32(x)
                     owner[x] = np.int32(index) if near > nearest[x] else owner[x]
                     nearest[x] = max(near, nearest[x])
         x = 0
         while x < width:
-            owner_here, stop = owners[x], x + 1
+            owner_here = owners[x]
+            stop = x + 1
             while stop < min(width, x + _RUN) and owners[stop] == owner_here:
                 stop += 1
             if owner_here >= 0:
@@ -125,15 +131,22 @@ def _shade(
         tx * start + ty * y + planes[i, 1, 2],
         wx * start + wy * y + planes[i, 2, 2],
     )
-    columns, rows = layout[texture, 1] / (w * w), layout[texture, 2] / (w * w)
+    columns = layout[texture, 1] / (w * w)
+    rows = layout[texture, 2] / (w * w)
     across = ((sx * w - s * wx) * columns) ** 2 + ((tx * w - t * wx) * rows) ** 2
     down = ((sy * w - s * wy) * columns) ** 2 + ((ty * w - t * wy) * rows) ** 2
-    level, footprint = 0, max(across, down)  # squared texels to a pixel
+    # Squared texels to a pixel.
+    level = 0
+    footprint = max(across, down)
     while footprint > 3 and level < MIP_LEVELS - 1:
-        level, footprint = level + 1, footprint / 4
+        level = level + 1
+        footprint = footprint / 4
 
-    offset, width, height = layout[texture + level, 0], layout[texture + level, 1], layout[texture + level, 2]
-    stride, one = np.uint64(width + 2), np.uint64(1)
+    offset = layout[texture + level, 0]
+    width = layout[texture + level, 1]
+    height = layout[texture + level, 2]
+    stride = np.uint64(width + 2)
+    one = np.uint64(1)
     is_plain = layout[texture, 3]
     for x in range(start, start + 1 if is_plain else stop):
         depth = 256 / w  # texel positions are in 1/256ths

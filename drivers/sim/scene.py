@@ -13,10 +13,13 @@ from drivers.sim.textures import make_texture, texels_of
 from drivers.sim.world import World
 from vision.arrays import Bools, FloatMatrix, Floats, Image
 
-MAX_FACES, MAX_TEXELS = 20_000, 500_000_000
+MAX_FACES = 20_000
+MAX_TEXELS = 500_000_000
 
 
 class Scene:
+    """A world as rectangles to draw and as segments to hit."""
+
     def __init__(self, world: World, folder: Path, phase: str) -> None:
         """`phase` is "teach" or "repeat". Image files are looked for in `folder`."""
         if sum(len(wall.points) for wall in world.walls) + 5 * (len(world.boxes) + len(world.people)) > MAX_FACES:

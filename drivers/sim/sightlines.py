@@ -13,20 +13,25 @@ from vision.arrays import Bools, FloatMatrix
 
 EYE_HEIGHT_M = 0.8
 ANGLES = np.radians(np.arange(-60, 61, 10))  # of pan and tilt; the head goes from one to the next in a step
-_STEP_S, _SPEED_MPS = 0.5, 0.5
+_STEP_S = 0.5
+_SPEED_MPS = 0.5
 _HALF_VIEW = (math.tan(math.radians(29)), math.tan(math.radians(22)))  # no corner is found at the image's rim
 _ENOUGH_SR = 0.07  # a poster of 1 m by 0.8 m, from 3.4 m
-_RANGE_M, _MIN_FACING = 7.0, math.cos(math.radians(70))
+_RANGE_M = 7.0
+_MIN_FACING = math.cos(math.radians(70))
 _GRAIN_M = 0.2
 
 
 class Sightlines:
+    """Which texture can be seen from where."""
+
     def __init__(self, world: World, faces: Iterable[Face] = ()) -> None:
         self.poses = _poses_along(world)
         walls = np.array(
             [(wall.points[i - 1], point) for wall in world.walls for i, point in enumerate(wall.points) if i]
         )
-        self._starts, self._spans = walls[:, 0], walls[:, 1] - walls[:, 0]
+        self._starts = walls[:, 0]
+        self._spans = walls[:, 1] - walls[:, 0]
         self.in_view = np.zeros((len(self.poses), len(ANGLES), len(ANGLES)))  # steradians of texture
         for face in faces:
             self.add(face)
@@ -51,14 +56,18 @@ class Sightlines:
         across, down = ((np.arange(count := min(math.ceil(side / _GRAIN_M), 12)) + 0.5) / count for side in face.size)
         rays = (face.corner + across[:, None, None] * face.right + down[:, None] * face.down).reshape(-1, 3)
         rays -= (x, y, EYE_HEIGHT_M)
-        distances, level = np.linalg.norm(rays, axis=1), np.hypot(rays[:, 0], rays[:, 1])
-        bearings, area = np.arctan2(rays[:, 1], rays[:, 0]), math.prod(face.size)
+        distances = np.linalg.norm(rays, axis=1)
+        level = np.hypot(rays[:, 0], rays[:, 1])
+        bearings = np.arctan2(rays[:, 1], rays[:, 0])
+        area = math.prod(face.size)
         facing = np.abs(rays @ np.cross(face.right, face.down)) / (area * distances)
         seen = (distances < _RANGE_M) & (facing > _MIN_FACING)
         if seen.any():
             seen &= level < cast_rays(self._starts - (x, y), self._spans, bearings) + 1e-3
         off_pan = bearings[seen] - heading - ANGLES[:, None, None]
-        ahead, left, up = level[seen] * np.cos(off_pan), level[seen] * np.sin(off_pan), rays[seen, 2]
+        ahead = level[seen] * np.cos(off_pan)
+        left = level[seen] * np.sin(off_pan)
+        up = rays[seen, 2]
         cos, sin = np.cos(ANGLES)[:, None], np.sin(ANGLES)[:, None]
         depth = cos * ahead + sin * up
         inside = (np.abs(left) < _HALF_VIEW[0] * depth) & (np.abs(cos * up - sin * ahead) < _HALF_VIEW[1] * depth)

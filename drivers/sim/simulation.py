@@ -29,16 +29,20 @@ from vision.poses import from_planar, invert
 
 FRAME_RATE_HZ = 20
 ENCODER_RATE_HZ = 50
-_RENDER_COST_S, _SCAN_COST_S = 0.02, 0.005
+_RENDER_COST_S = 0.02
+_SCAN_COST_S = 0.005
 _LIDAR_BEAMS = 360
 _LIDAR_SIGMA_M = 0.01
 _LIDAR_DROPOUT = 0.02
 
 
 class Simulation:
+    """One phase of a simulated run: the world, the body and its sensors."""
+
     def __init__(self, settings: SimSettings, phase: str, sensor: Sensor, mount: Mount, radius: float) -> None:
         """`phase` is "teach" or "repeat"; the two have different noise for the same seed."""
-        repeating, (world, folder) = phase == "repeat", open_world(settings.world)
+        repeating = phase == "repeat"
+        (world, folder) = open_world(settings.world)
         random = np.random.default_rng([settings.seed, repeating])
         placing, rolling, imaging, self.scanning, feeling, changing = random.spawn(6)
         self.world = changed(world, settings, changing) if repeating else world
@@ -53,9 +57,11 @@ class Simulation:
         self.settings = settings
         focal = 320 / math.tan(math.radians(settings.field_of_view_deg) / 2)
         self.lens = Lens(640, 480, focal, focal, 319.5, 239.5)
-        self._course, self._placing = world.route, placing
+        self._course = world.route
+        self._placing = placing
         self.optics = Optics(self.lens, settings.light * (settings.repeat_light if repeating else 1), imaging)
-        self.sensor, self._left_from_right = sensor, from_planar(settings.baseline_m, 0, 0)
+        self.sensor = sensor
+        self._left_from_right = from_planar(settings.baseline_m, 0, 0)
         self.calibration = Calibration(self.lens, self.lens, self._left_from_right, IMU_MODEL)
         start = (
             self.script.pose_at(settings.start_at_m) + _start_offset(settings, placing)
@@ -123,16 +129,20 @@ class Simulation:
 
 
 def _start_offset(settings: SimSettings, random: np.random.Generator) -> Floats:
-    distance, direction = settings.start_offset_m * math.sqrt(random.random()), random.uniform(0, math.tau)
+    distance = settings.start_offset_m * math.sqrt(random.random())
+    direction = random.uniform(0, math.tau)
     turn = math.radians(settings.start_offset_deg) * random.uniform(-1, 1)
     return np.array([distance * math.cos(direction), distance * math.sin(direction), turn])
 
 
 class _Device:
+    """A simulated device that reads at a steady rate."""
+
     rate_hz = ENCODER_RATE_HZ
 
     def __init__(self, simulation: Simulation, clock: Clock) -> None:
-        self._simulation, self._clock = simulation, clock
+        self._simulation = simulation
+        self._clock = clock
         self._rate = Rate(clock, self.rate_hz)
         self.mount = simulation.mount
 
@@ -146,6 +156,8 @@ class _Device:
 
 
 class _Camera(_Device):
+    """Renders the scene from the body's true pose."""
+
     rate_hz = FRAME_RATE_HZ
 
     async def read(self) -> Frame:
@@ -157,6 +169,8 @@ class _Camera(_Device):
 
 
 class _Head(_Device):
+    """The body's pan-tilt unit, as it is wired."""
+
     async def read(self) -> HeadSample:
         body = await self._body_at_next_beat()
         return HeadSample(body.time + self._simulation.settings.encoder_delay_s, self._wired(body.encoders()))
@@ -170,6 +184,8 @@ class _Head(_Device):
 
 
 class _Imu(_Device):
+    """Passes on the simulated IMU's samples."""
+
     rate_hz = 100
 
     async def read(self) -> ImuSample:
@@ -180,6 +196,8 @@ class _Imu(_Device):
 
 
 class _Lidar(_Device):
+    """Casts rays from the body's true pose."""
+
     def __init__(self, simulation: Simulation, clock: Clock) -> None:
         super().__init__(simulation, clock)
         self._rate = Rate(clock, simulation.settings.lidar_rate_hz)
@@ -191,6 +209,8 @@ class _Lidar(_Device):
 
 
 class _Base(_Device):
+    """The body's wheels."""
+
     async def read(self) -> Odometry:
         body = await self._body_at_next_beat()
         return Odometry(body.time, *body.odometry.tolist())
@@ -200,6 +220,8 @@ class _Base(_Device):
 
 
 class _Operator(_Device):
+    """Steers by the script."""
+
     rate_hz = FRAME_RATE_HZ
 
     async def read(self) -> Velocity | None:

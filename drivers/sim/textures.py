@@ -66,7 +66,8 @@ def _art(canvas: Image, scale: float, random: Random) -> None:
     for _ in range(min(int(2 * canvas.size / scale**2) + 1, 1000)):
         word = "".join(random.choice(list(string.ascii_uppercase), random.integers(2, 6)))
         x, y = (random.uniform(0, 1, 2) * canvas.shape[::-1]).astype(int).tolist()
-        size, grey = scale * random.uniform(0.003, 0.006), int(random.choice([15, 245]))
+        size = scale * random.uniform(0.003, 0.006)
+        grey = int(random.choice([15, 245]))
         cv2.putText(canvas, word, (x, y), cv2.FONT_HERSHEY_SIMPLEX, size, (grey,), 2, cv2.LINE_AA)
 
 
@@ -83,7 +84,8 @@ def _courses(
     for bottom in np.arange(canvas.shape[0], 0, -rise):
         left = -random.uniform(0, runs[1])
         while left < canvas.shape[1]:
-            run, top = max(random.uniform(*runs), 3), bottom - rise * (1 - random.uniform(0, ragged))
+            run = max(random.uniform(*runs), 3)
+            top = bottom - rise * (1 - random.uniform(0, ragged))
             corners = (int(left) + 1, int(top) + 1), (int(left + run) - 1, int(bottom) - 2)
             cv2.rectangle(canvas, *corners, (int(random.integers(*greys)),), cv2.FILLED)
             left += run

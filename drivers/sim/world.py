@@ -43,6 +43,8 @@ class Course(Section, frozen=True):
 
 
 class Wall(Section, frozen=True):
+    """An upright surface along a line of points."""
+
     points: Polyline
     texture: str = "blank"
     absorbs_lidar: bool = False
@@ -62,6 +64,8 @@ class Poster(Section, frozen=True):
 
 
 class Lamp(Section, frozen=True):
+    """A textured panel on the ceiling."""
+
     at: Point
     size: tuple[Length, Length] = (1.2, 0.6)
     texture: str = "lamp"
@@ -76,6 +80,8 @@ class BarePatch(Section, frozen=True):
 
 
 class Box(Section, frozen=True):
+    """An obstacle that stands on the floor."""
+
     at: Point
     size: tuple[Length, Length, Length] = (0.6, 0.6, 0.6)
     heading_deg: Annotated[float, about("", -360, 360)] = 0.0
@@ -99,6 +105,8 @@ class Person(Section, frozen=True):
 
 
 class World(Section, frozen=True):
+    """The contents of a world file."""
+
     route: Course
     walls: Annotated[list[Wall], msgspec.Meta(min_length=1, max_length=MAX_ITEMS)]
     posters: Annotated[tuple[Poster, ...], _FEW] = ()

@@ -10,6 +10,8 @@ DEFAULT_DATA_DIR = Path("data")
 
 
 class _Parser(ArgumentParser):
+    """Raises InputError where argparse would print its usage and exit."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)  # an abbreviation would break when a flag is added
 

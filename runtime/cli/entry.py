@@ -18,7 +18,10 @@ from runtime.control.client import RefusedError
 from runtime.core.logs import ROOT
 from runtime.process import cap_threads, owning_the_process
 
-DONE, BAD_INPUT, STOPPED_SHORT, INTERRUPTED = 0, 2, 3, 130
+DONE = 0
+BAD_INPUT = 2
+STOPPED_SHORT = 3
+INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

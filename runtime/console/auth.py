@@ -16,6 +16,8 @@ _log = get_logger("console")
 
 
 class ConsoleAuth(NamedTuple):
+    """The console's socket, and the checks that a request must pass."""
+
     listener: socket.socket
     host: str
     token: str

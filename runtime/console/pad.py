@@ -8,8 +8,11 @@ _MAX_LAG_S = 0.7  # a wish made on an older picture than this was held up on its
 
 
 class Pad:
+    """The console's on-screen joystick, which one browser holds at a time."""
+
     def __init__(self, teleop: TeleopInput, clock: Clock) -> None:
-        self.teleop, self._clock = teleop, clock
+        self.teleop = teleop
+        self._clock = clock
         self._driver: object = None
 
     def push(self, driver: object, forward: float, turn: float, seen_at: float) -> None:

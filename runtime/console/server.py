@@ -61,7 +61,11 @@ class Console:
         config: Config,
         bus: Bus,
     ) -> None:
-        self._auth, self._operations, self._view, self._pad, self._bus = auth, operations, view, pad, bus
+        self._auth = auth
+        self._operations = operations
+        self._view = view
+        self._pad = pad
+        self._bus = bus
         self._planners = list(dict.fromkeys([*BUILT_IN, config.planner.name, *config.console.planners]))
         self._greeting = {
             "type": "hello",

@@ -19,8 +19,10 @@ from runtime.core.bus import Bus
 from runtime.graph import topics
 from vision.poses import to_planar
 
-_HISTORY_FRAMES, _HISTORY_POINTS = 1200, 300
-_TRAIL_STEP_M, _MAX_TRAIL = 0.1, 1500
+_HISTORY_FRAMES = 1200
+_HISTORY_POINTS = 300
+_TRAIL_STEP_M = 0.1
+_MAX_TRAIL = 1500
 _MAX_LANDMARKS = 1500
 _RATE_WINDOW_S = 2.0
 _SILENT_S = 1.0
@@ -34,7 +36,9 @@ class ConsoleView:
         self, operations: Operations, route: Route | None, actors: Sequence[Actor[Any]], bus: Bus, clock: Clock
     ) -> None:
         self._actors = actors
-        self._operations, self._bus, self._clock = operations, bus, clock
+        self._operations = operations
+        self._bus = bus
+        self._clock = clock
         self.route = _rounded(route.poses[np.r_[0 : len(route.poses) : 5, -1], :2], 3) if route else []
         self._frames: deque[Frame] = deque(maxlen=4)
         self._inliers: deque[tuple[float, int]] = deque(maxlen=_HISTORY_FRAMES)
@@ -49,9 +53,15 @@ class ConsoleView:
 
     def gather(self) -> Callable[[], str]:
         """The present state, as a function that encodes it. Only once the run is under way."""
-        bus, scores, inliers, trail = self._bus, self._scores, list(self._inliers), list(self._trail)
-        pose, scan, local_map = bus[topics.POSES].recent[-1], bus[topics.SCANS].value, bus[topics.LOCAL_MAPS].value
-        gaze, command = bus[topics.GAZES].value, bus[topics.COMMANDS].value
+        bus = self._bus
+        scores = self._scores
+        inliers = list(self._inliers)
+        trail = list(self._trail)
+        pose = bus[topics.POSES].recent[-1]
+        scan = bus[topics.SCANS].value
+        local_map = bus[topics.LOCAL_MAPS].value
+        gaze = bus[topics.GAZES].value
+        command = bus[topics.COMMANDS].value
         frame = next((frame for frame in self._frames if frame.number == pose.frame_number), self._frames[-1])
         state = {
             "type": "state",
@@ -82,7 +92,8 @@ class ConsoleView:
         return encode
 
     def _health(self) -> list[dict[str, Any]]:
-        now, channels = self._clock.now(), [self._bus[topic] for topic in topics.ALL]
+        now = self._clock.now()
+        channels = [self._bus[topic] for topic in topics.ALL]
         self._counts.append((now, [channel.published for channel in channels]))
         while len(self._counts) > 2 and now - self._counts[1][0] > _RATE_WINDOW_S:
             self._counts.popleft()

@@ -33,7 +33,8 @@ def socket_path(data_dir: Path) -> Path:
 @contextmanager
 def claim_robot(data_dir: Path, base: str = "") -> Iterator[Path]:
     """Be the only run on a data directory, and on a real `base`. Gives a free path for the control socket."""
-    path, lock_folder = socket_path(data_dir), data_dir / "control"
+    path = socket_path(data_dir)
+    lock_folder = data_dir / "control"
     for folder in lock_folder, path.parent:
         folder.mkdir(0o700, parents=True, exist_ok=True)
         _check_ours(folder)

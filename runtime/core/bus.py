@@ -59,7 +59,8 @@ class Subscription(Inbox[T]):
                 raise anyio.EndOfStream
             self._news = anyio.Event()
             await self._news.wait()
-        self._is_busy, self._taken = True, self._taken + 1
+        self._is_busy = True
+        self._taken = self._taken + 1
         return self._waiting.popleft()
 
     def drain(self) -> list[T]:
@@ -72,16 +73,19 @@ class Channel(Generic[T]):
     """One topic's `Outbox`, `Latest` and `History`, and the source of its inboxes."""
 
     def __init__(self, topic: Topic[T], clock: Clock) -> None:
-        self._topic, self._clock = topic, clock
+        self._topic = topic
+        self._clock = clock
         self._recent: deque[T] = deque(maxlen=topic.delivery.value if topic.delivery is Delivery.HISTORY else _KEPT)
         self._subscriptions: list[Subscription[T]] = []
         self._taps: list[Callable[[T], None]] = []
         self._changing_taps = threading.Lock()  # any thread may tap; the list is replaced, so publishing needs no lock
         self._failed_taps: list[Callable[[T], None]] = []
-        self.published, self.published_at = 0, -math.inf
+        self.published = 0
+        self.published_at = -math.inf
 
     def publish(self, message: T) -> None:
-        self.published, self.published_at = self.published + 1, self._clock.now()
+        self.published = self.published + 1
+        self.published_at = self._clock.now()
         self._recent.append(message)
         for subscription in self._subscriptions:
             subscription.put(message)

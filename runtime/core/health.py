@@ -76,7 +76,9 @@ async def watch_loop() -> None:
 
     It takes over SIGUSR2, and works only on the main thread.
     """
-    missed, done, main = 0, threading.Event(), threading.get_ident()
+    missed = 0
+    done = threading.Event()
+    main = threading.get_ident()
 
     def count() -> None:
         nonlocal missed
@@ -89,7 +91,8 @@ async def watch_loop() -> None:
     def interrupt(*_: object) -> NoReturn:
         raise RuntimeError(f"it hung, holding up every actor for {_LOOP_PATIENCE_S:g} s")
 
-    before, thread = signal.signal(signal.SIGUSR2, interrupt), threading.Thread(target=count, daemon=True)
+    before = signal.signal(signal.SIGUSR2, interrupt)
+    thread = threading.Thread(target=count, daemon=True)
     thread.start()
     try:
         while True:

@@ -1,4 +1,4 @@
-"""The table of actors: the whole robot. Supervision, health checks, the console and the manual's diagram derive from it.
+"""The table of actors: the whole robot. Supervision, health checks, the console and the diagram derive from it.
 
 To add an actor, write its loop under actors/, a function in start.py that makes its state, and a row here.
 """

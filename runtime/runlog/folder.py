@@ -60,7 +60,9 @@ class RunFolder(ExitStack):
             (path / name).unlink(missing_ok=True)
         self.planner_log = path / "planner.log"
         self._files: dict[str, IO[str]] = {}
-        self._spool, self._snapshots, self._bus = Spool(), snapshots.Snapshots(bus), bus
+        self._spool = Spool()
+        self._snapshots = snapshots.Snapshots(bus)
+        self._bus = bus
         self.callback(self._finish)
         self._write("frames.csv", "stamp,tracking,inliers,frame_ms,x_m,y_m,z_m\n")
         self._write("ptu.csv", "stamp,pan_deg,tilt_deg\n")

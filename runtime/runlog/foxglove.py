@@ -16,7 +16,9 @@ from vision.poses import to_quaternion
 
 ConsoleView = tuple[str, str, dict[str, Any]]  # topic, schema name, message
 _BEAMS = 720
-_FLOAT32, _INFO = 7, 2  # Foxglove's codes
+# Foxglove's codes.
+_FLOAT32 = 7
+_INFO = 2
 
 
 def views_of(message: object, stamp: float) -> Iterator[ConsoleView]:
@@ -70,7 +72,8 @@ def schema_of(value: object) -> dict[str, Any]:
 
 
 def _pose(pose: Transform) -> dict[str, Any]:
-    position, orientation = zip("xyz", pose[:3, 3].tolist(), strict=True), zip("xyzw", to_quaternion(pose), strict=True)
+    position = zip("xyz", pose[:3, 3].tolist(), strict=True)
+    orientation = zip("xyzw", to_quaternion(pose), strict=True)
     return {"position": dict(position), "orientation": dict(orientation)}
 
 
@@ -86,7 +89,8 @@ def _calibration(lens: Lens) -> dict[str, Any]:
 
 def _laser_scan(scan: Scan) -> dict[str, Any]:
     """A beam with no return has the range 0, as JSON has no infinity."""
-    hits, ranges = scan.hits[np.isfinite(scan.hits).all(axis=1)], np.zeros(_BEAMS)
+    hits = scan.hits[np.isfinite(scan.hits).all(axis=1)]
+    ranges = np.zeros(_BEAMS)
     ranges[np.rint(np.arctan2(hits[:, 1], hits[:, 0]) / math.tau * _BEAMS).astype(int) % _BEAMS] = np.hypot(*hits.T)
     span = {"start_angle": 0.0, "end_angle": math.tau * (1 - 1 / _BEAMS)}
     return {"frame_id": "base", "pose": _pose(np.eye(4)), "ranges": ranges.round(3).tolist(), "intensities": []} | span

@@ -29,11 +29,16 @@ _SMALL = 1 << 12
 
 
 class Recorder:
+    """Taps every topic, and writes on a thread of its own."""
+
     def __init__(self, folder: Path, header: Header, bus: Bus, clock: Clock, lossless: bool) -> None:
         self._file = (folder / FILE).open("wb")
         self._writer = Writer(self._file, chunk_size=1 << 19)  # about a frame, which is all that a crash can take
         self._channels: dict[str, int] = {}
-        self._events, self._clock, self._spool, self._warned = bus[topics.EVENTS], clock, Spool(lossless), False
+        self._events = bus[topics.EVENTS]
+        self._clock = clock
+        self._spool = Spool(lossless)
+        self._warned = False
         self._spool.submit(partial(self._begin, header))
         for topic in topics.ALL:
             bus[topic].tap(partial(self._note, topic.name))

@@ -14,20 +14,26 @@ from runtime.graph import topics
 from vision.arrays import Float32Matrix, Image
 
 FILE = "moments.json"
-_WEAKEST, _WEAKEST_APART_S = 4, 3.0
-_MAX_PICTURED, _MAX_EVENTS = 12, 300
+_WEAKEST = 4
+_WEAKEST_APART_S = 3.0
+_MAX_PICTURED = 12
+_MAX_EVENTS = 300
 _ROUTINE = ("driving", "starting", "confirming the place", "waiting for the operator", "watching")
 _REPEAT_S = 2.0  # the same trouble again within this time is no news
 _THUMBNAIL_PX = 360
 
 
 class Snapshot(msgspec.Struct):
+    """An image from the run, with why it was kept."""
+
     stamp: float
     text: str
     jpeg: bytes = b""
 
 
 class _Shot(NamedTuple):
+    """A frame with the pose that was found in it."""
+
     stamp: float
     inliers: int
     image: Image
@@ -35,6 +41,8 @@ class _Shot(NamedTuple):
 
 
 class Snapshots:
+    """Chooses the few images that a report shows."""
+
     def __init__(self, bus: Bus) -> None:
         self._frames: deque[Frame] = deque(maxlen=8)
         self._latest: _Shot | None = None
@@ -66,7 +74,8 @@ class Snapshots:
             self._weakest = sorted([*kept, shot], key=lambda each: each.inliers)[:_WEAKEST]
 
     def _note_status(self, status: Status) -> None:
-        heard_at, self._last_heard[status.activity] = self._last_heard.get(status.activity), status.stamp
+        heard_at = self._last_heard.get(status.activity)
+        self._last_heard[status.activity] = status.stamp
         if (
             status.activity not in _ROUTINE
             and not status.fault

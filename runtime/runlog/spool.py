@@ -9,11 +9,14 @@ _CLOSE_TIMEOUT_S = 20.0
 
 
 class Spool:
+    """Does writes in order on a thread, so that a slow disk holds up no actor."""
+
     def __init__(self, lossless: bool = False) -> None:
         """When too much is waiting, new jobs are dropped; or, if `lossless`, their sender waits."""
         self._lossless = lossless
         self._jobs: queue.SimpleQueue[tuple[Callable[[], object], int] | None] = queue.SimpleQueue()
-        self._backlog, self._room = 0, threading.Condition()
+        self._backlog = 0
+        self._room = threading.Condition()
         self.dropped = 0
         self.failure: Exception | None = None  # after which nothing more is written
         self._thread = threading.Thread(target=self._work, daemon=True)

@@ -82,7 +82,7 @@ class _SimulatedOperator:
 
 
 class OwnSimulator:
-    """Takes up what the base driver of a simulator may offer: `reset`, `read_operator`, `true_pose` and `collisions`."""
+    """Takes up what a simulated base may offer: `reset`, `read_operator`, `true_pose` and `collisions`."""
 
     def __init__(self, phase: str, seed: int) -> None:
         self._phase = phase

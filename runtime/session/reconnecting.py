@@ -50,10 +50,15 @@ class ReconnectingDevice:
 
     def __init__(self, title: str, opener: Opener, silence_s: float, report: Callable[[str, str], None]) -> None:
         """`report` is told the title and the trouble, and an empty trouble when it is over."""
-        self.title, self._opener, self._silence_s, self._report = title, opener, silence_s, report
+        self.title = title
+        self._opener = opener
+        self._silence_s = silence_s
+        self._report = report
         self._readings: deque[Any] = deque(maxlen=1)
-        self._news, self._session = anyio.Event(), anyio.CancelScope()
-        self._is_up, self._frames = False, 0
+        self._news = anyio.Event()
+        self._session = anyio.CancelScope()
+        self._is_up = False
+        self._frames = 0
 
     async def supervise(self, *, task_status: TaskStatus[str] = anyio.TASK_STATUS_IGNORED) -> None:
         """Starts with why the device did not open, and is then finished; or with "" once it has given a reading."""
@@ -96,7 +101,8 @@ class ReconnectingDevice:
             self._starting.started("")
         elif not self._is_up:
             self._report(self.title, "")
-        self._starting, self._is_up = None, True
+        self._starting = None
+        self._is_up = True
 
     def _go_down(self, trouble: str) -> None:
         if self._is_up:

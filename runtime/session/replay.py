@@ -61,7 +61,8 @@ class ReplayedRun:
         self.clock: RunClock = SimulatedClock()
         # The settings may have been changed for this replay, but the unit could reach no further than it did.
         self.mount = replace(config.ptu.mount, lowest=file.header.mount.lowest, highest=file.header.mount.highest)
-        self._file, self._route = file, route
+        self._file = file
+        self._route = route
 
     async def run(self, context: RunContext) -> RunResult:
         bus = context.bus

@@ -40,7 +40,11 @@ class CalibrationMotion:
     """Sweeps the head and drives straight, obeying orders. Raises RefusedError when it cannot go on."""
 
     def __init__(self, robot: Robot, frontend: FeatureFrontend, config: Config, bus: Bus, clock: Clock) -> None:
-        self._robot, self._frontend, self._config, self._bus, self._clock = robot, frontend, config, bus, clock
+        self._robot = robot
+        self._frontend = frontend
+        self._config = config
+        self._bus = bus
+        self._clock = clock
         self._aim = Angles()
         self._requests = bus[t.REQUESTS].subscribe()
         self._activity = "starting"
@@ -53,7 +57,8 @@ class CalibrationMotion:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        bus, robot = self._bus, self._robot
+        bus = self._bus
+        robot = self._robot
         gate = partial(gate_for, robot.base, self._config, self._clock, **named("safety gate").ports(bus))
         async with background() as tasks:
             tasks.start_soon(grab, robot.camera.read, bus[t.FRAMES])
@@ -140,7 +145,8 @@ class CalibrationMotion:
 
     async def _step(self, velocity: Velocity) -> Shot:
         await self._robot.head.point(self._aim)
-        bus, count = self._bus, self._bus[t.FRAMES].published
+        bus = self._bus
+        count = self._bus[t.FRAMES].published
         await self._until(lambda: bus[t.FRAMES].published > count)
         frame = bus[t.FRAMES].recent[-1]
         # There is no map, so the most that can be claimed is what a monocular start claims: a live camera.

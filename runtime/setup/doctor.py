@@ -36,6 +36,8 @@ _STALE_ROS = "; if its stamps are not on the bridge's clock, run chrony on the r
 
 
 class Finding(NamedTuple):
+    """One line of the doctor's report."""
+
     level: Literal["ok", "warning", "problem"]
     subject: str
     text: str
@@ -43,7 +45,8 @@ class Finding(NamedTuple):
 
 
 async def check_devices(config: Config, move: bool) -> list[Finding]:
-    clock, sensor = RealClock(), config.run.chosen_sensor or config.rig.usual_sensor
+    clock = RealClock()
+    sensor = config.run.chosen_sensor or config.rig.usual_sensor
     openers = {role: config.rig.opener(role, sensor, clock) for role in TITLES}
     if config.teach.operator == "gamepad":
         openers["gamepad"] = lambda: open_gamepad(config.teach, TeleopInput(Velocity(), 0, clock))
@@ -77,16 +80,17 @@ def _finding(level: Literal["warning", "problem"], subject: str, message: str) -
 
 
 async def _examine(role: str, device: Any, config: Config, move: bool, clock: Clock) -> list[Finding]:
-    title, reader = TITLES[role], MountedLidar(device, config.lidar) if role == "lidar" else device
-    last, ages, began = await reader.read(), [], clock.now()
+    title = TITLES[role]
+    reader = MountedLidar(device, config.lidar) if role == "lidar" else device
+    last = await reader.read()
+    ages = []
+    began = clock.now()
     while clock.now() - began < _LISTEN_S:
         last = await reader.read()
         ages.append(clock.now() - last.stamp)
-    rate_hz, age_s, (slowest_hz, oldest_s, remedy) = (
-        len(ages) / (clock.now() - began),
-        float(np.median(ages)),
-        _NEEDS[role],
-    )
+    rate_hz = len(ages) / (clock.now() - began)
+    age_s = float(np.median(ages))
+    (slowest_hz, oldest_s, remedy) = _NEEDS[role]
     is_fine = rate_hz >= slowest_hz and abs(age_s) <= oldest_s
     if hasattr(device, "bridge") and age_s > oldest_s:
         remedy += _STALE_ROS
@@ -140,7 +144,8 @@ def _particulars(title: str, device: Any, last: object, config: Config, port: st
 
 
 async def _nudge(head: MountedHead, clock: Clock) -> Finding:
-    start, misses = (await head.read()).angles, []
+    start = (await head.read()).angles
+    misses = []
     for goal in Angles(*(angle - math.copysign(_NUDGE, angle) for angle in start)), start:
         await head.point(goal)
         deadline = clock.now() + _LISTEN_S / 2

@@ -36,8 +36,11 @@ _FIRMWARE: dict[str, Any] = {
 
 
 class Emulation:
+    """A config's devices, played by emulators around one simulated robot."""
+
     def __init__(self, config: Config, world: str, folder: Path, by_hand: bool = False) -> None:
-        sensor, clock = config.run.chosen_sensor or config.rig.usual_sensor, RealClock()
+        sensor = config.run.chosen_sensor or config.rig.usual_sensor
+        clock = RealClock()
         for role in TITLES:
             config.rig.opener(role, sensor, clock)  # which refuses a misspelt driver
             if ":" in (driver := getattr(config, role).driver):
@@ -49,7 +52,8 @@ class Emulation:
         self.simulation = Simulation(
             replace(sim, world=world), "teach", sensor, config.ptu.mount, config.safety.radius_m
         )
-        self.machine, self._folder = Machine(self.simulation, config.rig, clock), folder.resolve()
+        self.machine = Machine(self.simulation, config.rig, clock)
+        self._folder = folder.resolve()
         self.bridge = RosBridge(self.machine)
         self._camera = network.CameraServer(self.machine)
         listener = socket.create_server(("127.0.0.1", 0))
@@ -69,7 +73,8 @@ class Emulation:
             gamepad = ScriptedGamepad(self._folder / "gamepad", self.machine, config.teach, config.drive.top)
             self._tasks.append(gamepad.run)
             changed["teach"] = replace(config.teach, operator="gamepad", gamepad=str(gamepad.path))
-        self.config, self.config_file = replace(config, **changed), folder / "rehearsal.toml"
+        self.config = replace(config, **changed)
+        self.config_file = folder / "rehearsal.toml"
         self.config_file.write_text(render_config(self.config), "utf-8")
 
     async def run(self) -> None:

@@ -9,12 +9,17 @@ from actors.view_planner.interface import Situation
 from vision.arrays import Bools, FloatMatrix, Floats, Ints
 from vision.panorama import AREAS, RAYS, chances_from, shares_in_view
 
-_VOXEL_M, _VOXELS = 0.4, (48, 48, 12)  # the lattice repeats, at a distance where it no longer matters
-_DOUBT_MEMORY_S, _SEEN_MEMORY_S = 20.0, 60.0
+# The lattice repeats, at a distance where it no longer matters.
+_VOXEL_M = 0.4
+_VOXELS = (48, 48, 12)
+_DOUBT_MEMORY_S = 20.0
+_SEEN_MEMORY_S = 60.0
 _BENEFIT_OF_DOUBT = 8.0  # matches that a voxel is credited with before any evidence
 _MAX_YIELD = 3.0  # the detector spends all its features on a lone texture, which then beats its forecast
 _PROOF = 3.0  # recent matches that show a voxel's texture to be still there
-_WALL_M, _CEILING_M = 3.0, 2.6  # where nothing says otherwise
+# Where nothing says otherwise.
+_WALL_M = 3.0
+_CEILING_M = 2.6
 _SHARP_M = 3.0  # beyond this, a look tells less about a surface
 
 
@@ -22,11 +27,9 @@ class _Fading:
     """Layers of values in voxels."""
 
     def __init__(self, layers: int, memory_s: float) -> None:
-        self.values, self._memory_s, self._stamp = (
-            np.zeros((layers, math.prod(_VOXELS)), np.float32),
-            memory_s,
-            -math.inf,
-        )
+        self.values = np.zeros((layers, math.prod(_VOXELS)), np.float32)
+        self._memory_s = memory_s
+        self._stamp = -math.inf
 
     def fade_to(self, stamp: float) -> None:
         self.values *= math.exp(-abs(stamp - self._stamp) / self._memory_s)
@@ -55,7 +58,8 @@ class MatchRateGrid:
         expected, matched = self._tallies.values
         np.add.at(expected, voxels, (weights * chances * in_view).astype(np.float32))
         np.add.at(matched, voxels[found], np.float32(1))
-        expected, matched = expected[voxels], matched[voxels]
+        expected = expected[voxels]
+        matched = matched[voxels]
         yields = np.minimum((matched + _BENEFIT_OF_DOUBT) / (expected + _BENEFIT_OF_DOUBT), _MAX_YIELD)
         # A poor yield may be poor light. With no match at all, every look makes it less likely that anything is there.
         presence = np.exp(-expected / _BENEFIT_OF_DOUBT * np.maximum(1 - matched / _PROOF, 0))
@@ -75,7 +79,8 @@ class Novelty:
         """How much each direction could still reveal, after the present image."""
         eye = situation.mount.base_from_camera(situation.angles)[:3, 3]
         distances = _distances(eye, situation.scan)
-        rotation, origin = situation.map_from_base[:3, :3], situation.map_from_base[:3, 3]
+        rotation = situation.map_from_base[:3, :3]
+        origin = situation.map_from_base[:3, 3]
         voxels = _voxels_of((eye + RAYS * distances[:, None]) @ rotation.T + origin)
         sharpness = np.minimum(1, _SHARP_M / distances)
         self._seen.fade_to(situation.stamp)

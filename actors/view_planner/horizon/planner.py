@@ -13,13 +13,23 @@ from vision.arrays import FloatMatrices, FloatMatrix
 from vision.mount import Angles
 from vision.panorama import RAYS, Views
 
-_REPEAT_DISCOUNT, _TEACH_DISCOUNT = 0.92, 0.75  # from station to station
-_AMPLE, _SAFE = 130, 90  # expected matches; tracking is lost below 30
+# From station to station.
+_REPEAT_DISCOUNT = 0.92
+_TEACH_DISCOUNT = 0.75
+# Expected matches; tracking is lost below 30.
+_AMPLE = 130
+_SAFE = 90
 _STEEP_DROP = 0.8  # of the matches, in one step of the head
-_WAIT_COST, _BLIND_WAIT_COST = 0.25, 0.8
-_CURIOSITY, _URGENCY = 0.5, 2.0
-_STOP_STATIONS, _GO_STATIONS = 4, 6  # that known texture lasts for, when a search begins and when it ends
-_WORTH_A_STOP, _WORTH_A_LOOK = 0.2, 0.1  # the share of a view that is unknown
+_WAIT_COST = 0.25
+_BLIND_WAIT_COST = 0.8
+_CURIOSITY = 0.5
+_URGENCY = 2.0
+# That known texture lasts for, when a search begins and when it ends.
+_STOP_STATIONS = 4
+_GO_STATIONS = 6
+# The share of a view that is unknown.
+_WORTH_A_STOP = 0.2
+_WORTH_A_LOOK = 0.1
 # Texture ahead lasts longest, and a floor that has any is known already.
 _PROMISE_ABEAM = 0.55
 _PROMISE_AHEAD = 0.45  # on top of that
@@ -41,20 +51,25 @@ _views_of = functools.lru_cache(maxsize=1)(Views)
 
 
 class Horizon:
+    """The default planner. It plans the head's path over the next few seconds, and may slow the base for it."""
+
     needs = ("landmarks", "matches", "route", "scan")
     scores: ViewScores | None = None
 
     def __init__(self) -> None:
         self.pace = 1.0
-        self._predictor, self._novelty = MatchPredictor(), Novelty()
+        self._predictor = MatchPredictor()
+        self._novelty = Novelty()
         self._aimed: ViewIndex | None = None
         self._is_searching = False
 
     def plan(self, situation: Situation) -> Angles:
         views = _views_of(situation.lens, situation.mount.lowest, situation.mount.highest)
-        now, (matches, proven) = views.nearest(situation.angles), self._predictor.forecast(situation, views)
+        now = views.nearest(situation.angles)
+        (matches, proven) = self._predictor.forecast(situation, views)
         self.scores = ViewScores(views.pans, views.tilts, matches[0])
-        may_stop, risks = situation.settings.min_pace == 0, _risk(matches)
+        may_stop = situation.settings.min_pace == 0
+        risks = _risk(matches)
         waiting = _WAIT_COST + (np.minimum(risks, _BLIND_WAIT_COST) if may_stop else risks)
         if situation.settings.min_pace == 1:
             waiting *= _FORBIDDEN

@@ -21,8 +21,11 @@ _MATCH_RATE = 0.3
 _MATCH_RATE_A_SIGHTING = 0.06
 _BEST_MATCH_RATE = 0.9
 # Of the view angle. In a teach the mapper renews landmarks as the view changes, so they stand for their texture.
-_REPEAT_TOLERANCE, _TEACH_TOLERANCE = math.radians(24), math.radians(70)
-_GUESSED_STEP_M, _GUESSED_TURN, _GUESSED_TURNING_STEPS = 0.25, math.radians(10), 4
+_REPEAT_TOLERANCE = math.radians(24)
+_TEACH_TOLERANCE = math.radians(70)
+_GUESSED_STEP_M = 0.25
+_GUESSED_TURN = math.radians(10)
+_GUESSED_TURNING_STEPS = 4
 
 
 class Forecast(NamedTuple):
@@ -33,9 +36,13 @@ class Forecast(NamedTuple):
 
 
 class MatchPredictor:
+    """Predicts the matches of every view, at stations along the way ahead."""
+
     def __init__(self) -> None:
-        self._match_rates, self._last_stamp = MatchRateGrid(), -math.inf
-        self._last_pose, self._stride = (0.0, 0.0, 0.0), (_GUESSED_STEP_M, 0.0)
+        self._match_rates = MatchRateGrid()
+        self._last_stamp = -math.inf
+        self._last_pose = (0.0, 0.0, 0.0)
+        self._stride = (_GUESSED_STEP_M, 0.0)
 
     def forecast(self, situation: Situation, views: Views) -> Forecast:
         way = self._way_ahead(situation)
@@ -49,7 +56,8 @@ class MatchPredictor:
         stations = np.column_stack(
             [cameras.real, cameras.imag, np.full(len(way), situation.map_from_camera[2, 3]), way[:, 2]]
         )
-        landmarks, weights = situation.landmarks.take(rows), weights[rows]
+        landmarks = situation.landmarks.take(rows)
+        weights = weights[rows]
         proven = expected_matches(
             landmarks, weights * self._match_rates.has_proof(landmarks.positions), stations[:1], tolerance
         )
@@ -60,9 +68,12 @@ class MatchPredictor:
 
     def _way_ahead(self, situation: Situation) -> FloatMatrix:
         """The base's pose at each station. They are as far apart in time as the head needs for one step."""
-        here, last = to_planar(situation.map_from_base), self._last_pose
-        last_stamp, self._last_stamp = self._last_stamp, situation.stamp
-        self._last_pose, step_s = here, REACH * CELL / situation.head_rate
+        here = to_planar(situation.map_from_base)
+        last = self._last_pose
+        last_stamp = self._last_stamp
+        self._last_stamp = situation.stamp
+        self._last_pose = here
+        step_s = REACH * CELL / situation.head_rate
         if situation.route is not None:
             rows = np.rint(np.arange(1, _STATIONS) * step_s / PREDICTION_STEP_S).astype(int)
             return np.vstack([here, situation.route[rows.clip(max=len(situation.route) - 1)]])

@@ -9,7 +9,9 @@ from vision.arrays import FloatMatrices, FloatMatrix, Out
 from vision.jit import helper, kernel
 
 REACH = 2
-_MAX_WAITS, _MAX_LATER_WAITS = 14, 2  # at the present station, and at each of the others
+# At the present station, and at each of the others.
+_MAX_WAITS = 14
+_MAX_LATER_WAITS = 2
 _MOVE_COST = 0.003
 
 ViewIndex = tuple[int, int]
@@ -21,7 +23,8 @@ def schedule(moving: FloatMatrices, waiting: FloatMatrices, now: ViewIndex, aime
     The costs have a table of views for each station, the present one first. Keeping the view `aimed` at is free.
     """
     onward, staying = _costs_to_go(moving, waiting, _MOVE_COST)
-    best, views = np.minimum(onward, staying), list[ViewIndex]()
+    best = np.minimum(onward, staying)
+    views = list[ViewIndex]()
     rows, columns = np.indices(best.shape)
     while True:
         travel = np.abs(rows - aimed[0]) + np.abs(columns - aimed[1])
@@ -35,8 +38,11 @@ def schedule(moving: FloatMatrices, waiting: FloatMatrices, now: ViewIndex, aime
 @kernel
 def _costs_to_go(moving: FloatMatrices, waiting: FloatMatrices, move_cost: float) -> tuple[FloatMatrix, FloatMatrix]:
     """From each view on: if the base has reached the next station by then, and if it has waited."""
-    onward, staying = moving[-1].copy(), np.empty_like(moving[0])
-    best, after, spare = onward.copy(), np.empty_like(onward), np.empty_like(onward)
+    onward = moving[-1].copy()
+    staying = np.empty_like(moving[0])
+    best = onward.copy()
+    after = np.empty_like(onward)
+    spare = np.empty_like(onward)
     for station in range(len(moving) - 2, -1, -1):
         for _ in range(_MAX_WAITS if station == 0 else _MAX_LATER_WAITS):
             _relax(best, move_cost, spare, after)

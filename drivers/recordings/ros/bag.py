@@ -12,6 +12,8 @@ from drivers.errors import InputError
 
 
 class Bag:
+    """A ROS 1 or ROS 2 bag, open for reading."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         with self._opened() as reader:

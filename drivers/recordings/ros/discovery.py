@@ -23,7 +23,8 @@ class Topics:
     """Each part is looked for only when it is needed, so that a choice that does not matter is no error."""
 
     def __init__(self, bag: Bag, settings: RecordingSettings) -> None:
-        self._bag, self._settings = bag, settings
+        self._bag = bag
+        self._settings = settings
         every = bag.topics("Image", "CompressedImage")
         self._all_depths = [name for name in every if is_depth(name, bag.first(name))]
         self._all_images = [name for name in every if name not in self._all_depths]
@@ -38,7 +39,8 @@ class Topics:
         return bool(self._all_depths or self._settings.depth_topic)
 
     def depth(self) -> str:
-        depths, frame = _without_copies(self._all_depths), self._bag.first(self.image).header.frame_id
+        depths = _without_copies(self._all_depths)
+        frame = self._bag.first(self.image).header.frame_id
         aligned = [name for name in depths if self._bag.first(name).header.frame_id == frame]
         return self._choose("depth_topic", aligned or depths, self._all_depths)
 

@@ -14,7 +14,8 @@ from vision.poses import from_planar, from_quaternion, invert
 
 def lens_of(info: Any, image_topic: str) -> Lens | None:
     """None for a camera that was never calibrated, whose driver publishes zeros."""
-    size, projection = (info.width, info.height), _field(info, "P")
+    size = (info.width, info.height)
+    projection = _field(info, "P")
     if "rect" in image_topic and projection[0]:
         return make_lens(size, projection[[0, 5, 2, 6]], (), fisheye=False)
     if not _field(info, "K")[0]:
@@ -30,7 +31,8 @@ def stereo_pose(left: Any, right: Any, image_topic: str) -> Transform | None:
         return None
     turns = [np.eye(4), np.eye(4)]
     if "rect" not in image_topic:
-        turns[0][:3, :3], turns[1][:3, :3] = _field(left, "R").reshape(3, 3), _field(right, "R").reshape(3, 3)
+        turns[0][:3, :3] = _field(left, "R").reshape(3, 3)
+        turns[1][:3, :3] = _field(right, "R").reshape(3, 3)
     return invert(turns[0]) @ from_planar(-projection[3] / projection[0], 0, 0) @ turns[1]
 
 
@@ -61,10 +63,8 @@ class FixedFrames:
         return stream if stream in self._parents else str(self._bag.first(topic).header.frame_id).lstrip("/")
 
     def between(self, to: str, source: str) -> Transform | None:
-        (root, root_from_to), (other_root, root_from_source) = (
-            self._rooted(to.lstrip("/")),
-            self._rooted(source.lstrip("/")),
-        )
+        (root, root_from_to) = self._rooted(to.lstrip("/"))
+        (other_root, root_from_source) = self._rooted(source.lstrip("/"))
         return invert(root_from_to) @ root_from_source if root == other_root else None
 
     def _rooted(self, frame: str) -> tuple[str, Transform]:

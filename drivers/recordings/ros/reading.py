@@ -29,10 +29,14 @@ _SAMPLED = 60  # messages that are looked at to see whether two topics keep step
 
 
 class BagRecording:
+    """The camera topics of a bag, as a recording."""
+
     def __init__(self, path: Path, settings: RecordingSettings) -> None:
         self._bag = Bag(path)
-        self._topics, self._frames = Topics(self._bag, settings), FixedFrames(self._bag)
-        self._image, self._right = self._topics.image, self._topics.right()
+        self._topics = Topics(self._bag, settings)
+        self._frames = FixedFrames(self._bag)
+        self._image = self._topics.image
+        self._right = self._topics.right()
 
     @property
     def layout(self) -> Layout:
@@ -75,11 +79,14 @@ class BagRecording:
     def _paired(self, partner: str | None) -> Iterator[tuple[float, Any, Any]]:
         """Each image in order of time, with the partner topic's message of the same moment, if it has one."""
         others = self._bag.messages(partner) if partner else iter(())
-        nothing, last = (math.inf, None), -math.inf
-        nearest, coming = next(others, nothing), next(others, nothing)
+        nothing = (math.inf, None)
+        last = -math.inf
+        nearest = next(others, nothing)
+        coming = next(others, nothing)
         for stamp, message in self._bag.messages(self._image):
             while coming[1] is not None and (coming[0] <= stamp or abs(coming[0] - stamp) < abs(nearest[0] - stamp)):
-                nearest, coming = coming, next(others, nothing)
+                nearest = coming
+                coming = next(others, nothing)
             if stamp > last:  # drivers do repeat a frame now and then
                 yield stamp, message, nearest[1] if abs(nearest[0] - stamp) <= _MAX_STAMP_GAP_S else None
                 last = stamp
@@ -107,10 +114,8 @@ class BagRecording:
             return None
         if not self._right or sensor in ("rgbd", "mono"):
             return Calibration(lens)
-        camera, infos = (
-            self._frames.frame_of(self._image),
-            [self._topics.info_for(name) for name in (self._image, self._right)],
-        )
+        camera = self._frames.frame_of(self._image)
+        infos = [self._topics.info_for(name) for name in (self._image, self._right)]
         pose = (
             stereo_pose(self._bag.first(infos[0]), self._bag.first(infos[1]), self._image)
             if infos[0] and infos[1]
@@ -125,7 +130,8 @@ class BagRecording:
 
     def _aligner(self, depth: str) -> Callable[[Any], DepthImage]:
         """Depth that was taken from another viewpoint is moved into the camera's."""
-        ours, theirs = self._lens(self._image), self._lens(depth)
+        ours = self._lens(self._image)
+        theirs = self._lens(depth)
         if ours is None or theirs is None or np.allclose(ours.matrix, theirs.matrix, atol=0.5):
             return to_depth
         pose = self._frames.between(self._frames.frame_of(self._image), self._frames.frame_of(depth))

@@ -23,7 +23,8 @@ def calibrate(args: Namespace) -> Result:
 
 def _show(path: Path) -> Result:
     calibration = read_calibration(path)
-    lens, pair = calibration.lens, calibration.left_from_right
+    lens = calibration.lens
+    pair = calibration.left_from_right
     facts = {
         "model": "fisheye" if lens.fisheye else "radial-tangential",
         **{key: getattr(lens, key) for key in ("fx", "fy", "cx", "cy")},

@@ -24,20 +24,27 @@ from vision.board import find_board, fit_board
 
 _log = get_logger("calibrate")
 
-_MIN_VIEWS, _WANTED_VIEWS, _TIMEOUT_S = 8, 25, 120.0
+_MIN_VIEWS = 8
+_WANTED_VIEWS = 25
+_TIMEOUT_S = 120.0
 _NEW_VIEW_SHARE = 0.05  # of the image's width, by which the corners must differ from every earlier view
-_MAX_ERROR_PX, _MAX_FOCAL_DOUBT = 1.5, 0.02
+_MAX_ERROR_PX = 1.5
+_MAX_FOCAL_DOUBT = 0.02
 
 
 class _Views:
+    """The pictures of the board that differ enough to be worth keeping."""
+
     def __init__(self, corners: tuple[int, int]) -> None:
-        self.corners, self.size = corners, (0, 0)
+        self.corners = corners
+        self.size = (0, 0)
         self.found: list[FloatMatrix] = []
 
     def offer(self, image: Image) -> bool:
         if self.found and image.shape[::-1] != self.size:
             raise InputError("the pictures of the board differ in size")
-        self.size, view = (image.shape[1], image.shape[0]), find_board(image, self.corners)
+        self.size = (image.shape[1], image.shape[0])
+        view = find_board(image, self.corners)
         if view is None or any(
             np.linalg.norm(view - old, axis=1).mean() < _NEW_VIEW_SHARE * self.size[0] for old in self.found
         ):
@@ -60,10 +67,8 @@ def print_board(path: Path) -> Result:
 def calibrate_lens(args: Namespace, config: Config) -> Result:
     if not (found := re.fullmatch(r"([3-9]|[1-9]\d)[xX]([3-9]|[1-9]\d)", args.board)):
         raise InputError(f"--board takes the numbers of inner corners, such as 9x6, not {args.board!r}")
-    target, views = (
-        args.out or Path(config.camera.calibration or "camera.yaml").expanduser(),
-        _Views((int(found[1]), int(found[2]))),
-    )
+    target = args.out or Path(config.camera.calibration or "camera.yaml").expanduser()
+    views = _Views((int(found[1]), int(found[2])))
     if target.exists() and not args.overwrite:
         raise InputError(f"{target} already exists; pass --overwrite, or another name with --out")
     if args.images:

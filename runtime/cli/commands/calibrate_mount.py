@@ -33,9 +33,13 @@ from vision.mount_fit import HeadFit, Turn, fit_head, fit_unit_turn, rotation_be
 
 _log = get_logger("calibrate")
 
-_TURN_GAP, _TRAVEL_GAP = 4, 45  # frames between the two of a pair
-_MIN_TURNS, _MIN_TRAVELS = 40, 5
-_MAX_GAIN_ERROR, _MAX_FIT_ERROR = 0.15, math.radians(0.3)
+# Frames between the two of a pair.
+_TURN_GAP = 4
+_TRAVEL_GAP = 45
+_MIN_TURNS = 40
+_MIN_TRAVELS = 5
+_MAX_GAIN_ERROR = 0.15
+_MAX_FIT_ERROR = math.radians(0.3)
 _BARE = "too little of the view could be followed; face a textured scene 2 to 5 m away, with nothing moving"
 
 
@@ -43,7 +47,8 @@ def calibrate_mount(args: Namespace, config: Config) -> Result:
     file = args.config or DEFAULT_FILE
     if args.write and not file.is_file():
         raise InputError(f"--write needs a config file, and there is no {file}")
-    sensor, clock = config.run.chosen_sensor or config.rig.usual_sensor, clock_for(config)
+    sensor = config.run.chosen_sensor or config.rig.usual_sensor
+    clock = clock_for(config)
     with open_control(args.data_dir, config.rig.base_identity) as control:
         platform = platform_for(config, sensor, "teach", clock)
         frontend = FeatureFrontend(sensor, platform.calibration, config.tracker.features)
@@ -75,7 +80,8 @@ def _solve(
     angles = Angles(*readings[-1, 1:])
     if mount.lowest.pan < mount.highest.pan and mount.lowest.tilt < mount.highest.tilt:
         head = _fit_head(swept, readings, lens, mount)
-        mount, angles = replace(mount, camera_turn=head.camera_turn), Angles(*np.multiply(angles, head.signs))
+        mount = replace(mount, camera_turn=head.camera_turn)
+        angles = Angles(*np.multiply(angles, head.signs))
         found = {
             "pan_sign": config.ptu.pan_sign * head.signs[0],
             "tilt_sign": config.ptu.tilt_sign * head.signs[1],

@@ -29,7 +29,8 @@ def emulate(args: Namespace) -> Result:
 
     warm_up()
     emulation = Emulation(config, args.world, args.data_dir / "rehearsal", args.by_hand)
-    conditions, roles = "|".join(get_args(Condition)), "|".join(emulation.cables)
+    conditions = "|".join(get_args(Condition))
+    roles = "|".join(emulation.cables)
     usage = f"Type reset to carry the robot back to the start, quit, or {conditions} {roles}."
     _log.info(f"The emulators are running. In another terminal, use: --config {emulation.config_file}\n{usage}")
 

@@ -15,7 +15,8 @@ from runtime.cli.commands import Result
 
 def list_maps(args: Namespace) -> Result:
     store = MapStore(args.data_dir / "maps")
-    entries, lines = [], []
+    entries = []
+    lines = []
     width = max(map(len, store.names()), default=0)
     for name in store.names():
         store.tidy(name)
@@ -37,7 +38,8 @@ def info(args: Namespace) -> Result:
     """Reads the whole map, so that damage anywhere in it shows."""
     store = MapStore(args.data_dir / "maps")
     facts, graph = read_map(store.find(args.name))
-    entry, weak = _entry(store, args.name, facts), graph.trajectory(facts.mount).weak_stretches()
+    entry = _entry(store, args.name, facts)
+    weak = graph.trajectory(facts.mount).weak_stretches()
     shown = entry | {
         "lens": "{width}x{height}, fx {fx:.1f}, fy {fy:.1f}, cx {cx:.1f}, cy {cy:.1f}".format(**entry["lens"])
     }

@@ -15,7 +15,8 @@ from runtime.cli.commands import Result
 from runtime.config import load_config
 from vision.texture import PATCH_PX, cluster, describe_patches
 
-_MAX_IMAGES, _MAX_PATCHES_EACH = 500, 400
+_MAX_IMAGES = 500
+_MAX_PATCHES_EACH = 400
 
 
 def train_texture(args: Namespace) -> Result:

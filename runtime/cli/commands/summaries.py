@@ -36,7 +36,8 @@ def result_of(summary: Summary) -> Result:
 
 
 def _headline(summary: Summary) -> str:
-    name, driven = repr(summary["map"]), f"{summary.get('distance_m', 0):.1f} m"
+    name = repr(summary["map"])
+    driven = f"{summary.get('distance_m', 0):.1f} m"
     match summary["outcome"]:
         case "saved":
             size = f"{summary['map_bytes'] / 1e6:.1f} MB"

@@ -28,6 +28,8 @@ _MAX_SCORES = 10_000
 
 
 class Answer(msgspec.Struct, frozen=True):
+    """A planner's choice, or why it has none."""
+
     angles: Angles | None = None
     plan_ms: float = 0.0
     fixed: bool = False
@@ -69,9 +71,11 @@ def _ask(planner: Planner, situation: Situation) -> Answer:
     if situation.teaching and getattr(planner, "repeat_only", False):
         return Answer(failure="it is for repeats only")
     needs = _needs_of(planner)
-    situation, started = situation.with_only(needs), time.perf_counter()
+    situation = situation.with_only(needs)
+    started = time.perf_counter()
     choice = planner.plan(situation)
-    plan_ms, fixed = (time.perf_counter() - started) * 1e3, bool(getattr(planner, "fixed", False))
+    plan_ms = (time.perf_counter() - started) * 1e3
+    fixed = bool(getattr(planner, "fixed", False))
     try:
         angles = None if choice is None else _angles_in(choice)
     except (TypeError, ValueError):

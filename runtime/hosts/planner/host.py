@@ -17,12 +17,16 @@ from drivers.clock import Clock
 from drivers.errors import InputError
 from runtime.hosts.planner.process import PlannerError, PlannerProcess, PlannerSpec
 
-PLAN_COST_S, START_COST_S = 0.005, 1.0
-_MAX_RESTARTS, _RESTART_WINDOW_S = 3, 60.0
+PLAN_COST_S = 0.005
+START_COST_S = 1.0
+_MAX_RESTARTS = 3
+_RESTART_WINDOW_S = 60.0
 _FALLBACK = PlannerSpec(PlannerSettings().name, Path())
 
 
 class Host(PlannerService, Protocol):
+    """Wherever the view planner runs, as the session and a swap need it."""
+
     @property
     def spec(self) -> PlannerSpec: ...
 
@@ -40,15 +44,22 @@ class Host(PlannerService, Protocol):
 
 
 class PlannerHost:
+    """The `Host` on the robot's own computer."""
+
     place = "robot"
 
     def __init__(self, trial: Situation, log: IO[bytes], events: Outbox[Event], clock: Clock) -> None:
-        self._situation, self._log, self._events, self._clock = trial, log, events, clock
+        self._situation = trial
+        self._log = log
+        self._events = events
+        self._clock = clock
         self._process: PlannerProcess | None = None
         self._failed = anyio.Event()
-        self._changing, self._asking = anyio.Lock(), anyio.Lock()
+        self._changing = anyio.Lock()
+        self._asking = anyio.Lock()
         self._restarts: deque[float] = deque(maxlen=_MAX_RESTARTS)
-        self.spec, self.fixed = _FALLBACK, False
+        self.spec = _FALLBACK
+        self.fixed = False
 
     @property
     def pid(self) -> int | None:

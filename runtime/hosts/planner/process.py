@@ -44,10 +44,16 @@ class PlannerSpec(NamedTuple):
 
 
 class PlannerProcess:
+    """One running planner, asked over a socket."""
+
     def __init__(self, spec: PlannerSpec, process: Process, stream: UNIXSocketStream, lifeline: IO[bytes]) -> None:
-        self.spec, self.pid = spec, process.pid
-        self.fixed, self._needs = False, tuple(INPUTS)
-        self._process, self._stream, self._lifeline = process, stream, lifeline
+        self.spec = spec
+        self.pid = process.pid
+        self.fixed = False
+        self._needs = tuple(INPUTS)
+        self._process = process
+        self._stream = stream
+        self._lifeline = lifeline
         self._unsent = wire.framed(dict(spec.sources))
         self._replies = BufferedByteReceiveStream(stream)
 

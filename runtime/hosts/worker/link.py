@@ -18,7 +18,8 @@ from runtime.settings import RemoteSettings
 T = TypeVar("T")
 
 _LEASE_MS = 1000  # of silence, after which a link counts as dropped and its open calls fail
-_FIRST_CONTACT_S, _BRIEF_S = 2.0, 0.3
+_FIRST_CONTACT_S = 2.0
+_BRIEF_S = 0.3
 
 
 class LinkError(Exception):
@@ -33,7 +34,9 @@ class WorkerLink:
     """The robot's end. Zenoh connects again by itself whenever it can."""
 
     def __init__(self, session: Any, endpoint: str) -> None:
-        self._session, self.endpoint, self._run = session, endpoint, secrets.token_hex(8)
+        self._session = session
+        self.endpoint = endpoint
+        self._run = secrets.token_hex(8)
 
     def call(self, request: Request, kind: type[T], timeout_s: float) -> T:
         """Blocks."""

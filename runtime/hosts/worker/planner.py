@@ -25,17 +25,26 @@ from runtime.hosts.worker.link import DeclinedError, LinkError, WorkerLink
 T = TypeVar("T")
 
 _ROUND_TRIP_S = 0.35  # a longer silence is the link's fault
-_FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 30.0
+_FIRST_RETRY_S = 1.0
+_LAST_RETRY_S = 30.0
 
 
 class RemotePlanner:
+    """The `Host` on the worker, with a planner on the robot standing by."""
+
     def __init__(
         self, link: WorkerLink, standby: PlannerHost, trial: Situation, events: Outbox[Event], clock: Clock
     ) -> None:
-        self._link, self._standby, self._situation, self._events, self._clock = link, standby, trial, events, clock
-        self._wanted, self._needs = PlannerSpec(trial.settings.name, Path.cwd()), tuple(INPUTS)
+        self._link = link
+        self._standby = standby
+        self._situation = trial
+        self._events = events
+        self._clock = clock
+        self._wanted = PlannerSpec(trial.settings.name, Path.cwd())
+        self._needs = tuple(INPUTS)
         self._is_there = self._is_fixed = False
-        self._changing, self._retry_s = anyio.Lock(), _FIRST_RETRY_S
+        self._changing = anyio.Lock()
+        self._retry_s = _FIRST_RETRY_S
 
     @property
     def spec(self) -> PlannerSpec:
@@ -74,7 +83,8 @@ class RemotePlanner:
                 raise PlannerError(str(error)) from error
             except LinkError:
                 await self._standby.swap(spec)
-                self._wanted, self._is_there = spec, False
+                self._wanted = spec
+                self._is_there = False
                 return
             self._tell(f"the view planner is now {spec.name}, on the worker")
             if spec.name in BUILT_IN:
@@ -122,7 +132,9 @@ class RemotePlanner:
     async def _load(self, spec: PlannerSpec) -> None:
         timeout_s = self._situation.settings.load_timeout_s + 1
         self._is_fixed = await self._call(calls.Load(spec.name, self._situation), bool, timeout_s)
-        self._wanted, self._needs, self._is_there = spec, tuple(INPUTS), True
+        self._wanted = spec
+        self._needs = tuple(INPUTS)
+        self._is_there = True
 
     async def _call(self, request: calls.Request, kind: type[T], timeout_s: float) -> T:
         with anyio.move_on_after(timeout_s):  # Zenoh's own timeout does not cover a send that is stuck
@@ -132,7 +144,8 @@ class RemotePlanner:
 
     def _fall_back(self, cause: Exception) -> None:
         """Each time it waits longer before going back, so that a poor link is not tried over and over."""
-        self._is_there, self._retry_s = False, min(2 * self._retry_s, _LAST_RETRY_S)
+        self._is_there = False
+        self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
         self._tell(f"the view planner {self._standby.spec.name} takes over on the robot: {cause}")
 
     def _tell(self, text: str) -> None:

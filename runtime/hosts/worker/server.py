@@ -28,6 +28,8 @@ _MAX_RUNS = 4  # a robot that was killed never takes its leave, so the one that 
 
 @dataclass
 class _Run:
+    """What the worker holds for the run that it serves."""
+
     planner: PlannerProcess | None = None
     builder: Builder | None = None
     asking: anyio.Lock = field(default_factory=anyio.Lock)
@@ -35,7 +37,8 @@ class _Run:
     async def replace_planner(self, fresh: PlannerProcess | None) -> None:
         with anyio.CancelScope(shield=True):
             async with self.asking:
-                old, self.planner = self.planner, fresh
+                old = self.planner
+                self.planner = fresh
             if old:
                 await old.kill()
 

@@ -9,11 +9,17 @@ import numpy as np
 
 from vision.arrays import FloatMatrix, Floats
 
-_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 440, 50, 12, 10, 38
+_WIDTH = 440
+_LEFT = 50
+_RIGHT = 12
+_TOP = 10
+_BOTTOM = 38
 _MAX_POINTS = 1200
 
 
 class Series(NamedTuple):
+    """One line or scatter of a chart."""
+
     name: str
     points: FloatMatrix
     colour: str
@@ -22,6 +28,8 @@ class Series(NamedTuple):
 
 
 class Mark(NamedTuple):
+    """A labelled point on a chart."""
+
     text: str
     x: float
     y: float
@@ -30,7 +38,8 @@ class Mark(NamedTuple):
 def chart(series: Sequence[Series], x_label: str, y_label: str, bands: Iterable[tuple[float, float]] = ()) -> str:
     """The y axis always includes 0. `bands` are stretches of x to shade."""
     points = np.concatenate([each.points for each in series])
-    low, high = points.min(axis=0), points.max(axis=0)
+    low = points.min(axis=0)
+    high = points.max(axis=0)
     low[1], high[1] = min(low[1], 0), max(high[1], 0) + 0.05 * (high[1] - min(low[1], 0))
     frame = _Frame(low, np.maximum(high, low + 1e-3), 230)
     shades = []
@@ -50,7 +59,8 @@ def plan(series: Sequence[Series], x_label: str, y_label: str, marks: Iterable[M
     extents = [
         np.percentile(each.points, [3, 97] if each.dots else [0, 100], axis=0) for each in series if len(each.points)
     ]
-    low, high = np.min(extents, axis=(0, 1)), np.max(extents, axis=(0, 1))
+    low = np.min(extents, axis=(0, 1))
+    high = np.max(extents, axis=(0, 1))
     pixels = np.array([_WIDTH - _LEFT - _RIGHT, 400 - _TOP - _BOTTOM])
     half = pixels * max(((high - low) / pixels).max(), 1e-3) * 0.54
     frame = _Frame((low + high) / 2 - half, (low + high) / 2 + half, 400)
@@ -65,6 +75,8 @@ def plan(series: Sequence[Series], x_label: str, y_label: str, marks: Iterable[M
 
 
 class _Frame(NamedTuple):
+    """Maps a chart's values to its pixels."""
+
     low: Floats
     high: Floats
     height: int
@@ -86,7 +98,9 @@ class _Frame(NamedTuple):
         return f'<path d="{path}" stroke="{series.colour}" stroke-width="{series.width}"/>'
 
     def svg(self, x_label: str, y_label: str, shapes: list[str], series: Sequence[Series]) -> str:
-        bottom, right, parts = self.height - _BOTTOM, _WIDTH - _RIGHT, []
+        bottom = self.height - _BOTTOM
+        right = _WIDTH - _RIGHT
+        parts = []
         for value in _ticks(self.low[0], self.high[0]):
             x = self.place(np.array([value, 0]))[0]
             parts.append(

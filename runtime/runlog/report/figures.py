@@ -10,11 +10,15 @@ from runtime.runlog.report.charts import Mark, Series, chart, plan
 from runtime.runlog.report.runs import Run
 
 _COLOURS = ("#1f6fd0", "#e07b1a", "#15966a", "#a24bc4", "#8a6d3b", "#d0459a")
-_TAUGHT, _LANDMARK, _WEAK = "#b3bdc9", "#8593a3", "#e23b4a"
+_TAUGHT = "#b3bdc9"
+_LANDMARK = "#8593a3"
+_WEAK = "#e23b4a"
 _ALONG = "distance driven (m)"
 
 
 class Figure(NamedTuple):
+    """One chart of a report, with its words."""
+
     title: str
     svg: str
     note: str = ""
@@ -108,7 +112,8 @@ def _map(entries: list[tuple[Run, str, str]], weak: list[tuple[float, float]]) -
 
     marks = []
     if alone and first.placed.any():
-        stamps, places = first.stamps[first.placed], first.places[first.placed]
+        stamps = first.stamps[first.placed]
+        places = first.places[first.placed]
         rows = np.searchsorted(stamps, [snapshot.stamp for snapshot in first.snapshots[:20]]).clip(max=len(stamps) - 1)
         marks = [Mark(str(number), *places[row]) for number, row in enumerate(rows, 1)]
     same_map = len({run.summary.get("map_created") for run, _, _ in entries}) == 1

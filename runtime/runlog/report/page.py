@@ -103,7 +103,8 @@ def _comparison(runs: list[Run], names: list[str]) -> str:
 
 
 def _snapshots(run: Run) -> str:
-    cards, start = [], run.stamps[0] if len(run.stamps) else 0.0
+    cards = []
+    start = run.stamps[0] if len(run.stamps) else 0.0
     distances = run.distance_at(np.array([snapshot.stamp for snapshot in run.snapshots]))
     for number, (snapshot, distance) in enumerate(zip(run.snapshots, distances, strict=True), 1):
         source = base64.b64encode(snapshot.jpeg).decode()

@@ -22,6 +22,8 @@ _MAX_STEP_M = 0.01  # shorter steps are mostly the jitter of a standing robot
 
 
 class Run:
+    """A run folder, read for its report."""
+
     def __init__(self, folder: Path) -> None:
         if not (folder / "frames.csv").is_file():
             raise InputError(f"{folder} is not a run folder: it has no frames.csv")
@@ -36,7 +38,10 @@ class Run:
         unfinished = {"outcome": "unfinished", "reason": "the run left no summary"}
         self.summary: dict[str, Any] = dict(json.loads(self._text("summary.json") or json.dumps(unfinished)))
         self.snapshots = msgspec.json.decode(self._text(snapshots.FILE) or "[]", type=list[snapshots.Snapshot])
-        self.landmarks, self.route, self.route_distances, axes = np.empty((0, 2)), np.empty((0, 2)), np.empty(0), [0, 1]
+        self.landmarks = np.empty((0, 2))
+        self.route = np.empty((0, 2))
+        self.route_distances = np.empty(0)
+        axes = [0, 1]
         if (folder / overview.FILE).exists():
             with np.load(folder / overview.FILE) as arrays:
                 self.landmarks, self.route, self.route_distances, axes = (
