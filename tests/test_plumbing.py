@@ -70,7 +70,7 @@ def test_a_slow_reader_loses_old_frames_but_never_an_event():
         for stamp in range(200):
             bus[topics.AIMS].publish(Aim(stamp, Angles()))
             bus[topics.EVENTS].publish(Event(stamp, ""))
-        bus[topics.EVENTS].close()
+        events.close()
         return (await aims.receive()).stamp, len(others.drain()), [event.stamp async for event in events]
 
     assert simulate(main) == (199, 1, list(range(200)))

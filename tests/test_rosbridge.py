@@ -13,7 +13,7 @@ from drivers.hardware.lidar import MountedLidar
 from drivers.hardware.settings import LidarSettings
 from runtime.config import load_config
 from runtime.core.clocks import RealClock
-from runtime.session.platforms import Hardware
+from runtime.session.platforms import ConfiguredDevices
 from runtime.setup.doctor import check_devices
 from tests.helpers import rig
 
@@ -104,11 +104,11 @@ async def test_rosapi_is_found_under_other_names(tmp_path, node, setting):
 
 def test_the_check_before_a_run_drops_no_topics_and_names_a_wrong_one(tmp_path):
     with rig(tmp_path, *ROS) as emulation:
-        Hardware(emulation.config, "mono", RealClock(), {})
+        ConfiguredDevices(emulation.config, "mono", "teach", RealClock(), {})
         assert emulation.bridge.dropped_topics == 0
         wrong = load_config(emulation.config_file, ["lidar.topic=/typo"])
         with pytest.raises(InputError, match=r"the lidar: .*/typo.*lidar\.topic"):
-            Hardware(wrong, "mono", RealClock(), {})
+            ConfiguredDevices(wrong, "mono", "teach", RealClock(), {})
 
 
 async def test_too_near_invalid_and_empty_beams_are_told_apart(tmp_path):

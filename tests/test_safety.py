@@ -47,7 +47,7 @@ def decide(scan=scan_with(), lidar=None, has_lidar=True, settings=SafetySettings
 
 
 @pytest.mark.parametrize(
-    ("changes", "hold"),
+    ("changes", "stop_reason"),
     [
         ({"command": None}, StopReason.NO_COMMAND),
         ({"command": command(math.nan)}, StopReason.BAD_COMMAND),

@@ -17,7 +17,7 @@ from runtime.cli.terminal import QueuedStream
 from runtime.core.bus import Bus
 from runtime.core.clocks import RealClock
 from runtime.graph import topics
-from runtime.session.platforms import Simulated
+from runtime.session.platforms import BuiltInSimulator
 from tests.helpers import ROOT, SLOW_TEACH, STUDIO, wait_until
 
 
@@ -113,7 +113,7 @@ def test_a_failing_observer_stops_neither_the_publisher_nor_other_observers(capl
 
 
 def test_an_error_outside_the_actors_still_leaves_the_map_and_the_summary(cli, tmp_path, monkeypatch):
-    real_open = Simulated.open
+    real_open = BuiltInSimulator.open
 
     @contextlib.asynccontextmanager
     async def fail_to_close(platform, bus):
@@ -121,7 +121,7 @@ def test_an_error_outside_the_actors_still_leaves_the_map_and_the_summary(cli, t
             yield robot
         raise ZeroDivisionError("in closing")
 
-    monkeypatch.setattr(Simulated, "open", fail_to_close)
+    monkeypatch.setattr(BuiltInSimulator, "open", fail_to_close)
     with pytest.raises(ZeroDivisionError):
         cli("teach", "--fast", "--world", ROOT / "tests/format_1/world.toml", "--map", "short", "--out", "run")
     assert json.loads((tmp_path / "run/summary.json").read_text())["reason"] == "the run failed: in closing"

@@ -17,12 +17,12 @@ from vision.scan_matching import match_scans
 MOTION_SENSORS = "wheels", "camera", "lidar"
 
 
-def drive(commands_at, reporter, faults=BaseFaults(), jump_at=math.inf):  # noqa: B008
+def drive(commands_at, sensor, faults=BaseFaults(), jump_at=math.inf):  # noqa: B008
     """The first trouble within 6 s, and how far the simulated base had gone by then."""
     sim, command_odometry, sent, track = simulation("lab"), CommandOdometry(1.0), [], []
     body, random = sim.body, np.random.default_rng(0)
     body.faults = faults
-    check = BaseCheck(CommandEnvelope(0.15, 1.0), trusts_wheels=reporter == "wheels", has_metric_poses=True)
+    check = BaseCheck(CommandEnvelope(0.15, 1.0), trusts_wheels=sensor == "wheels", has_metric_poses=True)
     for tick, now in enumerate(np.arange(0, 6, 0.05)):
         body.advance_to(now)
         track.append(body.pose[:2])
@@ -30,14 +30,14 @@ def drive(commands_at, reporter, faults=BaseFaults(), jump_at=math.inf):  # noqa
         command_odometry.note(now, velocity)
         sent.append(GatedCommand(now, velocity, None, command_odometry.pose))
         seen = body.pose + random.normal(0, 0.003, 3) + (0.35 if now > jump_at else 0)
-        pose = pose_at(*seen, now, Tracking.TRACKING if reporter == "camera" else Tracking.BRIDGING)
-        scan = sim.scan(now, body.pose) if reporter == "lidar" and tick % 2 == 0 else None
+        pose = pose_at(*seen, now, Tracking.TRACKING if sensor == "camera" else Tracking.BRIDGING)
+        scan = sim.scan(now, body.pose) if sensor == "lidar" and tick % 2 == 0 else None
         if trouble := check.step(sent[-64:], pose, Odometry(now, *body.odometry), scan or check._last_scan):
             return trouble, distances_along(np.array(track))[-1]
     return "", 0.0
 
 
-@pytest.mark.parametrize("witness", MOTION_SENSORS)
+@pytest.mark.parametrize("sensor", MOTION_SENSORS)
 @pytest.mark.parametrize(
     ("command", "faults", "cause"),
     [
@@ -48,17 +48,17 @@ def drive(commands_at, reporter, faults=BaseFaults(), jump_at=math.inf):  # noqa
         ((0, 0), BaseFaults(second_controller_mps=0.1), "another controller"),
     ],
 )
-def test_a_base_that_disobeys_is_noticed_by_each_witness(reporter, command, faults, cause):
-    trouble, driven_m = drive(lambda now: command, reporter, faults)
+def test_a_base_that_disobeys_is_noticed_by_each_sensor(sensor, command, faults, cause):
+    trouble, driven_m = drive(lambda now: command, sensor, faults)
     assert cause in trouble
-    assert reporter in trouble
+    assert sensor in trouble
     assert driven_m < 0.35
 
 
-@pytest.mark.parametrize("witness", MOTION_SENSORS)
-def test_abrupt_driving_a_rough_base_and_a_jump_of_the_pose_are_no_fault(reporter):
+@pytest.mark.parametrize("sensor", MOTION_SENSORS)
+def test_abrupt_driving_a_rough_base_and_a_jump_of_the_pose_are_no_fault(sensor):
     steps = [(0.8, 0), (0, 0), (-0.4, 0.9), (0.4, -0.9), (0, 1), (0, 0)]
-    assert drive(lambda now: steps[int(now)], reporter, BaseFaults(Velocity(1.2, 0.8)), jump_at=5.7) == ("", 0.0)
+    assert drive(lambda now: steps[int(now)], sensor, BaseFaults(Velocity(1.2, 0.8)), jump_at=5.7) == ("", 0.0)
 
 
 def test_wheels_that_stall_are_noticed():
