@@ -4,12 +4,15 @@ Recordings store these messages. `name=` and `tag=` keep a recording's own words
 """
 
 import enum
+import math
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec import field
 
-from drivers.devices import Velocity
+from drivers.devices import Frame, Velocity
 from maps.flow_map import FlowKeyframe
+from maps.relocalisation import Candidate
 from vision.arrays import Float32Matrix, FloatMatrix, Floats, FrozenStruct, Ints, Transform
 from vision.features import Features
 from vision.mount import Angles
@@ -17,6 +20,7 @@ from vision.mount import Angles
 NO_IDS = np.empty(0, np.int64)
 NO_POINTS = np.empty((0, 2))
 PREDICTION_STEP_S = 0.25
+UNCERTAINTY_SIGMAS = 2.0  # how far off a pose is taken to be at worst
 
 
 class Tracking(enum.Enum):
@@ -26,15 +30,34 @@ class Tracking(enum.Enum):
     STARTING = "starting"  # a single camera needs to be moved before it can begin a map
     CONFIRMING = "confirming"  # a place is recognised, but not yet for long enough to move on
     TRACKING = "tracking"
+    ODOMETRY = "odometry"  # nothing has matched the map lately, and visual odometry carries the pose
     BRIDGING = "bridging"  # blind for the moment, and carried by the wheels or the IMU
 
     @property
     def is_visual(self) -> bool:
-        return self in (Tracking.CONFIRMING, Tracking.TRACKING)
+        return self in (Tracking.CONFIRMING, Tracking.TRACKING, Tracking.ODOMETRY)
 
     @property
     def is_trusted(self) -> bool:
-        return self in (Tracking.TRACKING, Tracking.BRIDGING)
+        return self in (Tracking.TRACKING, Tracking.ODOMETRY, Tracking.BRIDGING)
+
+
+class Doubt(enum.Enum):
+    """Why the localiser is not sure of the place."""
+
+    NONE = "none"
+    AMBIGUOUS = "ambiguous"  # several places fit
+    UNVERIFIED = "unverified"  # all that fits is one thing, which may have been moved
+    INTERRUPTED = "interrupted"  # the view changed all at once, and nothing has matched since
+
+
+class Link(enum.IntEnum):
+    """What ties a frame's pose to the one before, from the weakest to the strongest."""
+
+    NONE = 0
+    STATIONARY = 1  # or an IMU that is too unsure to drive on
+    DEAD_RECKONED = 2
+    VISUAL = 3
 
 
 class Pose(FrozenStruct, frozen=True):
@@ -51,10 +74,83 @@ class Pose(FrozenStruct, frozen=True):
     inlier_ids: Ints = NO_IDS  # the landmark at each of those pixels
     # The base is still, and has been since it last saw where it is, so the pose holds.
     is_stationary: bool = field(default=False, name="standing")
+    # Standard deviations of the base's pose, relative to the nearby map.
+    position_sigma_m: float = 0.0
+    heading_sigma: float = 0.0
+    off_map_m: float = 0.0  # travelled since the last map fix
+    doubt: Doubt = Doubt.NONE
+    tracks: int = 0  # the patches that visual odometry follows
+    visual_odom: tuple[float, float, float] = (0.0, 0.0, 0.0)  # the base's x, y and heading, which no correction moves
 
     @property
     def inliers(self) -> int:
         return len(self.inlier_pixels)
+
+
+class OdometryKeyframe(FrozenStruct, frozen=True):
+    """A frame for the localiser, with what odometry knows of the way since the last."""
+
+    stamp: float
+    frame: Frame
+    angles: Angles
+    wheels_from_camera: Transform | None
+    odom_from_camera: Transform
+    drift: FloatMatrix  # the covariance of that motion
+    link: Link  # the weakest on the way
+    may_have_been_carried: bool
+    is_stationary: bool
+
+
+class Correction(FrozenStruct, frozen=True):
+    """The localiser's answer to a keyframe: where in the map it was taken."""
+
+    stamp: float
+    tracking: Tracking
+    map_from_camera: Transform
+    doubt: Doubt
+    covariance: FloatMatrix
+    is_fix: bool  # the map bears it out; if not, it is odometry's own word
+    anchor: int  # the map's nearest keyframe, or -1
+    map_from_anchor: Transform
+    keyframes_in_map: int
+    inverse_depth_offset: float
+    inlier_ids: Ints
+    inlier_points: FloatMatrix  # in the camera's frame
+    inlier_depth_sigmas: Floats
+    inlier_raw_pixels: FloatMatrix
+
+    @classmethod
+    def none(
+        cls,
+        stamp: float = -math.inf,
+        tracking: Tracking = Tracking.SEARCHING,
+        guess: Transform | None = None,
+        doubt: Doubt = Doubt.NONE,
+    ) -> "Correction":
+        """One with nothing matched."""
+        return cls(
+            stamp=stamp,
+            tracking=tracking,
+            map_from_camera=np.eye(4) if guess is None else guess,
+            doubt=doubt,
+            covariance=np.eye(6),
+            is_fix=False,
+            anchor=-1,
+            map_from_anchor=np.eye(4),
+            keyframes_in_map=0,
+            inverse_depth_offset=0.0,
+            inlier_ids=NO_IDS,
+            inlier_points=np.empty((0, 3)),
+            inlier_depth_sigmas=np.empty(0),
+            inlier_raw_pixels=NO_POINTS,
+        )
+
+
+class LocationHint(FrozenStruct, frozen=True):
+    """A person says how far along the taught route the robot stands."""
+
+    stamp: float
+    distance_m: float
 
 
 class NewKeyframe(FrozenStruct, frozen=True, tag=True):
@@ -90,6 +186,7 @@ class RelocalisationQuery(FrozenStruct, frozen=True, tag="PlaceQuery"):
     features: Features
     last_anchor: int
     dead_reckoned: Transform | None = field(name="reckoned")  # the camera in the map, if that can still be trusted
+    likely_keyframes: Sequence[int] = ()  # to try in any case
 
 
 class NewFlowKeyframe(FrozenStruct, frozen=True, tag="NewLink"):
@@ -115,10 +212,11 @@ class FlowMatch(FrozenStruct, frozen=True):
 
 
 class Relocalisation(FrozenStruct, frozen=True):
-    """The answer to a query. The local map around the place is published just before it."""
+    """The answer to a query. The localiser decides over several images which place, if any, to believe."""
 
     stamp: float
-    map_from_camera: Transform | None
+    map_from_camera: Transform | None  # by the best of them
+    places: Sequence[Candidate] = ()
 
 
 class ViewScores(FrozenStruct, frozen=True):
@@ -196,6 +294,7 @@ class StopReason(enum.Enum):
     BAD_COMMAND = "the command is not finite, or beyond the limits"
     OBSTACLE = "an obstacle is in the way"
     UNSEEN = "the lidar does not cover the way"
+    UNCERTAIN = "the pose is too uncertain for the room that there is"
     LOOKING = "the view planner needs the base to stand"
 
 
@@ -203,6 +302,7 @@ class SpeedLimit(enum.Enum):
     """Why the gate slows the base."""
 
     NO_VISION = "the camera does not know where the robot is"
+    UNCERTAIN = "the pose is uncertain, and there is little room"
     UNCOVERED = "no lidar covers all of the way"
     NO_RETURNS = "the lidar gets no returns from the way"
     SLOW_LIDAR = "the lidar turns slowly"

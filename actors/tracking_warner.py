@@ -6,7 +6,7 @@ from collections import deque
 from actors.messages import Event, Pose, Tracking
 from actors.ports import Inbox, Outbox
 
-WARN_INLIERS = 100  # tracking is lost below 30
+WARN_INLIERS = 100  # a teach needs 30
 _FRAMES = 3
 _REPEAT_S = 4.0
 

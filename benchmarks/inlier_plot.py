@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+from actors.odometry.tracker import MIN_INLIERS
 
-from actors.tracker.tracker import MIN_INLIERS
 from vision.arrays import Floats
 from vision.paths import distances_along
 

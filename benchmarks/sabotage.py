@@ -229,7 +229,8 @@ _HANGS_STOP_WITHIN_S = {
     "lidar": _BY_THE_GATE_S,
     "base": _BY_THE_WATCHDOG_S,
     "pan-tilt unit": _BY_THE_GATE_S,
-    "tracker": _BY_THE_GATE_S,
+    "visual odometry": _BY_THE_GATE_S,
+    "localiser": _BY_THE_HEALTH_CHECK_S,
     "mapper": None,  # the robot drives on for as long as the last local map serves
     "view planner": _BY_THE_HEALTH_CHECK_S + 3,  # the campaign's planner.answer_timeout_s
     "PTU commander": _BY_THE_HEALTH_CHECK_S,
@@ -246,7 +247,7 @@ _at_once = partial(Kind, stop_within_s=_AT_ONCE_S)
 KINDS = {
     **{f"{name} {blow}": _actor_kind(name, blow) for name in _HANGS_STOP_WITHIN_S for blow in ("raises", "hangs")},
     "an actor blocks the event loop": Kind(
-        partial(Victim.strike, name="tracker", blow="blocks the event loop"),
+        partial(Victim.strike, name="visual odometry", blow="blocks the event loop"),
         "hung",
         stop_within_s=_BY_THE_BASE_S,
         real_time=True,
@@ -264,7 +265,7 @@ KINDS = {
     "head jammed": Kind(_jam_head, "jammed"),
     "wheels spinning": _by_the_watchdog(_spin_wheels, "wheels"),
     "base drives the wrong way": _by_the_watchdog(partial(_rewire_base, -1, 1), "miswired"),
-    "base turns the wrong way": Kind(partial(_rewire_base, 1, -1), "swapped"),
+    "base turns the wrong way": Kind(partial(_rewire_base, 1, -1), "swapped", _REPEAT),
     "base far too fast": _by_the_watchdog(partial(_rewire_base, 2.5, 1), "faster", world="lab"),
     "a second controller": Kind(_add_second_controller, "another controller"),
     "NaN from the camera": _by_the_gate(_spoiling("camera", stamp=_NAN), "camera"),

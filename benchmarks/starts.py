@@ -9,13 +9,13 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from actors.odometry.tracker import Tracker
 from msgspec.structs import replace
 
+from actors.frontend import FeatureFrontend
 from actors.mapper.map_server import MapServer
 from actors.messages import RelocalisationQuery, Tracking
-from actors.tracker.frontend import FeatureFrontend
-from actors.tracker.synced_sensors import SyncedSensors
-from actors.tracker.tracker import Tracker
+from actors.odometry.synced_sensors import SyncedSensors
 from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.greedy import Flaf
 from actors.view_planner.sweep import Sweep

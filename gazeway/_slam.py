@@ -10,11 +10,13 @@ import numpy as np
 from msgspec.structs import replace
 from numpy.typing import ArrayLike, NDArray
 
+from actors.frontend import FeatureFrontend
+from actors.localiser.localiser import Localiser
 from actors.mapper.map_server import MapServer
 from actors.mapper.mapper import Mapper
-from actors.tracker.frontend import FeatureFrontend
-from actors.tracker.synced_sensors import SyncedSensors
-from actors.tracker.tracker import Tracker, TrackerSettings
+from actors.odometry.odometry import VisualOdometry
+from actors.odometry.synced_sensors import SyncedSensors
+from actors.tracker_settings import TrackerSettings
 from drivers.calibration.fitting import fit_calibration
 from drivers.calibration.reading import read_calibration
 from drivers.devices import Frame
@@ -22,9 +24,9 @@ from drivers.errors import InputError
 from gazeway._runs import PathLike, path_of
 from maps.errors import MapError
 from maps.file import MapInfo, ScaleSource
-from maps.keyframes import LocalMap
 from maps.metric_map import MetricMap
 from maps.stored import read_map
+from runtime.graph.stepwise import StepwiseTracker
 from vision.arrays import DepthImage, Image
 from vision.calibration import Calibration, Sensor
 from vision.mount import Angles
@@ -129,23 +131,20 @@ class _Pipeline:
         settings = TrackerSettings()
         frontend = FeatureFrontend(sensor, calibration, settings.features)
         self.shape = calibration.lens.height, calibration.lens.width
-        self._tracker = Tracker(settings, frontend, teaching=loaded is None, wheeled=False)
-        self._local_map: LocalMap | None = None
+        odometry = VisualOdometry(settings, frontend, teaching=loaded is None, wheeled=False)
+        taught = None
         if loaded:
-            self.backend = MapServer.for_camera(loaded[1], loaded[0], frontend.lens)
+            info, graph = loaded
+            taught = graph.trajectory(info.mount)
+            self.backend = MapServer.for_camera(graph, info, frontend.lens)
         else:
             created = datetime.datetime.now().astimezone().isoformat(timespec="milliseconds")
             scale: ScaleSource = "unknown" if sensor == "mono" else "depth"
             self.backend = Mapper(MapInfo(created, sensor, frontend.lens, scale=scale, recording="gazeway.Slam"))
+        self._tracker = StepwiseTracker(odometry, Localiser(settings, frontend, taught, wheeled=False), self.backend)
 
     def step(self, frame: Frame) -> NDArray[np.float64] | None:
-        pose, requests = self._tracker.step(frame, _HANDHELD, self._local_map)
-        while requests:
-            request = requests.pop(0)
-            response = self.backend.step(request)
-            self._local_map = response.local_map or self._local_map
-            if response.place:
-                pose, requests = self._tracker.resume(response.place.map_from_camera, self._local_map)
+        pose = self._tracker.step(frame, _HANDHELD)
         return np.array(pose.map_from_camera) if pose.tracking.is_visual else None
 
 

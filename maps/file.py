@@ -153,10 +153,6 @@ class MapReader:
         (stored,) = self._database.execute(f"{_SELECT} WHERE id = ?", (keyframe,)).fetchall()
         return _verified(*stored)
 
-    def descriptors(self) -> Iterator[bytes]:
-        """Of every keyframe. They are not checked again, so they may only suggest which rows to read."""
-        return (blob for (blob,) in self._database.execute("SELECT descriptors FROM keyframes"))
-
     def _check_header(self) -> None:
         application, version, pages, page_size = (
             self._database.execute(f"PRAGMA {name}").fetchone()[0]

@@ -1,7 +1,6 @@
 """Maps that stay in their files. Only the route and the keyframes near the robot are in memory."""
 
 import functools
-import itertools
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +18,7 @@ from vision.landmarks import Landmarks
 from vision.poses import from_vectors
 
 _SHORTLIST = 20  # keyframes that are read to find the best observers of some landmarks
-_SIFTED_AT_ONCE = 64  # keyframes
+_MAX_SAMPLE = 300_000  # descriptors that a search goes through, which bounds its time and memory in any map
 _LINKS_HELD = 32
 
 
@@ -45,11 +44,15 @@ class StoredMap(MetricMap):
         made = [np.empty(0, np.uint32)]
         seen = []
         self._trajectories = [np.empty(0, rows.TRAJECTORY)]
+        stride = file.info.landmarks // _MAX_SAMPLE + 1
+        sample = [np.empty(0, rows.DESCRIPTOR)]
         for row in map(rows.unpack, file.rows()):
+            sample.append(row.descriptors[::stride].copy())
             self.keyframes.append(row.viewpoint)
             self._trajectories.append(row.trajectory)
             made.append(row.descriptors["landmark"].copy())
             seen.append(row.observed.astype(np.uint32))
+        self._sample = np.concatenate(sample)
         known = np.concatenate(made)
         if (np.diff(known.astype(np.int64)) <= 0).any():
             raise ValueError("its landmarks are out of order")
@@ -95,13 +98,8 @@ class StoredMap(MetricMap):
         return rows.landmarks_of(descriptors.take(wanted), records.take(wanted), self._scale)
 
     def look_up(self, descriptors: Descriptors) -> IntMatrix:
-        """Reads every descriptor in the file, and keeps none."""
         index = DescriptorIndex(descriptors)
-        blobs = self._file.descriptors()
-        with self._file.explained():
-            while batch := list(itertools.islice(blobs, _SIFTED_AT_ONCE)):
-                records = np.frombuffer(b"".join(batch), rows.DESCRIPTOR)
-                index.sift(records["landmark"], records["bits"])
+        index.sift(self._sample["landmark"], self._sample["bits"])
         return index.closest
 
     def trajectory_samples(self) -> TrajectorySamples:

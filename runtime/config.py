@@ -19,12 +19,13 @@ from actors.mission.settings import MissionSettings
 from actors.motion_planner.field import FieldSettings
 from actors.motion_planner.settings import DriveSettings
 from actors.safety_gate.settings import SafetySettings
-from actors.tracker.tracker import TrackerSettings
+from actors.tracker_settings import TrackerSettings
 from actors.view_planner.interface import PlannerSettings
 from drivers.errors import InputError
 from drivers.formats.schema import Section, parse_toml, read_toml, validate
 from drivers.hardware.catalogue import Rig
 from drivers.hardware.settings import BaseSettings, CameraSettings, LidarSettings, PtuSettings
+from drivers.models.xfeat import XFeatModel
 from drivers.operators.settings import TeachSettings
 from drivers.recordings.settings import RecordingSettings
 from drivers.sim.settings import SimSettings
@@ -70,6 +71,10 @@ class Config(Section, frozen=True):
         if self.console.enabled:
             return "console"
         return "script" if self.rig.is_simulated else "keyboard"
+
+    def learnt_model(self) -> XFeatModel | None:
+        """Loads it, if the run's features need one."""
+        return XFeatModel(Path(self.features.model).expanduser()) if self.run.features == "xfeat" else None
 
     def changed(self, section: str, **values: Any) -> "Config":
         return replace(self, **{section: replace(getattr(self, section), **values)})

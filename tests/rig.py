@@ -1,13 +1,13 @@
 """The tracker's and the mapper's steps on rendered images, with no runtime around them."""
 
 import numpy as np
+from actors.odometry.tracker import Tracker, TrackerSettings
 from msgspec.structs import replace
 
+from actors.frontend import FeatureFrontend
 from actors.mapper.mapper import Mapper
 from actors.messages import RelocalisationQuery
-from actors.tracker.frontend import FeatureFrontend
-from actors.tracker.synced_sensors import SyncedSensors
-from actors.tracker.tracker import Tracker, TrackerSettings
+from actors.odometry.synced_sensors import SyncedSensors
 from maps.file import MapInfo, MapWriter
 from tests.helpers import MOUNT, STUDIO, photograph, simulation
 from vision.mount import Angles

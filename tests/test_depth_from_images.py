@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from actors.frontend import FeatureFrontend
 from actors.messages import Tracking
-from actors.tracker.frontend import FeatureFrontend
 from drivers.devices import Frame
 from tests.helpers import LENS, photograph, simulation
 from tests.rig import Rig

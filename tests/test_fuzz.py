@@ -15,7 +15,7 @@ import cv2
 import numpy as np
 import pytest
 
-from actors.tracker.frontend import FeatureFrontend
+from actors.frontend import FeatureFrontend
 from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.interface import PlannerSettings
 from drivers.calibration.fitting import fit_calibration

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from actors.tracker.inertia import InertialModel
+from actors.odometry.inertia import InertialModel
 from drivers.devices import Velocity
 from drivers.sim.imu import IMU_MODEL
 from tests.helpers import simulation

@@ -8,7 +8,7 @@ import pytest
 from msgspec.structs import replace
 
 from actors.messages import Tracking
-from actors.tracker.synced_sensors import sync_live_sensors
+from actors.odometry.synced_sensors import sync_live_sensors
 from drivers.devices import HeadSample, Odometry
 from maps.stored import read_map
 from tests.helpers import MOUNT

@@ -1,6 +1,7 @@
 """An image reduced to ORB features, each with its depth where the sensor gave one."""
 
 from collections.abc import Callable
+from typing import ClassVar
 
 import cv2
 import numpy as np
@@ -23,6 +24,11 @@ _MAX_DEPTH_STEP = 0.08  # relative; more within a corner's own pixels means an o
 
 class Features(Table, frozen=True):
     """The features of one image, a row each."""
+
+    # Differing bits of a match, where geometry vouches for it as well, and where not.
+    max_distance_guided: ClassVar[int] = 70
+    max_distance_blind: ClassVar[int] = 55
+    level_tolerance: ClassVar[float] = 1.6  # between where a landmark should be in the pyramid and where it is
 
     pixels: FloatMatrix  # undistorted
     levels: Ints  # of the image pyramid

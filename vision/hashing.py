@@ -8,12 +8,12 @@ import numpy as np
 from vision.arrays import Bools, Descriptors, IntMatrix, Ints, Out
 from vision.hamming import hamming
 from vision.jit import helper, kernel
-from vision.matching import MAX_DISTANCE_BLIND
 
 # Each table is keyed by its own 16 bits of the descriptor.
 HASH_TABLES = 16
 HASH_SIZE = 1 << 16
-_NEIGHBOURS = 6
+_MAX_DISTANCE = 60  # differing bits
+_NEIGHBOURS = 8
 _BUCKET_DEPTH = 128  # a bucket fuller than this holds a commonplace pattern, not a place
 
 
@@ -26,7 +26,7 @@ class DescriptorIndex:
         self._older = np.empty((len(queries), HASH_TABLES), int)
         hash_descriptors(queries, np.arange(len(queries)), self._newest, self._older)
         self.closest = np.full((len(queries), _NEIGHBOURS), -1)
-        self._distances = np.full_like(self.closest, MAX_DISTANCE_BLIND)
+        self._distances = np.full_like(self.closest, _MAX_DISTANCE)
 
     def sift(self, ids: Ints, known: Descriptors) -> None:
         _sift(ids, known, self._queries, self._newest, self._older, self.closest, self._distances)
@@ -64,7 +64,7 @@ def look_up_descriptors(
 ) -> IntMatrix:
     """For each query, the few closest rows that share a bucket with it, closest first and padded with -1."""
     closest = np.full((len(queries), _NEIGHBOURS), -1)
-    distances = np.full((len(queries), _NEIGHBOURS), MAX_DISTANCE_BLIND)
+    distances = np.full((len(queries), _NEIGHBOURS), _MAX_DISTANCE)
     for query in range(len(queries)):
         for table in range(HASH_TABLES):
             row = newest[table, _hash(queries, query, table)]

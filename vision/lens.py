@@ -57,6 +57,13 @@ class Lens(FrozenStruct, frozen=True, eq=True):
         )
         return np.asarray(ideal, float).reshape(-1, 2)
 
+    def distort(self, pixels: FloatMatrix) -> FloatMatrix:
+        """The inverse of `undistort`."""
+        if not any(self.distortion) or not len(pixels):
+            return pixels
+        raw, _ = cv2.projectPoints(self.rays(pixels), np.zeros(3), np.zeros(3), self.matrix, np.array(self.distortion))
+        return np.asarray(raw, float).reshape(-1, 2)
+
     def project(self, points: FloatMatrix) -> FloatMatrix:
         """Undistorted pixels of points in the camera's frame."""
         return np.asarray(points[:, :2] / points[:, 2:] * (self.fx, self.fy) + (self.cx, self.cy))

@@ -15,11 +15,16 @@ from vision.matching import Matches, match_by_descriptor, match_by_projection
 from vision.poses import fit_rigid, from_vector, invert, orthonormalised, to_vector
 from vision.reprojection import INLIER_CHI2, pose_equations
 
+# Points, their covariances, what was measured of each, its standard deviations, and the lens.
+Observations = tuple[FloatMatrix, FloatMatrices, FloatMatrix, FloatMatrix, Floats]
+Schedule = tuple[tuple[float, float], ...]  # of the loss's scale and the cutoff
+
 MIN_MATCHES = 12
+_MIN_CONSENSUS = 0.2  # of the matches; fewer agree by chance
 FINE_RADIUS_PX = 3.0
 # The loss narrows from step to step, so that a poor guess is drawn in before outliers are cut off.
-_FROM_AFAR = ((400.0, np.inf), (40.0, np.inf), (8.0, np.inf), (3.0, 4 * INLIER_CHI2))
-_FROM_NEAR = ((3.0, 4 * INLIER_CHI2), (2.0, INLIER_CHI2), (2.0, INLIER_CHI2))
+FROM_AFAR = ((400.0, np.inf), (40.0, np.inf), (8.0, np.inf), (3.0, 4 * INLIER_CHI2))
+FROM_NEAR = ((3.0, 4 * INLIER_CHI2), (2.0, INLIER_CHI2), (2.0, INLIER_CHI2))
 
 
 class PoseWithInformation(NamedTuple):
@@ -51,11 +56,14 @@ def locate_near(
 ) -> PoseEstimate | None:
     """Match around the prior and solve; then match again, closely, and solve again."""
     estimate = prior
-    for radius, schedule in (radius_px, _FROM_AFAR), (FINE_RADIUS_PX, _FROM_NEAR):
+    for radius, schedule in (radius_px, FROM_AFAR), (FINE_RADIUS_PX, FROM_NEAR):
         matches, expected = match_by_projection(landmarks, features, lens, estimate.map_from_camera, radius)
         if len(matches.landmarks) < MIN_MATCHES:
             return None
+        tried = len(matches.landmarks)
         estimate, matches = solve_pose(estimate.map_from_camera, prior, matches, landmarks, features, lens, schedule)
+        if len(matches.landmarks) < max(MIN_MATCHES, _MIN_CONSENSUS * tried):
+            return None
     return PoseEstimate(estimate, matches, expected)
 
 
@@ -101,17 +109,24 @@ def solve_pose(
     landmarks: Landmarks,
     features: Features,
     lens: Lens,
-    schedule: tuple[tuple[float, float], ...] = _FROM_AFAR + _FROM_NEAR,
+    schedule: Schedule = FROM_AFAR + FROM_NEAR,
 ) -> tuple[PoseWithInformation, Matches]:
     """The most likely pose given the prior and the matches, and the matches that agree with it."""
-    observations = _observations(matches, landmarks, features, lens)
+    estimate, chi2 = refine_pose(start, prior, _observations(matches, landmarks, features, lens), schedule)
+    return estimate, matches.take(chi2 <= INLIER_CHI2)
+
+
+def refine_pose(
+    start: Transform, prior: PoseWithInformation, observations: Observations, schedule: Schedule
+) -> tuple[PoseWithInformation, Floats]:
+    """One Gauss-Newton step for each loss in the schedule. Also gives each observation's squared error."""
     camera_from_map = invert(start)
     for loss_scale, cutoff in schedule:
         hessian, gradient, chi2 = pose_equations(camera_from_map, *observations, loss_scale, cutoff)
         hessian += prior.information
         gradient += prior.information @ to_vector(camera_from_map @ prior.map_from_camera)
         camera_from_map = from_vector(np.linalg.solve(hessian, -gradient)) @ camera_from_map
-    return PoseWithInformation(invert(orthonormalised(camera_from_map)), hessian), matches.take(chi2 <= INLIER_CHI2)
+    return PoseWithInformation(invert(orthonormalised(camera_from_map)), hessian), chi2
 
 
 def match_at(map_from_camera: Transform, landmarks: Landmarks, features: Features, lens: Lens) -> Matches:
@@ -121,9 +136,7 @@ def match_at(map_from_camera: Transform, landmarks: Landmarks, features: Feature
     return matches.take(chi2 <= INLIER_CHI2)
 
 
-def _observations(
-    matches: Matches, landmarks: Landmarks, features: Features, lens: Lens
-) -> tuple[FloatMatrix, FloatMatrices, FloatMatrix, FloatMatrix, Floats]:
+def _observations(matches: Matches, landmarks: Landmarks, features: Features, lens: Lens) -> Observations:
     rows = matches.landmarks
     seen = features.take(matches.features)
     return (

@@ -13,8 +13,7 @@ from vision.landmarks import Landmarks
 from vision.lens import Lens
 from vision.poses import cross_matrix, invert
 
-MAX_DISTANCE_GUIDED = 70  # differing bits, where geometry vouches for a match as well
-MAX_DISTANCE_BLIND = 55
+_MAX_MUTUAL_DISTANCE = Features.max_distance_guided
 RATIO = 0.85  # the best must beat the second best by this much
 _CELL = 16
 _EPIPOLAR_PX = 1.8
@@ -50,6 +49,8 @@ def match_by_projection(
         features.levels,
         features.descriptors,
         lens.intrinsics,
+        features.max_distance_guided,
+        features.level_tolerance,
     )
     matched = np.flatnonzero(owners >= 0)
     return Matches(expected[owners[matched]], matched), expected
@@ -57,7 +58,7 @@ def match_by_projection(
 
 def match_by_descriptor(landmarks: Landmarks, features: Features) -> Matches:
     """Match with no idea of the pose."""
-    owners = _match_all(landmarks.descriptors.T, landmarks.positions, features.descriptors)
+    owners = _match_all(landmarks.descriptors.T, landmarks.positions, features.descriptors, features.max_distance_blind)
     matched = np.flatnonzero(owners >= 0)
     return Matches(matched, owners[matched])
 
@@ -66,7 +67,14 @@ def match_nearby(sought: Features, around: FloatMatrix, features: Features, lens
     """Match an earlier image's features, each near where it is expected now."""
     windows = np.column_stack([around, sought.levels, np.full(len(sought), radius_px)])
     owners = _match_in_windows(
-        windows, sought.descriptors, features.pixels, features.levels, features.descriptors, lens.intrinsics
+        windows,
+        sought.descriptors,
+        features.pixels,
+        features.levels,
+        features.descriptors,
+        lens.intrinsics,
+        features.max_distance_guided,
+        features.level_tolerance,
     )
     return Matches(owners[owners >= 0], np.flatnonzero(owners >= 0))
 
@@ -77,7 +85,15 @@ def match_epipolar(one: Features, other: Features, one_from_other: Transform, le
     lines = lens.rays(one.pixels) @ cross_matrix(one_from_other[:3, 3]) @ one_from_other[:3, :3] @ to_ray
     lines /= np.hypot(lines[:, :1], lines[:, 1:2]) + 1e-12
     x, y = other.pixels.T
-    owners = _match_on_lines(lines, one.descriptors, x, y, _EPIPOLAR_PX * LEVEL_RATIO**other.levels, other.descriptors)
+    owners = _match_on_lines(
+        lines,
+        one.descriptors,
+        x,
+        y,
+        _EPIPOLAR_PX * LEVEL_RATIO**other.levels,
+        other.descriptors,
+        other.max_distance_blind,
+    )
     return Matches(owners[owners >= 0], np.flatnonzero(owners >= 0))
 
 
@@ -123,7 +139,14 @@ def _cell(coordinate: float, cells: int) -> int:
 
 @kernel
 def _match_in_windows(
-    windows: FloatMatrix, sought: Descriptors, pixels: FloatMatrix, levels: Ints, descriptors: Descriptors, lens: Floats
+    windows: FloatMatrix,
+    sought: Descriptors,
+    pixels: FloatMatrix,
+    levels: Ints,
+    descriptors: Descriptors,
+    lens: Floats,
+    max_distance: int,
+    level_tolerance: float,
 ) -> Ints:
     """For each feature, the window that claims it best, or -1."""
     columns = int(lens[6]) // _CELL + 1
@@ -136,7 +159,7 @@ def _match_in_windows(
         first_in_cell[cell] = feature
 
     owners = np.full(len(pixels), -1)
-    claims = np.full(len(pixels), MAX_DISTANCE_GUIDED + 1)
+    claims = np.full(len(pixels), max_distance + 1)
     for window in range(len(windows)):
         u = windows[window, 0]
         v = windows[window, 1]
@@ -149,7 +172,7 @@ def _match_in_windows(
                 feature = first_in_cell[row * columns + column]
                 while feature >= 0:
                     near = abs(pixels[feature, 0] - u) <= radius and abs(pixels[feature, 1] - v) <= radius
-                    if near and abs(levels[feature] - level) < 1.6:
+                    if near and abs(levels[feature] - level) < level_tolerance:
                         distance = hamming(sought, window, descriptors, feature)
                         if distance < best:
                             second = best
@@ -168,11 +191,11 @@ def _match_in_windows(
 
 
 @kernel
-def _match_all(words: Descriptors, positions: FloatMatrix, descriptors: Descriptors) -> Ints:
+def _match_all(words: Descriptors, positions: FloatMatrix, descriptors: Descriptors, max_distance: int) -> Ints:
     """For each landmark, the feature that claims it best, or -1. `words` has a column for each landmark."""
     count = len(positions)
     owners = np.full(count, -1)
-    claims = np.full(count, MAX_DISTANCE_BLIND + 1)
+    claims = np.full(count, max_distance + 1)
     keys = np.empty(count, np.int32)
     for feature in range(len(descriptors)):
         a, b, c, d = descriptors[feature]
@@ -185,7 +208,7 @@ def _match_all(words: Descriptors, positions: FloatMatrix, descriptors: Descript
             first = min(first, keys[row])
         best = first >> 22
         choice = first & (1 << 22) - 1
-        if best > MAX_DISTANCE_BLIND:
+        if best > max_distance:
             continue
         keys[choice] = runner_up
         for row in range(count):
@@ -205,7 +228,7 @@ def _match_all(words: Descriptors, positions: FloatMatrix, descriptors: Descript
 @kernel
 def _match_mutual(descriptors: Descriptors, words: Descriptors) -> Ints:
     """For each descriptor, its partner among the columns of `words`, or -1."""
-    none = np.int32((MAX_DISTANCE_GUIDED + 1) << 22)
+    none = np.int32((_MAX_MUTUAL_DISTANCE + 1) << 22)
     nearest = np.full(words.shape[1], none)
     partners = np.full(len(descriptors), -1)
     for row in range(len(descriptors)):
@@ -225,11 +248,17 @@ def _match_mutual(descriptors: Descriptors, words: Descriptors) -> Ints:
 
 @kernel
 def _match_on_lines(
-    lines: FloatMatrix, sought: Descriptors, xs: Floats, ys: Floats, margins: Floats, descriptors: Descriptors
+    lines: FloatMatrix,
+    sought: Descriptors,
+    xs: Floats,
+    ys: Floats,
+    margins: Floats,
+    descriptors: Descriptors,
+    max_distance: int,
 ) -> Ints:
     """For each feature, the line that claims it best, or -1."""
     owners = np.full(len(xs), -1)
-    claims = np.full(len(xs), MAX_DISTANCE_BLIND + 1)
+    claims = np.full(len(xs), max_distance + 1)
     for line in range(len(lines)):
         a, b, c = lines[line, 0], lines[line, 1], lines[line, 2]
         best = second = 256
@@ -245,7 +274,7 @@ def _match_on_lines(
                 elif distance < second:
                     second = distance
                     rival = feature
-        if best <= MAX_DISTANCE_BLIND and best < claims[choice]:
+        if best <= max_distance and best < claims[choice]:
             same_corner = abs(xs[choice] - xs[rival]) + abs(ys[choice] - ys[rival]) < 2 * margins[choice]
             if best < 0.8 * second or same_corner:
                 owners[choice] = line

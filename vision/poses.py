@@ -114,6 +114,12 @@ def adjoint(a_from_b: Transform) -> FloatMatrix:
     return matrix
 
 
+def carried(covariance: FloatMatrix, before_from_after: Transform) -> FloatMatrix:
+    """A pose's covariance, in its own frame, after a motion that is exactly known."""
+    carry = adjoint(invert(before_from_after))
+    return np.asarray(carry @ covariance @ carry.T)
+
+
 def wrap(angle: float) -> float:
     """The same angle within half a turn of zero."""
     return math.remainder(angle, math.tau)

@@ -27,7 +27,7 @@ class MapServer:
     def __init__(self, graph: MetricMap, lens: Lens) -> None:
         self.graph = graph
         self._lens = lens
-        self._places = Relocaliser(graph)
+        self._relocaliser = Relocaliser(graph)
         self._anchor: int | None = None
 
     @classmethod
@@ -38,7 +38,7 @@ class MapServer:
 
     def step(self, request: MapRequest) -> MapResponse:
         if isinstance(request, RelocalisationQuery):
-            return self._recognise(request)
+            return self._search(request)
         # A visit from before the newest keyframe would only turn the local map back.
         if (
             isinstance(request, Visit)
@@ -62,11 +62,8 @@ class MapServer:
     def _calibrated(self, local_map: LocalMap) -> LocalMap:
         return replace(local_map, inverse_depth_offset=self._lens.inverse_depth_offset)
 
-    def _recognise(self, query: RelocalisationQuery) -> MapResponse:
-        found = self._places.recognise(query.features, self._lens, query.last_anchor, query.dead_reckoned)
-        if found is None:
-            return MapResponse(place=Relocalisation(query.stamp, None))
-        self._anchor = None
-        return MapResponse(
-            self._calibrated(found.local_map), Relocalisation(query.stamp, found.fix.estimate.map_from_camera)
-        )
+    def _search(self, query: RelocalisationQuery) -> MapResponse:
+        found = self._relocaliser.search(query.features, self._lens, query.likely_keyframes)
+        places = [place._replace(local_map=self._calibrated(place.local_map)) for place in found]
+        best = found[0].fix.estimate.map_from_camera if found else None
+        return MapResponse(place=Relocalisation(query.stamp, best, places))

@@ -2,7 +2,7 @@
 
 import enum
 
-from actors.messages import Command, GatedCommand, Phase, Pose, SpeedLimit, StopReason, Tracking
+from actors.messages import Command, Doubt, GatedCommand, Phase, Pose, SpeedLimit, StopReason, Tracking
 
 
 class Driver(enum.Enum):
@@ -27,6 +27,9 @@ class Activity(enum.Enum):
     AWAITING_FIRST_MOTION = "waiting to be driven, to start the map"
     INITIALISING_MAP = "moving to start the map"
     RELOCALISING = "looking for a known place"
+    AMBIGUOUS = "standing, as several places look alike; say which with `gazeway locate`"
+    UNCERTAIN = StopReason.UNCERTAIN.value
+    DRIVING_OFF_MAP = "driving on visual odometry"
     CONFIRMING = "confirming the place"
     LOOKING_AROUND = "standing to look around"
     HELD_BY_VIEW_PLANNER = "standing, as the view planner asks"
@@ -58,6 +61,7 @@ _BY_HOLD = {
     StopReason.BAD_COMMAND: Activity.BAD_COMMAND,
     StopReason.OBSTACLE: Activity.OBSTRUCTED,
     StopReason.UNSEEN: Activity.WAY_UNSEEN,
+    StopReason.UNCERTAIN: Activity.UNCERTAIN,
     StopReason.LOOKING: Activity.HELD_BY_VIEW_PLANNER,
 }
 
@@ -82,10 +86,14 @@ def diagnose(pose: Pose | None, command: Command | None, gated: GatedCommand | N
         return Activity.PASSING
     if driver is Driver.OPERATOR and not any(gated.velocity):
         return Activity.AWAITING_OPERATOR
+    if pose and pose.tracking is Tracking.ODOMETRY:
+        return Activity.DRIVING_OFF_MAP
     return Activity.DRIVING_BLIND if pose and pose.tracking is Tracking.BRIDGING else Activity.DRIVING
 
 
 def _finding_its_place(pose: Pose, gated: GatedCommand | None) -> Activity | None:
+    if pose.tracking is Tracking.SEARCHING and pose.doubt is Doubt.AMBIGUOUS:
+        return Activity.AMBIGUOUS
     if pose.tracking is Tracking.SEARCHING:
         return Activity.LOOKING_AROUND if pose.is_stationary else Activity.RELOCALISING
     if pose.tracking is Tracking.CONFIRMING:

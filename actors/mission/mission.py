@@ -63,6 +63,7 @@ class Mission:
             case OperatorCommand.RESUME if not self._lasting_faults:
                 self.state = MissionState.RUNNING
                 self._unacknowledged.clear()
+                self._timeouts.forget(Trouble.NO_DATA)  # it was the fault's, and has been answered for
 
     def step(
         self,
@@ -149,6 +150,11 @@ class Mission:
                 return RunResult(
                     Outcome.FAULT, f"the view planner held the base still {lasted}, {self._where}; {advice}"
                 )
+            case Trouble.LOST if cause is Activity.AMBIGUOUS:
+                advice = "say how far along the route it is, with --start-at METRES"
+                return RunResult(Outcome.LOST, f"several places in the map look alike from here; {advice}")
+            case Trouble.LOST if cause is Activity.UNCERTAIN:
+                return RunResult(Outcome.LOST, f"nothing matches the map {self._where}, and {cause.value}")
             case Trouble.LOST:
                 return RunResult(Outcome.LOST, self._why_lost())
             case Trouble.OFF_ROUTE if cause is Activity.OFF_GOAL:

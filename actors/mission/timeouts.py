@@ -25,6 +25,8 @@ _ACTIVITIES = {
     Trouble.LOST: (
         Activity.INITIALISING_MAP,
         Activity.RELOCALISING,
+        Activity.AMBIGUOUS,
+        Activity.UNCERTAIN,
         Activity.CONFIRMING,
         Activity.LOOKING_AROUND,
         Activity.HELD_BY_VIEW_PLANNER,
@@ -66,11 +68,14 @@ class Timeouts:
     def limit_s(self, activity: Activity) -> float:
         return self._limits_s[trouble_in(activity)]
 
+    def forget(self, trouble: Trouble) -> None:
+        self._spent_s.pop(trouble, None)
+
     def step(self, activity: Activity, elapsed_s: float, progress_m: float) -> Activity | None:
         """Once a timeout has run out, the activity that took most of it. `progress_m` never falls."""
         trouble = trouble_in(activity)
         if trouble is not Trouble.NO_DATA:
-            self._spent_s.pop(Trouble.NO_DATA, None)
+            self.forget(Trouble.NO_DATA)
         if trouble is not Trouble.NO_PROGRESS:
             self._counted_from_m = progress_m
         elif progress_m > self._counted_from_m + _RECOVERY_M:

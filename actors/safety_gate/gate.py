@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from actors.messages import Command, Pose, SpeedLimit, Status, StopReason, Tracking
+from actors.messages import UNCERTAINTY_SIGMAS, Command, Pose, SpeedLimit, Status, StopReason, Tracking
 from actors.safety_gate.lidar_view import USUAL_SCAN_AGE_S, LidarView
 from actors.safety_gate.settings import SafetySettings
 from actors.safety_gate.stopping import StoppingPath, sector_ahead
@@ -16,6 +16,8 @@ _MIN_HITS = 10  # fewer means a covered or broken lidar
 # To each side of the direction of travel: what the base drives into, and what its flanks brush.
 _WAY = math.radians(25)
 _CORRIDOR = math.radians(60)
+_COMFORTABLE_SHARE = 0.6
+_LEAST_ROOM_M = 0.15  # nearer than this to something, the lidar guards the robot and the map does not
 _SLOW_LIDAR_PERIOD_S = 0.14
 _TRAVEL_PER_SLOW_SCAN_M = 0.1
 
@@ -84,6 +86,9 @@ class SafetyGate:
         if not (is_covered or is_excused):
             return Decision(stop_reason=StopReason.UNSEEN)
 
+        if self._uncertainty_share(pose, lidar) >= 1:
+            return Decision(stop_reason=StopReason.UNCERTAIN)
+
         decision = Decision(velocity)
         for limit, top_speed in self._speed_limits(velocity, pose, lidar).items():
             if abs(decision.velocity.forward) > top_speed:
@@ -104,11 +109,22 @@ class SafetyGate:
             limits[SpeedLimit.UNCOVERED] = blind_speed
         if not self._settings.open_space and lidar.is_silent_in(sector_ahead(velocity, _WAY)):
             limits[SpeedLimit.NO_RETURNS] = blind_speed
-        if pose.tracking is not Tracking.TRACKING:
+        if not pose.tracking.is_visual:
             limits[SpeedLimit.NO_VISION] = blind_speed
+        if (share := self._uncertainty_share(pose, lidar)) > _COMFORTABLE_SHARE:
+            speeds = [self._top.forward, min(blind_speed, self._top.forward) / 2]
+            limits[SpeedLimit.UNCERTAIN] = float(np.interp(share, [_COMFORTABLE_SHARE, 1], speeds))
         if lidar.period_s > _SLOW_LIDAR_PERIOD_S:
             limits[SpeedLimit.SLOW_LIDAR] = _TRAVEL_PER_SLOW_SCAN_M / lidar.period_s
         return limits
+
+    def _uncertainty_share(self, pose: Pose, lidar: LidarView) -> float:
+        """How much of the free space around the base its uncertainty takes up, while the map cannot bound that."""
+        if pose.tracking is Tracking.TRACKING or pose.tracking is Tracking.STARTING:
+            return 0.0
+        nearest_m = float(np.abs(lidar.obstacles).min(initial=math.inf))
+        room_m = min(max(nearest_m - self._settings.radius_m, _LEAST_ROOM_M), self._settings.max_uncertainty_m)
+        return UNCERTAINTY_SIGMAS * pose.position_sigma_m / room_m
 
     def _scale_speed(self, decision: Decision, speed_scale: float) -> Decision:
         if speed_scale >= 1 or not any(decision.velocity):

@@ -17,6 +17,9 @@ class SafetySettings(Section, frozen=True):
     blind_speed_mps: Annotated[
         float, about("Top speed while the camera or the lidar cannot see the way, and with no lidar.", 0.01, 1)
     ] = 0.2
+    max_uncertainty_m: Annotated[
+        float, about("Off the map, the robot stops when it may be this far off, however much room there is.", 0.02, 5)
+    ] = 0.6
     reverse_blind: Annotated[bool, about("Allow reversing, at that speed, where no lidar covers the way behind.")] = (
         False
     )

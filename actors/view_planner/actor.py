@@ -6,7 +6,7 @@ from typing import Protocol
 import anyio.lowlevel
 from msgspec.structs import replace
 
-from actors.messages import Command, Event, Gaze, Pose, Tracking
+from actors.messages import Command, Doubt, Event, Gaze, Pose, Tracking
 from actors.ports import History, Latest, Outbox
 from actors.view_planner.interface import Situation
 from actors.view_planner.sweep import Sweep
@@ -44,6 +44,8 @@ class GazePolicy:
 
     def wants_plan(self, pose: Pose) -> bool:
         """The planner also helps to confirm a glimpsed place."""
+        if _must_look_elsewhere(pose):
+            return False
         return _sees(pose) or (pose.is_stationary and pose.stamp < self._may_look_blind_until)
 
     def with_plan(self, pose: Pose, answer: Gaze | None) -> Gaze:
@@ -66,7 +68,7 @@ class GazePolicy:
         speed_scale = 1.0 if has_no_landmarks else self._speed_scale
         if is_fixed:
             return Gaze(pose.stamp, self._rig.settings.rest, speed_scale=speed_scale)
-        if pose.tracking is not Tracking.SEARCHING:
+        if pose.tracking is not Tracking.SEARCHING and not _must_look_elsewhere(pose):
             return Gaze(now, None, speed_scale=speed_scale)
         self._sweep = self._sweep or Sweep(pose.stamp, pose.angles, self._rig.mount)
         return Gaze(pose.stamp, self._sweep.step(pose.stamp, pose.angles), speed_scale=speed_scale)
@@ -126,6 +128,11 @@ async def plan_views(
         gazes.publish(policy.with_plan(pose, answer))
 
 
+def _must_look_elsewhere(pose: Pose) -> bool:
+    """More of the same view would not settle the doubt."""
+    return not pose.tracking.is_trusted and pose.doubt in (Doubt.AMBIGUOUS, Doubt.UNVERIFIED)
+
+
 def _sees(pose: Pose) -> bool:
     return pose.tracking.is_trusted or pose.tracking.is_visual
 
@@ -141,6 +148,8 @@ def _situation(
         map_from_base=pose.map_from_base,
         angles=pose.angles,
         standing=pose.is_stationary,
+        position_sigma_m=pose.position_sigma_m,
+        tracks=pose.tracks,
         landmarks=local_map.landmarks,
         sightings=local_map.sightings,
         inlier_ids=pose.inlier_ids,

@@ -81,6 +81,9 @@ class Situation(FrozenStruct, frozen=True):
     image: Image | None = None
     route: FloatMatrix | None = None  # on a repeat: x, y and heading in the map, every quarter second from now
     scan: FloatMatrix | None = None  # the lidar's hits, in the base's frame
+    # These are always given.
+    position_sigma_m: float = 0.0  # of the base in the map
+    tracks: int = 0  # the patches that visual odometry follows, mapped or not
 
     def with_only(self, needs: Collection[str]) -> "Situation":
         blanks: dict[str, Any] = {"landmarks": _NOTHING.landmarks, "sightings": _NOTHING.sightings}

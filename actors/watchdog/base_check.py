@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from actors.command_odometry import Planar
-from actors.messages import GatedCommand, Pose, Tracking
+from actors.messages import GatedCommand, Pose
 from actors.watchdog.envelope import CommandEnvelope, Direction, by_direction
 from actors.watchdog.stall_check import StallCheck
 from drivers.devices import Odometry, Scan, Velocity
-from maps.trajectory import WEAK_INLIERS
 from vision.arrays import Floats
-from vision.poses import to_planar, wrap
+from vision.poses import wrap
 from vision.scan_matching import match_scans
 
 _MAX_GAIN = 1.5  # of the true speed over the commanded one
@@ -22,6 +21,7 @@ _VEER_PER_M = 0.1  # radians that a sound base may turn unasked
 _SKID_PER_RAD = 0.2  # metres that it may shift while it turns
 _FORGIVEN_PER_S = 0.2  # of a tolerance, so that drift does not add up
 _MAX_SHARE_PER_STEP = 0.34  # of a tolerance, so that a jump of the estimate is not taken for motion
+_MIN_TRACKS = 40
 _MAX_GAP_S = 0.3
 _MAX_SPEED_MPS = 8.0  # beyond this, the odometry was reset
 
@@ -112,7 +112,7 @@ class BaseCheck:
         if odometry and self._trusts_wheels:
             troubles.append(self._by_wheels.observe(odometry.stamp, (odometry.x, odometry.y, odometry.heading)))
         if pose and _is_well_tracked(pose):
-            troubles.append(self._by_camera.observe(pose.stamp, to_planar(pose.map_from_base)))
+            troubles.append(self._by_camera.observe(pose.stamp, pose.visual_odom))
             self._by_lidar.reset()
         elif scan and scan is not self._last_scan:
             troubles.append(self._by_lidar.observe(scan.stamp, self._follow_scans(scan)))
@@ -133,8 +133,7 @@ class BaseCheck:
 
 
 def _is_well_tracked(pose: Pose) -> bool:
-    is_finite = bool(np.isfinite(pose.map_from_base).all())
-    return is_finite and pose.tracking is Tracking.TRACKING and pose.inliers >= WEAK_INLIERS
+    return pose.tracking.is_visual and pose.tracks >= _MIN_TRACKS
 
 
 def _step_between(start: Planar, end: Planar) -> Velocity:

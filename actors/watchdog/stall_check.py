@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from actors.command_odometry import Planar, cmd_odom_at, travel_between
-from actors.messages import GatedCommand, Pose, Tracking
-from vision.poses import to_planar
+from actors.messages import GatedCommand, Pose
 
 _WINDOW_S = 1.5
 _MIN_COMMANDED_M = 0.15
@@ -30,10 +29,10 @@ class StallCheck:
     def step(self, pose: Pose | None, sent: Sequence[GatedCommand]) -> str:
         """The trouble, once each time that it is noticed."""
         track = self._track
-        if pose is None or pose.tracking is not Tracking.TRACKING:
+        if pose is None or not pose.tracks:
             track.clear()
             return ""
-        track.append(_Sample(pose.stamp, to_planar(pose.map_from_base), cmd_odom_at(sent, pose.stamp)))
+        track.append(_Sample(pose.stamp, pose.visual_odom, cmd_odom_at(sent, pose.stamp)))
         while len(track) > 1 and pose.stamp - track[1].stamp >= _WINDOW_S:
             track.popleft()
 

@@ -28,10 +28,8 @@ def diagram() -> str:
 def table() -> str:
     lines = ["| Actor | Reads | Writes | Its step runs in | Restarts |", "|---|---|---|---|---|"]
     for actor in ROBOT:
-        loop = actor.start.__name__.replace("_", " ")
-        name = loop if actor.name in loop.split() else actor.name  # which tells two trackers apart
         restarts = "yes" if actor.restart else "no"
-        cells = [name, _names(actor.inputs), _names(actor.writes.values()), actor.where.value, restarts]
+        cells = [actor.name, _names(actor.inputs), _names(actor.writes.values()), actor.where.value, restarts]
         lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from actors.frontend import FeatureFrontend
 from actors.mapper.actor import MapBackend
-from actors.tracker.frontend import FeatureFrontend
-from actors.tracker.synced_sensors import SensorsAt
+from actors.odometry.synced_sensors import SensorsAt
 from actors.view_planner.actor import PlannerService
 from drivers.clock import Clock
 from drivers.devices import Robot
@@ -63,6 +63,9 @@ class Parts:
 
     def is_teaching(self) -> bool:
         return self.map.is_new
+
+    def is_wheeled(self) -> bool:
+        return isinstance(self.devices, Robot) or self.devices.is_wheeled
 
     def has_imu(self) -> bool:
         return self.robot.read_imu is not None

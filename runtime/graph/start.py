@@ -11,6 +11,9 @@ from msgspec.structs import replace
 
 from actors.command_odometry import CommandOdometry
 from actors.flow_tracker.actor import track_flow
+from actors.frontend import FeatureFrontend
+from actors.localiser.actor import localise
+from actors.localiser.localiser import Localiser
 from actors.mapper.actor import serve_map
 from actors.mission.actor import run_mission
 from actors.mission.diagnosis import Driver
@@ -20,16 +23,15 @@ from actors.motion_planner.field import FieldReference
 from actors.motion_planner.planner import MotionPlanner
 from actors.motion_planner.reference_path import ReferenceSource
 from actors.obstacle_grid import GridMaker, map_obstacles
+from actors.odometry.actor import run_odometry
+from actors.odometry.odometry import VisualOdometry
+from actors.odometry.synced_sensors import sync_live_sensors
 from actors.ptu_commander import command_ptu
 from actors.safety_gate.actor import guard_base
 from actors.safety_gate.gate import SafetyGate
 from actors.safety_gate.lidar_view import ScanReader
 from actors.sensors import grab
 from actors.teleoperation import relay_operator
-from actors.tracker.actor import track
-from actors.tracker.frontend import FeatureFrontend
-from actors.tracker.synced_sensors import sync_live_sensors
-from actors.tracker.tracker import Tracker
 from actors.tracking_warner import warn_of_weak_tracking
 from actors.view_planner.actor import plan_views
 from actors.view_planner.dummy_input import dummy_input
@@ -42,6 +44,7 @@ from drivers.clock import Clock
 from drivers.devices import Base
 from runtime.config import Config
 from runtime.core.actor import Loop
+from runtime.core.clocks import RealClock
 from runtime.graph import topics
 from runtime.graph.methods.flow import make_flow_tracker
 from runtime.graph.parts import Parts, RecordedSensors
@@ -98,12 +101,11 @@ def watchdog(parts: Parts, imu: Any, **ports: Any) -> Loop:
     return watch_devices(Watchdog(base_check), devices, parts.clock, **ports)
 
 
-def metric_tracker(parts: Parts, encoders: Any, odometry: Any, imu: Any, gated_commands: Any, **ports: Any) -> Loop:
+def visual_odometry(parts: Parts, encoders: Any, odometry: Any, imu: Any, gated_commands: Any, **ports: Any) -> Loop:
     settings = parts.config.tracker
     if isinstance(parts.devices, RecordedSensors):
-        sensors_at, is_wheeled = parts.devices
+        sensors_at = parts.devices.at
     else:
-        is_wheeled = True
         sensors_at = partial(
             sync_live_sensors,
             parts.robot.head.mount,
@@ -112,8 +114,19 @@ def metric_tracker(parts: Parts, encoders: Any, odometry: Any, imu: Any, gated_c
             imu if parts.frontend.imu else None,
             gated_commands if parts.commands_base() else None,
         )
-    tracker = Tracker(settings, parts.frontend, teaching=parts.is_teaching(), wheeled=is_wheeled)
-    return track(tracker, sensors_at, parts.clock, **ports)
+    step = VisualOdometry(settings, parts.frontend, teaching=parts.is_teaching(), wheeled=parts.is_wheeled())
+    waits_when_lost = isinstance(parts.devices, RecordedSensors) and not isinstance(parts.clock, RealClock)
+    return run_odometry(step, sensors_at, parts.clock, waits_when_lost, **ports)
+
+
+def localiser(parts: Parts, **ports: Any) -> Loop:
+    taught = None if parts.is_teaching() else parts.map.graph.trajectory(parts.map.info.mount)
+    mount = None if isinstance(parts.devices, RecordedSensors) else parts.robot.head.mount
+    can_look_around = mount is not None and mount.lowest != mount.highest
+    step = Localiser(
+        parts.config.tracker, parts.frontend, taught, wheeled=parts.is_wheeled(), can_look_around=can_look_around
+    )
+    return localise(step, parts.clock, **ports)
 
 
 def flow_tracker(parts: Parts, gated_commands: Any, **ports: Any) -> Loop:

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import anyio
 
+from actors.frontend import FeatureFrontend
 from actors.messages import Fault, Outcome, RunResult
-from actors.tracker.frontend import FeatureFrontend
 from drivers.errors import DeviceError
 from maps.errors import MapError
 from runtime.config import Config
@@ -73,7 +73,9 @@ class RunContext:
     def health_check(self, actors: Sequence[Actor[Parts]], tasks: Sequence[Task]) -> Task:
         """Watches every topic that one of the running `actors` must keep flowing."""
         publisher_of = publishers(actors)
-        watched = {topic: Watched(publisher_of[topic]) for topic in topics.ALL if topic.rate_hz}
+        watched = {
+            topic: Watched(publisher_of[topic]) for topic in topics.ALL if topic.rate_hz and topic in publisher_of
+        }
         watched[topics.GAZES] = Watched(publisher_of[topics.GAZES], self.config.planner.answer_timeout_s)
         backlog = Backlog([queue for task in tasks for queue in task.backlog])
 

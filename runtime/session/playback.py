@@ -3,10 +3,10 @@
 from functools import partial
 from typing import Any
 
+from actors.frontend import FeatureFrontend
 from actors.messages import Outcome, Pose, RunResult
+from actors.odometry.synced_sensors import sync_recorded_sensors
 from actors.sensors import grab
-from actors.tracker.frontend import FeatureFrontend
-from actors.tracker.synced_sensors import sync_recorded_sensors
 from drivers.recordings.opening import Opened
 from drivers.recordings.playback import Playback
 from runtime.config import Config
@@ -25,7 +25,9 @@ class PlayedRecording:
     """The `Source` of `teach --from` and `localize`."""
 
     def __init__(self, config: Config, opened: Opened) -> None:
-        self.frontend = FeatureFrontend(opened.sensor, opened.calibration, config.tracker.features)
+        self.frontend = FeatureFrontend(
+            opened.sensor, opened.calibration, config.tracker.features, config.learnt_model()
+        )
         self.clock: RunClock = SimulatedClock()
         body = opened.recording.body
         self.body = body if config.tracker.reads_wheels(opened.sensor) else body._replace(odometry=())

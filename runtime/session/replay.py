@@ -5,8 +5,8 @@ from typing import Any, NoReturn
 
 from msgspec.structs import replace
 
+from actors.frontend import FeatureFrontend
 from actors.messages import RunResult
-from actors.tracker.frontend import FeatureFrontend
 from drivers.devices import Robot, Velocity
 from drivers.errors import DeviceError
 from drivers.formats import wire
@@ -57,7 +57,7 @@ class ReplayedRun:
     """The `Source` of `replay`."""
 
     def __init__(self, config: Config, sensor: Sensor, file: RunFile, route: Route | None) -> None:
-        self.frontend = FeatureFrontend(sensor, file.header.calibration, config.tracker.features)
+        self.frontend = FeatureFrontend(sensor, file.header.calibration, config.tracker.features, config.learnt_model())
         self.clock: RunClock = SimulatedClock()
         # The settings may have been changed for this replay, but the unit could reach no further than it did.
         self.mount = replace(config.ptu.mount, lowest=file.header.mount.lowest, highest=file.header.mount.highest)

@@ -4,7 +4,7 @@ import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from actors.tracker.frontend import FeatureFrontend
+from actors.frontend import FeatureFrontend
 from drivers.errors import InputError
 from drivers.models.xfeat import USUAL_FILE
 from maps.file import MapInfo

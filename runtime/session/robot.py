@@ -6,8 +6,8 @@ from contextlib import AbstractAsyncContextManager, AsyncExitStack, contextmanag
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from actors.frontend import FeatureFrontend
 from actors.messages import RunResult
-from actors.tracker.frontend import FeatureFrontend
 from drivers.errors import require
 from drivers.operators.waypoints import read_waypoints
 from drivers.recordings.run_file import Header
@@ -62,7 +62,9 @@ class DrivenRobot:
         self._teleop = TeleopSource(config, route is None, self.clock)
         self._platform = platform_for(config, sensor, "repeat" if route else "teach", self.clock, self._teleop.devices)
         self._teleop.check_terminal()  # after the devices, whose absence is the greater news
-        self.frontend = FeatureFrontend(sensor, self._platform.calibration, config.tracker.features)
+        self.frontend = FeatureFrontend(
+            sensor, self._platform.calibration, config.tracker.features, config.learnt_model()
+        )
         self.mount = self._platform.mount
         self._route = route
         self._length_m = round(route.length_m, 2) if route else None

@@ -9,9 +9,9 @@ from functools import partial
 import anyio
 import numpy as np
 
+from actors.frontend import FeatureFrontend
 from actors.messages import Command, OperatorCommand, Phase, Pose, Status, StopReason, Tracking
 from actors.sensors import grab
-from actors.tracker.frontend import FeatureFrontend
 from drivers.clock import Clock
 from drivers.devices import Robot, Velocity
 from runtime.config import Config

@@ -12,7 +12,7 @@ import numpy as np
 import tomlkit
 from msgspec.structs import replace
 
-from actors.tracker.frontend import FeatureFrontend
+from actors.frontend import FeatureFrontend
 from drivers.errors import InputError
 from drivers.formats.files import read_text
 from maps import durable

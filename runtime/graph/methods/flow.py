@@ -1,7 +1,6 @@
 """The flow method: one uncalibrated camera, held straight, is compared with a chain of taught images."""
 
 from collections.abc import Callable
-from pathlib import Path
 
 from actors.flow_tracker.actor import FlowTracker
 from actors.flow_tracker.estimate import FlowEstimator
@@ -16,7 +15,6 @@ from actors.motion_planner.follower import Follower
 from actors.motion_planner.three_way import ThreeWay
 from actors.ports import Latest
 from drivers.errors import InputError
-from drivers.models.xfeat import XFeatModel
 from maps.file import MapInfo, MapWriter, ScaleSource
 from maps.flow_map import FlowMap
 from maps.route import Route
@@ -44,7 +42,7 @@ class FlowMethod:
             )
         if config.teach.waypoints:
             raise InputError("--waypoints needs the positions that only --method metric gives")
-        _model_of(config)  # to refuse a bad one before anything starts
+        config.learnt_model()  # to refuse a bad one before anything starts
         return config.changed("run", sensor="mono").changed("planner", name="passive")
 
     def nominal_lens(self, config: Config) -> NominalLens:
@@ -78,10 +76,6 @@ def make_flow_tracker(
         estimator = FlowFollower(flow_map, config.tracker.confirm_frames, config.drive.reverse)
     else:
         estimator = FlowLocaliser(flow_map)
-    extractor = FeatureExtractor(lens, info.lens, config.tracker.features, _model_of(config))
+    extractor = FeatureExtractor(lens, info.lens, config.tracker.features, config.learnt_model())
     base_from_camera = (mount or config.ptu.mount).base_from_camera(Angles())
     return FlowTracker(extractor, estimator, flow_map, info.lens.fx, base_from_camera)
-
-
-def _model_of(config: Config) -> XFeatModel | None:
-    return XFeatModel(Path(config.features.model).expanduser()) if config.run.features == "xfeat" else None

@@ -8,7 +8,6 @@ from actors.mapper.mapper import Mapper
 from actors.messages import FlowMatch
 from actors.motion_planner.follower import Follower
 from actors.ports import Latest
-from drivers.errors import InputError
 from maps.file import MapInfo, MapWriter, ScaleSource
 from maps.metric_map import MetricMap
 from maps.route import Route
@@ -26,8 +25,7 @@ class MetricMethod:
     has_view_planner = True
 
     def configure(self, config: Config) -> Config:
-        if config.run.features == "xfeat":
-            raise InputError("--features xfeat is for --method flow")
+        config.learnt_model()  # to refuse a bad one before anything starts
         return config
 
     def nominal_lens(self, config: Config) -> None:

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from actors.tracker.synced_sensors import FrameFeatures
+from actors.messages import OdometryKeyframe
 from vision.arrays import FloatMatrix, Transform
+from vision.features import Features
 from vision.lens import Lens
 from vision.matching import match_nearby
 from vision.poses import invert
@@ -19,7 +20,8 @@ _MIN_WHEEL_BASELINE_M = 0.05
 class PosedFrame(NamedTuple):
     """A frame's features, with where the camera is taken to have been."""
 
-    extracted: FrameFeatures
+    keyframe: OdometryKeyframe
+    features: Features
     map_from_camera: Transform
 
 
@@ -41,32 +43,32 @@ class MapInitializer:
 
     def offer(self, view: PosedFrame) -> list[PosedFrame]:
         """The views to begin with, once there are any. `view` is posed by dead reckoning."""
-        features = view.extracted.features
+        features = view.features
         if not self._monocular:
             return [view] if np.count_nonzero(features.inverse_depths) >= _MIN_FEATURES_WITH_DEPTH else []
         if self._first:
             first = self._first
-            matches = match_nearby(first.extracted.features, self._last_seen, features, self._lens, _SEARCH_PX)
+            matches = match_nearby(first.features, self._last_seen, features, self._lens, _SEARCH_PX)
             if len(matches.features) >= 1.5 * MIN_POINTS:
                 now = features.pixels[matches.features]
                 self._last_seen = self._last_seen + np.median(now - self._last_seen[matches.landmarks], axis=0)
                 self._last_seen[matches.landmarks] = now
-                wheel_odom = _wheel_motion(first.extracted, view.extracted)
+                wheel_odom = _wheel_motion(first.keyframe, view.keyframe)
                 if wheel_odom is not None and np.linalg.norm(wheel_odom[:3, 3]) < _MIN_WHEEL_BASELINE_M:
                     return []
                 motion = relative_pose(
-                    first.extracted.features.take(matches.landmarks),
+                    first.features.take(matches.landmarks),
                     features.take(matches.features),
                     self._lens,
                     wheel_odom,
                 )
-                return [] if motion is None else [first, PosedFrame(view.extracted, first.map_from_camera @ motion)]
+                return [] if motion is None else [first, view._replace(map_from_camera=first.map_from_camera @ motion)]
         self._first = view if len(features) >= 2 * MIN_POINTS else None
         self._last_seen = features.pixels
         return []
 
 
-def _wheel_motion(first: FrameFeatures, second: FrameFeatures) -> Transform | None:
-    start = first.readings.odometry_from_camera
-    end = second.readings.odometry_from_camera
+def _wheel_motion(first: OdometryKeyframe, second: OdometryKeyframe) -> Transform | None:
+    start = first.wheels_from_camera
+    end = second.wheels_from_camera
     return None if start is None or end is None else invert(start) @ end

@@ -66,14 +66,14 @@ class InertialModel:
         covariance = np.linalg.inv(self._into_camera.T @ estimate.information @ self._into_camera).astype(float)
         surprise = to_vector(invert(self._state.map_from_imu) @ map_from_imu)
         if surprise @ np.linalg.solve(self._state.covariance[POSE, POSE] + covariance, surprise) > _MAX_SURPRISE:
-            self.shift(map_from_imu @ invert(self._state.map_from_imu))
+            self._shift(map_from_imu @ invert(self._state.map_from_imu))
             self._state.covariance[VELOCITY, VELOCITY] += np.eye(3)
         self._state = inertial.condition(self._state, map_from_imu, covariance)
         if self._stamp - self._weighed_at > 1.0:
             self._state = inertial.weigh_gravity(self._state)
             self._weighed_at = self._stamp
 
-    def shift(self, new_map_from_old: Transform) -> None:
+    def _shift(self, new_map_from_old: Transform) -> None:
         if self._state:
             turn = np.eye(18)
             turn[VELOCITY, VELOCITY] = turn[inertial.DOWN, inertial.DOWN] = new_map_from_old[:3, :3]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from actors.localiser.initialization import PosedFrame
 from actors.messages import NO_IDS, NewKeyframe
-from actors.tracker.initialization import PosedFrame
 from maps.keyframes import NO_LANDMARK, LocalMap
 from vision.arrays import Ints, Transform
 from vision.locating import PoseEstimate
@@ -27,6 +27,8 @@ class Keyframer:
         self._awaited: Transform | None = None  # the pose of the keyframe that the mapper is working on
         self._expected_ids: list[Ints] = []
         self._found_ids: list[Ints] = []
+        self.map_from_last = np.eye(4)  # the last keyframe that was sent
+        self.began_submap_at: float | None = None
 
     @property
     def is_waiting(self) -> bool:
@@ -48,18 +50,17 @@ class Keyframer:
         self._most_inliers = max(self._most_inliers, fix.num_inliers)
         if self.is_waiting or gap_m < _MIN_GAP_M or not self._is_worthwhile(view, fix, local, gap_m):
             return []
-        ids = np.full(len(view.extracted.features), NO_LANDMARK)
+        ids = np.full(len(view.features), NO_LANDMARK)
         ids[fix.inliers.features] = found
         return [self._send(view, ids, starts_submap=False)]
 
-    def found(self, views: list[PosedFrame]) -> list[NewKeyframe]:
-        return [
-            self._send(view, np.full(len(view.extracted.features), NO_LANDMARK), view is views[0]) for view in views
-        ]
+    def begin_submap(self, views: list[PosedFrame]) -> list[NewKeyframe]:
+        self.began_submap_at = views[-1].keyframe.stamp
+        return [self._send(view, np.full(len(view.features), NO_LANDMARK), view is views[0]) for view in views]
 
     def _is_worthwhile(self, view: PosedFrame, fix: PoseEstimate, local: LocalMap, gap_m: float) -> bool:
         """The camera has moved on, or sees texture that is not mapped, or has lost much of what it had."""
-        features = view.extracted.features
+        features = view.features
         depth = np.median(
             np.linalg.norm(local.landmarks.positions[fix.inliers.landmarks] - view.map_from_camera[:3, 3], axis=1)
         )
@@ -73,20 +74,19 @@ class Keyframer:
         return bool(moved or novel or fix.num_inliers < _FADED_SHARE * self._most_inliers)
 
     def _send(self, view: PosedFrame, ids: Ints, starts_submap: bool) -> NewKeyframe:
-        frame, readings, features = view.extracted
         counts = [np.concatenate([NO_IDS, *tally]) for tally in (self._expected_ids, self._found_ids)]
         self._expected_ids = []
         self._found_ids = []
         self._most_inliers = 0
-        self._awaited = view.map_from_camera
+        self._awaited = self.map_from_last = view.map_from_camera
         self.sent = self.sent + 1
         return NewKeyframe(
-            frame.stamp,
+            view.keyframe.stamp,
             view.map_from_camera,
-            readings.angles,
-            features,
+            view.keyframe.angles,
+            view.features,
             ids,
             starts_submap,
-            readings.odometry_from_camera,
+            view.keyframe.wheels_from_camera,
             *counts,
         )

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from actors.tracker.synced_sensors import SyncedSensors
-from maps.route import TURN_LEVER_M
+from actors.odometry.synced_sensors import SyncedSensors
 from vision.arrays import Floats, Transform
 from vision.locating import PoseWithInformation
 from vision.mount import Angles
@@ -28,64 +27,62 @@ class KinematicModel:
     def __init__(self, wheeled: bool, monocular: bool) -> None:
         self._acceleration = _WHEELED_ACCELERATION if wheeled else _HANDHELD_ACCELERATION
         self._jitter = _JITTER + _SCALE_DOUBT if monocular else _JITTER
-        self.map_from_base = np.eye(4)
+        self.odom_from_base = np.eye(4)
         self.on_odometry = False
-        self.last_step_m = 0.0  # a turn counts too
         self._covariance = np.eye(6)
         self._velocity = np.zeros(6)
         self._previous = np.eye(4)
         self._stamp = math.inf
         self._elapsed = 0.0
-        self._readings = SyncedSensors(Angles(), np.eye(4), None)
+        self._sensors = SyncedSensors(Angles(), np.eye(4), None)
 
     @property
-    def map_from_camera(self) -> Transform:
-        return self.map_from_base @ self._readings.base_from_camera
+    def odom_from_camera(self) -> Transform:
+        return self.odom_from_base @ self._sensors.base_from_camera
 
-    def predict(self, stamp: float, readings: SyncedSensors) -> PoseWithInformation:
+    def predict(self, stamp: float, sensors: SyncedSensors) -> PoseWithInformation:
         """Move on to a new frame."""
         self._elapsed = max(stamp - self._stamp, 0.0)
-        step, sigmas = self._step(readings.odometry, readings.is_stationary)
+        step, sigmas = self._step(sensors.odometry, sensors.is_stationary)
         self._stamp = stamp
-        self._readings = readings
-        self._previous = self.map_from_base
+        self._sensors = sensors
+        self._previous = self.odom_from_base
         motion = from_vector(step)
         carry = adjoint(invert(motion))
-        self.map_from_base = self.map_from_base @ motion
+        self.odom_from_base = self.odom_from_base @ motion
         self._covariance = carry @ self._covariance @ carry.T + np.diag(sigmas**2)
-        into_base = adjoint(readings.base_from_camera)
-        return PoseWithInformation(self.map_from_camera, into_base.T @ np.linalg.inv(self._covariance) @ into_base)
+        into_base = adjoint(sensors.base_from_camera)
+        return PoseWithInformation(self.odom_from_camera, into_base.T @ np.linalg.inv(self._covariance) @ into_base)
 
     def correct(self, estimate: PoseWithInformation, continuous: bool) -> None:
         """Accept what the image says. Unless it follows on from the last frame, it says nothing of velocity."""
-        into_base = adjoint(self._readings.base_from_camera)
-        self.map_from_base = estimate.map_from_camera @ invert(self._readings.base_from_camera)
+        into_base = adjoint(self._sensors.base_from_camera)
+        self.odom_from_base = estimate.map_from_camera @ invert(self._sensors.base_from_camera)
         self._covariance = into_base @ np.linalg.inv(estimate.information) @ into_base.T
         self._velocity = np.zeros(6)
         if continuous and self._elapsed > 0:
             self._velocity = (
-                to_vector(invert(self._previous) @ self.map_from_base) / self._elapsed * (self._acceleration > 0)
+                to_vector(invert(self._previous) @ self.odom_from_base) / self._elapsed * (self._acceleration > 0)
             )
 
     def halt(self) -> None:
         self._velocity = np.zeros(6)
 
-    def shift(self, new_map_from_old: Transform) -> None:
-        self.map_from_base = new_map_from_old @ self.map_from_base
+    def anchor(self) -> None:
+        """New patches are placed by this pose, however wrong it is, so the next frame is as sure as one step."""
+        self._covariance = np.diag(self._jitter**2)
 
     def _step(self, odometry: Transform | None, is_stationary: bool) -> tuple[Floats, Floats]:
-        last = self._readings.odometry
+        last = self._sensors.odometry
         self.on_odometry = last is not None and odometry is not None
         if last is not None and odometry is not None:
             step = to_vector(invert(last) @ odometry)
             surprise = np.zeros(6)
         elif is_stationary:
-            self.last_step_m = 0.0
             return np.zeros(6), _JITTER_AT_REST
         else:
             step = self._velocity * min(self._elapsed, _MAX_COAST_S)
             surprise = self._acceleration * self._elapsed**2
         distance = math.hypot(*step[:3])
         angle = math.hypot(*step[3:])
-        self.last_step_m = math.hypot(distance, TURN_LEVER_M * angle)
         return step, self._jitter + _PER_METRE * distance + _PER_RADIAN * angle + surprise

@@ -10,10 +10,9 @@ import numpy as np
 from actors.command_odometry import was_stationary
 from actors.messages import GatedCommand
 from actors.ports import History
-from drivers.devices import Frame, HeadSample, ImuSample, Odometry
+from drivers.devices import HeadSample, ImuSample, Odometry
 from drivers.recordings.recording import RobotLog
 from vision.arrays import FloatMatrix, Transform
-from vision.features import Features
 from vision.mount import Angles, Mount
 from vision.poses import from_planar, wrap
 
@@ -35,14 +34,6 @@ class SyncedSensors(NamedTuple):
     @property
     def odometry_from_camera(self) -> Transform | None:
         return None if self.odometry is None else self.odometry @ self.base_from_camera
-
-
-class FrameFeatures(NamedTuple):
-    """A frame with its features and the other sensors' readings."""
-
-    frame: Frame
-    readings: SyncedSensors
-    features: Features
 
 
 SensorsAt = Callable[[float], SyncedSensors | None]

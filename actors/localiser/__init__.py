@@ -1,0 +1,1 @@
+"""Localisation in the map a few times a second, relocalisation, and the choice of keyframes in a teach."""

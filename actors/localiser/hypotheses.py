@@ -1,0 +1,104 @@
+"""Rival answers to where the robot is, and the evidence that each has gathered over many images.
+
+Evidence is counted in cubes of the scene, not in matches: seeing one poster again, or matching more of its corners,
+proves nothing new. The cubes are in odometry's frame, so they are the same for every hypothesis.
+"""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from actors.localiser.pose_filter import Belief
+from maps.keyframes import LocalMap
+from vision.arrays import FloatMatrix, Ints, Transform
+from vision.features import Features
+from vision.lens import Lens
+from vision.locating import PoseEstimate
+from vision.poses import apply, invert
+
+Cube = tuple[int, int, int]
+
+_CUBE_M = 0.5
+_INLIERS_A_CUBE = 2
+_SPREAD_CUBES = 8
+_SPREAD_M = 2.5  # more than a piece of furniture
+_CELL_PX = 64
+_EXPECTED_A_CELL = 5
+_SIMILAR_VIEW = math.cos(math.radians(25))  # from further round, a landmark may well go unmatched
+_DECISIVE_CUBES = 5
+_DECISIVE_RATIO = 3
+
+
+class Hypothesis:
+    """One place in the map, carried along by odometry and tested against each keyframe."""
+
+    def __init__(self, belief: Belief, local_map: LocalMap, stamp: float) -> None:
+        self.belief = belief
+        self.local_map = local_map
+        self.first_stamp = stamp
+        self.seen_stamp = stamp
+        self.fix: PoseEstimate | None = None  # in the present keyframe
+        self.sightings = 0
+        self.most_inliers = 0
+        self.cubes: set[Cube] = set()
+        self._wins: defaultdict[Hypothesis, set[Cube]] = defaultdict(set)
+        self._inlier_points = np.empty((0, 3))  # of `fix`, in odometry's frame
+
+    @property
+    def is_spread(self) -> bool:
+        """Whether its evidence is more than one thing, which might have been moved."""
+        if len(self.cubes) < _SPREAD_CUBES:
+            return False
+        centres = _CUBE_M * np.array(list(self.cubes), float)
+        along = (centres - centres.mean(axis=0)) @ np.linalg.eigh(np.cov(centres.T))[1][:, -1]
+        inner = np.sort(along)[1:-1]  # one stray cube is no spread
+        return bool(inner[-1] - inner[0] + _CUBE_M >= _SPREAD_M)
+
+    def support(self, fix: PoseEstimate, stamp: float, odom_from_camera: Transform) -> None:
+        self.fix = fix
+        self.seen_stamp = stamp
+        self.sightings += 1
+        self.most_inliers = max(self.most_inliers, fix.num_inliers)
+        odom_from_map = odom_from_camera @ invert(fix.estimate.map_from_camera)
+        self._inlier_points = apply(odom_from_map, self.local_map.landmarks.positions[fix.inliers.landmarks])
+
+    def count_evidence(self) -> None:
+        if self.fix:
+            self.cubes |= _cubes_of(self._inlier_points)
+
+    def compare(self, rival: "Hypothesis", features: Features, lens: Lens) -> None:
+        """Note where this one matches and the rival should have, but does not.
+
+        Where the rival's map has nothing to show, it has not failed: its twin may only have been mapped less well.
+        """
+        if self.fix:
+            cells = _cells_of(features.pixels[self.fix.inliers.features])
+            self._wins[rival] |= _cubes_of(self._inlier_points[np.isin(cells, rival.failed_cells(features, lens))])
+
+    def beats(self, rival: "Hypothesis") -> bool:
+        return len(self._wins[rival]) >= max(_DECISIVE_CUBES, _DECISIVE_RATIO * len(rival._wins[self]))
+
+    def forget(self, rival: "Hypothesis") -> None:
+        self._wins.pop(rival, None)
+
+    def failed_cells(self, features: Features, lens: Lens) -> Ints:
+        """The squares of the image where several of its landmarks should be, and none is found."""
+        landmarks = self.local_map.landmarks
+        map_from_camera = self.belief.map_from_camera
+        *_, identifiable = landmarks.seen_from(map_from_camera[:3, 3])
+        points = apply(invert(map_from_camera), landmarks.positions[identifiable > _SIMILAR_VIEW])
+        pixels = lens.project(points[points[:, 2] > 0])
+        pixels = pixels[((pixels > 0) & (pixels < (lens.width, lens.height))).all(axis=1)]
+        cells, counts = np.unique(_cells_of(pixels), return_counts=True)
+        found = _cells_of(features.pixels[self.fix.inliers.features]) if self.fix else cells[:0]
+        return np.setdiff1d(cells[counts >= _EXPECTED_A_CELL], found)
+
+
+def _cubes_of(points: FloatMatrix) -> set[Cube]:
+    cubes, counts = np.unique(np.floor(points / _CUBE_M).astype(int), axis=0, return_counts=True)
+    return set(map(tuple, cubes[counts >= _INLIERS_A_CUBE].tolist()))
+
+
+def _cells_of(pixels: FloatMatrix) -> Ints:
+    return np.asarray((pixels // _CELL_PX).astype(np.int64) @ (1, 1 << 16))

@@ -1,0 +1,129 @@
+"""Relocalisation: which of the rival hypotheses, if any, has earned the robot's trust."""
+
+import itertools
+from collections.abc import Callable
+
+from actors.localiser.hypotheses import Hypothesis
+from actors.localiser.matching import match_near
+from actors.localiser.pose_filter import Belief
+from actors.messages import Doubt, OdometryKeyframe
+from maps.keyframes import LocalMap
+from maps.relocalisation import MIN_RECOGNISED_INLIERS
+from vision.arrays import FloatMatrix, Transform
+from vision.features import Features
+from vision.lens import Lens
+from vision.locating import PoseEstimate
+
+_MAX_RIVALS = 8
+_SAME_PLACE_M = 0.15
+_SAME_PASS_M = 0.4  # two passes over one spot differ by the drift between them
+_MIN_RIVAL_SIGHTINGS = 2
+_GLIMPSE_MEMORY_S = 1.0
+_DRIVING_MEMORY_S = 4.0
+_LOOK_AROUND_S = 4.0
+_PERSISTENT_SIGHTINGS = 8
+_SEAM_M = 1.0  # the most that a map disagrees with itself, where a route closes or a sub-map begins
+
+
+class Rivals:
+    """The hypotheses besides the one that the robot goes by, which is the incumbent."""
+
+    def __init__(self, confirm_frames: int, can_look_around: bool) -> None:
+        self._confirm_frames = confirm_frames
+        self._look_around_s = _LOOK_AROUND_S if can_look_around else 0.0
+        self.all: list[Hypothesis] = []
+
+    def move(self, before_from_after: Transform, drift: FloatMatrix) -> None:
+        for rival in self.all:
+            rival.belief = rival.belief.moved(before_from_after, drift)
+            rival.fix = None
+
+    def test(self, keyframe: OdometryKeyframe, features: Features, lens: Lens) -> None:
+        for rival in self.all:
+            fix = match_near(rival.belief, rival.local_map, features, lens)
+            if fix and rival.belief.agrees_with(Belief.of(fix)):
+                rival.belief = rival.belief.fused_with(Belief.of(fix))
+                rival.support(fix, keyframe.stamp, keyframe.odom_from_camera)
+
+    def offer(self, fix: PoseEstimate, local_map: LocalMap, keyframe: OdometryKeyframe) -> None:
+        """A place that a search has found. If it is known already, it brings that one's map up to date."""
+        belief = Belief.of(fix)
+        known = next((rival for rival in self.all if _is_same_place(rival.belief, belief)), None)
+        if known and known.fix:
+            return
+        if known is None:
+            known = Hypothesis(belief, local_map, keyframe.stamp)
+            self.all.append(known)
+        known.belief = belief
+        known.local_map = local_map
+        known.support(fix, keyframe.stamp, keyframe.odom_from_camera)
+
+    def weigh(self, incumbent: Hypothesis | None, stamp: float, features: Features, lens: Lens) -> None:
+        """Compare all on this keyframe, and drop those that are refuted or were never seen again."""
+        for rival in self.all:
+            rival.count_evidence()
+        everyone = [*self.all, *([incumbent] if incumbent else [])]
+        for one, other in itertools.permutations(everyone, 2):
+            one.compare(other, features, lens)
+
+        def is_alive(rival: Hypothesis) -> bool:
+            unseen_s = stamp - rival.seen_stamp
+            if rival.sightings < _MIN_RIVAL_SIGHTINGS and unseen_s > _GLIMPSE_MEMORY_S:
+                return False
+            if incumbent and (
+                unseen_s > _DRIVING_MEMORY_S or (incumbent.fix and _is_same_place(incumbent.belief, rival.belief))
+            ):
+                return False
+            return not any(other.beats(rival) for other in everyone if other is not rival)
+
+        self.keep(is_alive)
+        self.all = sorted(self.all, key=lambda rival: -len(rival.cubes))[:_MAX_RIVALS]
+        if incumbent:
+            for gone in set(everyone) - set(self.all):
+                incumbent.forget(gone)
+
+    def keep(self, is_wanted: Callable[[Hypothesis], bool]) -> None:
+        self.all = list(filter(is_wanted, self.all))
+
+    def leader(self) -> Hypothesis | None:
+        """The only place that is left. Passes over one spot count as one place."""
+        if not self.all:
+            return None
+        best = self.all[0]
+        others = (rival for rival in self.all[1:] if not _is_another_pass(best, rival))
+        return None if any(others) else best
+
+    def doubt(self) -> Doubt:
+        if not self.all:
+            return Doubt.NONE
+        leader = self.leader()
+        if leader is None:
+            return Doubt.AMBIGUOUS
+        return Doubt.UNVERIFIED if leader.sightings >= self._confirm_frames else Doubt.NONE
+
+    def winner(self, incumbent: Hypothesis | None, keyframe: OdometryKeyframe) -> Hypothesis | None:
+        """The further a hypothesis is from where odometry has the robot, the more it must show."""
+        leader = self.leader()
+        if leader is None or leader.fix is None or leader.sightings < self._confirm_frames:
+            return None
+        is_convincing = leader.is_spread or leader.most_inliers >= MIN_RECOGNISED_INLIERS
+        has_looked_around = keyframe.stamp - leader.first_stamp >= self._look_around_s
+        if incumbent is None:
+            return leader if leader.is_spread or (is_convincing and has_looked_around) else None
+        if leader.belief.agrees_with(incumbent.belief):
+            is_persistent = is_convincing and leader.sightings >= _PERSISTENT_SIGHTINGS and has_looked_around
+            return leader if leader.is_spread or is_persistent else None
+        if keyframe.may_have_been_carried:
+            return leader if leader.is_spread or (is_convincing and has_looked_around) else None
+        is_seam = leader.belief.distance_to(incumbent.belief) < _SEAM_M
+        return leader if is_seam and leader.is_spread and leader.beats(incumbent) else None
+
+
+def _is_same_place(one: Belief, other: Belief) -> bool:
+    return one.agrees_with(other) or one.is_near(other, _SAME_PLACE_M)
+
+
+def _is_another_pass(one: Hypothesis, other: Hypothesis) -> bool:
+    """A thing that has been moved is in the same part of the map as its surroundings; another pass is not."""
+    is_same_part = bool(set(one.local_map.keyframe_ids.tolist()) & set(other.local_map.keyframe_ids.tolist()))
+    return not is_same_part and one.belief.is_near(other.belief, _SAME_PASS_M)

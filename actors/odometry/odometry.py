@@ -1,0 +1,218 @@
+"""Visual odometry's step: from a frame to a pose in the map, without ever waiting for the map."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from actors.frontend import FeatureFrontend
+from actors.messages import NO_IDS, Correction, Link, OdometryKeyframe, Pose, Tracking, Visit
+from actors.odometry import drift
+from actors.odometry.fusion import Fusion
+from actors.odometry.motion import Motion
+from actors.odometry.patch_tracker import MIN_TRACKS, PatchTracker
+from actors.odometry.synced_sensors import SyncedSensors
+from actors.tracker_settings import TrackerSettings
+from drivers.devices import Frame
+from maps.route import TURN_LEVER_M
+from vision.arrays import Transform
+from vision.mount import Angles
+from vision.patches import Pyramid
+from vision.poses import carried, invert, separation, to_planar
+
+_KEYFRAME_PERIOD_S = 0.24
+_SEARCH_PERIOD_S = 0.09  # on a robot, which would otherwise spend a whole core on being lost
+_KEYFRAME_PARALLAX = 0.08  # travel over the scene's depth
+_KEYFRAME_TURN = math.radians(8)
+_MAX_EARLY_SAMPLES = 5000
+_EARLY_STEP_M = 0.01
+
+
+class Step(NamedTuple):
+    """What one frame leaves to be published."""
+
+    pose: Pose
+    visits: list[Visit]
+
+
+class _EarlySample(NamedTuple):
+    """Where the camera was before a teach had a map to say so in."""
+
+    stamp: float
+    odom_from_camera: Transform
+    angles: Angles
+
+
+class VisualOdometry:
+    """For each frame: `track` it, `correct` it with the localiser's answer if one has come, and `report`."""
+
+    _frame: Frame
+    _sensors: SyncedSensors
+
+    def __init__(self, settings: TrackerSettings, frontend: FeatureFrontend, *, teaching: bool, wheeled: bool) -> None:
+        self._settings = settings
+        self._teaching = teaching
+        self._wheeled = wheeled
+        self._is_monocular = frontend.sensor == "mono"
+        self._frontend = frontend
+        self._motion = Motion(wheeled, self._is_monocular, frontend.imu)
+        self._patches = PatchTracker(frontend)
+        self._drift = drift.Drift()
+        self._fusion = Fusion(settings)
+        self._link = Link.NONE
+        self._weakest_link = Link.NONE  # since the last keyframe
+        self._keyframe: OdometryKeyframe | None = None
+        self._keyframe_pyramid: Pyramid = []
+        self.is_awaiting_correction = False
+        self._visited: tuple[int, int] | None = None
+        self._early: deque[_EarlySample] = deque(maxlen=_MAX_EARLY_SAMPLES)
+
+    @property
+    def is_lost(self) -> bool:
+        return not self._fusion.tracking(self._frame.stamp).is_visual
+
+    def track(self, frame: Frame, sensors: SyncedSensors) -> None:
+        self._frame = frame
+        self._sensors = sensors
+        motion = self._motion
+        camera_before = motion.odom_from_camera
+        base_before = motion.odom_from_base
+
+        prior = motion.predict(frame.stamp, sensors if self._settings.odometry else sensors._replace(odometry=None))
+        has_scale = not self._is_monocular or motion.is_guided or self._patches.tracks.has_depth.sum() >= MIN_TRACKS
+        estimate = self._patches.follow(frame, prior, motion.is_guided)
+        if estimate and has_scale:
+            motion.correct(estimate, continuous=self._link is Link.VISUAL or self._fusion.correction.is_fix)
+            self._link = Link.VISUAL
+        else:
+            self._link = motion.coast()
+        self._patches.settle(frame, motion.odom_from_camera)
+
+        distance, angle = separation(base_before, motion.odom_from_base)
+        self._add_drift(invert(camera_before) @ motion.odom_from_camera, angle)
+        step_m = math.hypot(distance, TURN_LEVER_M * angle) if motion.is_moving else 0.0
+        self._fusion.advance(frame.stamp, step_m, self._link, self._patches.lost_all_at_once)
+        self._weakest_link = min(self._weakest_link, self._link)
+
+    def keyframe(self) -> OdometryKeyframe | None:
+        """The present frame, if the localiser is free and should see it."""
+        if self.is_awaiting_correction or not self._is_keyframe_due():
+            return None
+        self._keyframe = OdometryKeyframe(
+            stamp=self._frame.stamp,
+            frame=self._frame,
+            angles=self._sensors.angles,
+            wheels_from_camera=self._sensors.odometry_from_camera,
+            odom_from_camera=self._motion.odom_from_camera,
+            drift=self._drift.take(),
+            link=self._weakest_link,
+            may_have_been_carried=self._fusion.may_have_been_carried,
+            is_stationary=self._motion.has_stood,
+        )
+        self._keyframe_pyramid = self._patches.pyramid
+        self._weakest_link = Link.VISUAL
+        self._fusion.note_keyframe()
+        self.is_awaiting_correction = True
+        return self._keyframe
+
+    def correct(self, correction: Correction) -> None:
+        """Take the localiser's answer to the last keyframe."""
+        assert self._keyframe is not None
+        self.is_awaiting_correction = False
+        self._fusion.correct(self._keyframe, correction)
+        self._patches.lens = replace(self._frontend.lens, inverse_depth_offset=correction.inverse_depth_offset)
+        if not correction.is_fix:
+            return
+        self._drift.note_fix()
+        self._motion.note_fix()
+        if self._is_monocular and len(correction.inlier_ids):
+            inverse_depths = 1 / correction.inlier_points[:, 2]
+            sigmas = correction.inlier_depth_sigmas * inverse_depths**2
+            then = self._keyframe.odom_from_camera
+            self._patches.adopt(self._keyframe_pyramid, then, correction.inlier_raw_pixels, inverse_depths, sigmas)
+
+    def report(self) -> Step:
+        frame = self._frame
+        fusion = self._fusion
+        odom_from_camera = self._motion.odom_from_camera
+        tracking = fusion.tracking(frame.stamp)
+        inlier_ids, inlier_pixels = fusion.inliers_in_view(odom_from_camera, self._frontend.lens)
+        since_correction = self._drift.covariance
+        if self.is_awaiting_correction and self._keyframe:
+            since_keyframe = invert(self._keyframe.odom_from_camera) @ odom_from_camera
+            since_correction = since_correction + carried(self._keyframe.drift, since_keyframe)
+        variances = fusion.base_covariance(
+            odom_from_camera, self._sensors.base_from_camera, since_correction
+        ).diagonal()
+        pose = Pose(
+            stamp=frame.stamp,
+            frame_number=frame.number,
+            tracking=tracking,
+            map_from_camera=fusion.map_from_odom @ odom_from_camera,
+            map_from_base=fusion.map_from_odom @ self._motion.odom_from_base,
+            angles=self._sensors.angles,
+            inlier_pixels=inlier_pixels,
+            inlier_ids=inlier_ids,
+            is_stationary=self._motion.has_stood,
+            position_sigma_m=math.sqrt(variances[0] + variances[1]),
+            heading_sigma=math.sqrt(variances[5]),
+            off_map_m=fusion.off_map_m,
+            doubt=fusion.doubt,
+            tracks=len(self._patches.tracks) if self._link is Link.VISUAL else 0,
+            visual_odom=to_planar(self._motion.odom_from_base),
+        )
+        return Step(pose, self._visits(pose))
+
+    def _add_drift(self, before_from_after: Transform, base_turn: float) -> None:
+        if self._link is not Link.VISUAL:  # the head's encoders do not drift
+            self._drift.add(before_from_after, drift.BLIND, base_turn)
+        elif not self._motion.is_moving:
+            self._drift.add(before_from_after, drift.AT_REST)
+        elif self._is_monocular or self._patches.tracks.has_depth.sum() < MIN_TRACKS:
+            self._drift.add(before_from_after, drift.BY_SIGHT_WITHOUT_DEPTH)
+        else:
+            self._drift.add(before_from_after, drift.BY_SIGHT)
+
+    def _is_keyframe_due(self) -> bool:
+        if self._keyframe is None:
+            return True
+        elapsed_s = self._frame.stamp - self._keyframe.stamp
+        tracking = self._fusion.tracking(self._frame.stamp)
+        if tracking is Tracking.SEARCHING and self._wheeled:
+            return elapsed_s >= _SEARCH_PERIOD_S
+        if tracking not in (Tracking.TRACKING, Tracking.ODOMETRY) or elapsed_s >= _KEYFRAME_PERIOD_S:
+            return True
+        distance, angle = separation(self._keyframe.odom_from_camera, self._motion.odom_from_camera)
+        parallax = (
+            distance * float(self._patches.tracks.inverse_depths.mean()) if len(self._patches.tracks) else math.inf
+        )
+        return parallax > _KEYFRAME_PARALLAX or angle > _KEYFRAME_TURN
+
+    def _visits(self, pose: Pose) -> list[Visit]:
+        """In a teach they lay the route. On a repeat they only move the local map on."""
+        correction = self._fusion.correction
+        odom_from_camera = self._motion.odom_from_camera
+        if not (pose.tracking.is_visual or pose.tracking.is_trusted):
+            if self._teaching and self._visited is None:
+                self._note_early(_EarlySample(pose.stamp, odom_from_camera, pose.angles))
+            if self._teaching or correction.anchor < 0:
+                return []
+        visited = correction.anchor, correction.keyframes_in_map
+        if not self._teaching and visited == self._visited:
+            return []
+        self._visited = visited
+        visits = [self._fusion.visit(*sample, NO_IDS) for sample in self._early]
+        self._early.clear()
+        inlier_ids = correction.inlier_ids if pose.tracking.is_visual else NO_IDS
+        return [*visits, self._fusion.visit(pose.stamp, odom_from_camera, pose.angles, inlier_ids)]
+
+    def _note_early(self, sample: _EarlySample) -> None:
+        """A monocular map may start only after some driving. The wheels know where the route began."""
+        if self._link is Link.NONE:
+            self._early.clear()
+        elif (
+            not self._early
+            or sum(separation(self._early[-1].odom_from_camera, sample.odom_from_camera)) > _EARLY_STEP_M
+        ):
+            self._early.append(sample)

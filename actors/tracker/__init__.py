@@ -1,1 +1,0 @@
-"""Works out where each frame was taken."""
