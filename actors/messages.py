@@ -19,7 +19,9 @@ from vision.mount import Angles
 
 NO_IDS = np.empty(0, np.int64)
 NO_POINTS = np.empty((0, 2))
+NO_POINTS_3D = np.empty((0, 3))
 PREDICTION_STEP_S = 0.25
+ON_MAP_M = 0.5  # of travel since a map fix
 UNCERTAINTY_SIGMAS = 2.0  # how far off a pose is taken to be at worst
 
 
@@ -80,6 +82,7 @@ class Pose(FrozenStruct, frozen=True):
     off_map_m: float = 0.0  # travelled since the last map fix
     doubt: Doubt = Doubt.NONE
     tracks: int = 0  # the patches that visual odometry follows
+    tracked_points: FloatMatrix = NO_POINTS_3D  # those of them whose depth is known, in the map
     visual_odom: tuple[float, float, float] = (0.0, 0.0, 0.0)  # the base's x, y and heading, which no correction moves
 
     @property

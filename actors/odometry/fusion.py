@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from actors.messages import NO_IDS, Correction, Doubt, Link, OdometryKeyframe, Tracking, Visit
+from actors.messages import NO_IDS, ON_MAP_M, Correction, Doubt, Link, OdometryKeyframe, Tracking, Visit
 from actors.tracker_settings import TrackerSettings
 from vision.arrays import Float32Matrix, FloatMatrix, Ints, Transform
 from vision.lens import Lens
 from vision.mount import Angles
 from vision.poses import adjoint, apply, carried, invert
 
-ON_MAP_M = 0.5  # of travel since a map fix
 _BRIDGE_RESERVE = 0.1  # of the bridge, kept for braking and for the wheels' error
 _SIGHT_REGAINED_M = 0.3  # a glimpse does not begin a new bridge
 _MIN_DEPTH = 0.05

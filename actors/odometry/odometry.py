@@ -13,13 +13,14 @@ from actors.odometry.fusion import Fusion
 from actors.odometry.motion import Motion
 from actors.odometry.patch_tracker import MIN_TRACKS, PatchTracker
 from actors.odometry.synced_sensors import SyncedSensors
+from actors.odometry.tracks import Tracks
 from actors.tracker_settings import TrackerSettings
 from drivers.devices import Frame
 from maps.route import TURN_LEVER_M
 from vision.arrays import Transform
 from vision.mount import Angles
 from vision.patches import Pyramid
-from vision.poses import carried, invert, separation, to_planar
+from vision.poses import apply, carried, invert, separation, to_planar
 
 _KEYFRAME_PERIOD_S = 0.24
 _SEARCH_PERIOD_S = 0.09  # on a robot, which would otherwise spend a whole core on being lost
@@ -145,6 +146,7 @@ class VisualOdometry:
         variances = fusion.base_covariance(
             odom_from_camera, self._sensors.base_from_camera, since_correction
         ).diagonal()
+        tracks = self._patches.tracks if self._link is Link.VISUAL else Tracks.none()
         pose = Pose(
             stamp=frame.stamp,
             frame_number=frame.number,
@@ -159,7 +161,8 @@ class VisualOdometry:
             heading_sigma=math.sqrt(variances[5]),
             off_map_m=fusion.off_map_m,
             doubt=fusion.doubt,
-            tracks=len(self._patches.tracks) if self._link is Link.VISUAL else 0,
+            tracks=len(tracks),
+            tracked_points=apply(fusion.map_from_odom, tracks.positions[tracks.has_depth]),
             visual_odom=to_planar(self._motion.odom_from_base),
         )
         return Step(pose, self._visits(pose))

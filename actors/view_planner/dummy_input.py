@@ -33,5 +33,6 @@ def dummy_input(
         keyframe_angles=np.zeros((1, 2)),
         image=random.integers(0, 256, (lens.height, lens.width), np.uint8),
         route=None if teaching else np.outer(np.arange(25), [0.05, 0, 0]),
+        tracked_points=positions,
         scan=positions[:, :2],
     )

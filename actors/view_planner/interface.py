@@ -17,6 +17,7 @@ from vision.mount import Angles, Mount
 INPUTS = {
     "landmarks": ("landmarks", "sightings"),
     "matches": ("inlier_ids", "inlier_pixels"),
+    "tracks": ("tracked_points",),
     "keyframes": ("map_from_keyframes", "keyframe_angles"),
     "image": ("image",),
     "route": ("route",),
@@ -81,9 +82,8 @@ class Situation(FrozenStruct, frozen=True):
     image: Image | None = None
     route: FloatMatrix | None = None  # on a repeat: x, y and heading in the map, every quarter second from now
     scan: FloatMatrix | None = None  # the lidar's hits, in the base's frame
-    # These are always given.
-    position_sigma_m: float = 0.0  # of the base in the map
-    tracks: int = 0  # the patches that visual odometry follows, mapped or not
+    tracked_points: FloatMatrix | None = None  # in the map: the texture that visual odometry follows, mapped or not
+    position_sigma_m: float = 0.0  # of the base in the map; always given
 
     def with_only(self, needs: Collection[str]) -> "Situation":
         blanks: dict[str, Any] = {"landmarks": _NOTHING.landmarks, "sightings": _NOTHING.sightings}

@@ -22,6 +22,7 @@ from runtime.core.bus import Bus
 from runtime.graph import topics
 from runtime.graph.methods import method_of
 from runtime.runlog import overview, snapshots
+from runtime.runlog.on_map import OnMapOdometer
 from runtime.runlog.scoring import TAUGHT_TRUTH
 from runtime.runlog.spool import Spool
 from vision.arrays import Transform
@@ -29,7 +30,7 @@ from vision.mount import Angles
 
 _OURS = (
     *("camera.tum", "summary.json", "config.toml", "truth.tum", "ptu.csv", "frames.csv", "planner.log", "report.html"),
-    *("places.csv", "errors.log", snapshots.FILE, overview.FILE, run_file.FILE, TAUGHT_TRUTH),
+    *("places.csv", "uncertainty.csv", "errors.log", snapshots.FILE, overview.FILE, run_file.FILE, TAUGHT_TRUTH),
 )
 
 
@@ -65,6 +66,7 @@ class RunFolder(ExitStack):
         self._bus = bus
         self.callback(self._finish)
         self._write("frames.csv", "stamp,tracking,inliers,frame_ms,x_m,y_m,z_m\n")
+        self._write("uncertainty.csv", "stamp,position_sigma_m,heading_sigma_deg,off_map_m,tracks\n")
         self._write("ptu.csv", "stamp,pan_deg,tilt_deg\n")
         self._write("camera.tum", "")
         if not method_of(config.run.method).has_metric_poses:
@@ -73,6 +75,7 @@ class RunFolder(ExitStack):
         self._frame_ms, self._plan_ms, self._inliers, self._latency_ms = (array("f") for _ in range(4))
         self._unanswered: float | None = None  # the stamp of an image that the base has had no command from
         self._frames_seen = self._blind = 0
+        self._odometer = OnMapOdometer()
         self._aim: Angles | None = None
         self._head_travel = 0.0
         self._events: list[str] = []
@@ -102,6 +105,7 @@ class RunFolder(ExitStack):
             "frames_dropped": self._frames_seen - frames,
             "frames_bridged": self._blind,
             "tracked": round(len(self._inliers) / max(frames, 1), 4),
+            "on_map": self._odometer.share,
             "frame_ms": _percentile(self._frame_ms, 50),
             "frame_p99_ms": _percentile(self._frame_ms, 99),
             **({"latency_p99_ms": _percentile(self._latency_ms, 99)} if self._latency_ms else {}),
@@ -114,12 +118,16 @@ class RunFolder(ExitStack):
     def _note_pose(self, pose: Pose) -> None:
         self._frames_seen = pose.frame_number + 1
         self._frame_ms.append(pose.frame_ms)
+        self._odometer.note(pose)
         if pose.tracking is Tracking.BRIDGING:
             self._blind += 1
         place = ",".join(f"{metres:.4f}" for metres in pose.map_from_base[:3, 3])
         self._write(
-            "frames.csv", f"{pose.stamp:.6f},{pose.tracking.value},{pose.inliers},{pose.frame_ms:.2f},{place}\n"
+            "frames.csv",
+            f"{pose.stamp:.6f},{pose.tracking.value},{pose.inliers},{pose.frame_ms:.2f},{place}\n",
         )
+        sigmas = f"{pose.position_sigma_m:.4f},{math.degrees(pose.heading_sigma):.3f}"
+        self._write("uncertainty.csv", f"{pose.stamp:.6f},{sigmas},{pose.off_map_m:.3f},{pose.tracks}\n")
         if pose.tracking.is_visual:
             self._inliers.append(pose.inliers)
             self._write("camera.tum", tum_line(pose.stamp, pose.map_from_camera))

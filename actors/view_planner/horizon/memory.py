@@ -17,6 +17,8 @@ _SEEN_MEMORY_S = 60.0
 _BENEFIT_OF_DOUBT = 8.0  # matches that a voxel is credited with before any evidence
 _MAX_YIELD = 3.0  # the detector spends all its features on a lone texture, which then beats its forecast
 _PROOF = 3.0  # recent matches that show a voxel's texture to be still there
+_SIGMAS_M = [0.15, 0.3]
+_TRACK_WORTHS = [2.0, 0.5]
 # Where nothing says otherwise.
 _WALL_M = 3.0
 _CEILING_M = 2.6
@@ -41,6 +43,13 @@ def _voxels_of(points: FloatMatrix) -> Ints:
     return np.asarray(np.ravel_multi_index(tuple(np.floor(points.T / _VOXEL_M).astype(int)), _VOXELS, mode="wrap"))
 
 
+def track_worth(situation: Situation) -> float:
+    """In matches. Texture that the map does not know serves a repeat nearly as well, until the pose grows uncertain."""
+    if situation.teaching:
+        return 0.0
+    return float(np.interp(situation.position_sigma_m, _SIGMAS_M, _TRACK_WORTHS))
+
+
 class MatchRateGrid:
     """Landmarks in view that are not found may be hidden or gone. One alone proves little, so they are pooled."""
 
@@ -57,7 +66,11 @@ class MatchRateGrid:
         self._tallies.fade_to(situation.stamp)
         expected, matched = self._tallies.values
         np.add.at(expected, voxels, (weights * chances * in_view).astype(np.float32))
-        np.add.at(matched, voxels[found], np.float32(1))
+        held = np.bincount(voxels[found], minlength=len(matched))
+        if situation.tracked_points is not None:
+            tracks = np.bincount(_voxels_of(situation.tracked_points), minlength=len(matched))
+            held = np.maximum(held, track_worth(situation) * tracks)
+        matched += held
         expected = expected[voxels]
         matched = matched[voxels]
         yields = np.minimum((matched + _BENEFIT_OF_DOUBT) / (expected + _BENEFIT_OF_DOUBT), _MAX_YIELD)

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from actors.messages import ViewScores
-from actors.view_planner.horizon.memory import Novelty
+from actors.view_planner.horizon.memory import Novelty, track_worth
 from actors.view_planner.horizon.prediction import MatchPredictor
 from actors.view_planner.horizon.schedule import ViewIndex, schedule
 from actors.view_planner.interface import Situation
@@ -53,7 +53,7 @@ _views_of = functools.lru_cache(maxsize=1)(Views)
 class Horizon:
     """The default planner. It plans the head's path over the next few seconds, and may slow the base for it."""
 
-    needs = ("landmarks", "matches", "route", "scan")
+    needs = ("landmarks", "matches", "tracks", "route", "scan")
     scores: ViewScores | None = None
 
     def __init__(self) -> None:
@@ -117,8 +117,15 @@ def _loses_texture(situation: Situation, proven: FloatMatrix, now: ViewIndex, th
     halfway = (now[0] + then[0]) // 2, (now[1] + then[1]) // 2
     # A standing robot asks for more, so that it does not set off again at the brink.
     enough = min(2 * _SAFE if situation.standing else _SAFE, _STEEP_DROP * proven[now])
-    has_few_inliers = situation.standing and situation.inlier_ids is not None and len(situation.inlier_ids) < _SAFE
+    has_few_inliers = situation.standing and situation.inlier_ids is not None and _held(situation) < _SAFE
     return then != now and bool(has_few_inliers or min(proven[halfway], proven[then]) < enough)
+
+
+def _held(situation: Situation) -> float:
+    """The matches of the present image, or what its tracked patches are worth if that is more."""
+    assert situation.inlier_ids is not None
+    tracks = 0 if situation.tracked_points is None else len(situation.tracked_points)
+    return max(len(situation.inlier_ids), track_worth(situation) * tracks)
 
 
 def _steps_from(view: ViewIndex, table: FloatMatrix) -> FloatMatrix:
