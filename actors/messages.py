@@ -15,6 +15,7 @@ from maps.flow_map import FlowKeyframe
 from maps.relocalisation import Candidate
 from vision.arrays import Float32Matrix, FloatMatrix, Floats, FrozenStruct, Ints, Transform
 from vision.features import Features
+from vision.landmarks import DepthSeeds
 from vision.mount import Angles
 
 NO_IDS = np.empty(0, np.int64)
@@ -101,7 +102,9 @@ class OdometryKeyframe(FrozenStruct, frozen=True):
     drift: FloatMatrix  # the covariance of that motion
     link: Link  # the weakest on the way
     may_have_been_carried: bool
-    is_stationary: bool
+    track_ids: Ints  # the patches that it follows
+    track_pixels: FloatMatrix
+    mean_inverse_depth: float
 
 
 class Correction(FrozenStruct, frozen=True):
@@ -119,8 +122,7 @@ class Correction(FrozenStruct, frozen=True):
     inverse_depth_offset: float
     inlier_ids: Ints
     inlier_points: FloatMatrix  # in the camera's frame
-    inlier_depth_sigmas: Floats
-    inlier_raw_pixels: FloatMatrix
+    seeds: DepthSeeds  # for one camera, which has no depth of its own
 
     @classmethod
     def none(
@@ -144,8 +146,7 @@ class Correction(FrozenStruct, frozen=True):
             inverse_depth_offset=0.0,
             inlier_ids=NO_IDS,
             inlier_points=np.empty((0, 3)),
-            inlier_depth_sigmas=np.empty(0),
-            inlier_raw_pixels=NO_POINTS,
+            seeds=DepthSeeds.none(),
         )
 
 

@@ -35,6 +35,12 @@ class Features(Table, frozen=True):
     descriptors: Descriptors
     inverse_depths: Floats  # 0 where unknown
 
+    @classmethod
+    def at(cls, pixels: FloatMatrix) -> "Features":
+        """Points that were matched by other means, and so have no descriptors."""
+        count = len(pixels)
+        return cls(pixels, np.zeros(count, np.int64), np.zeros((count, 4), np.uint64), np.zeros(count))
+
     def measurements(self, lens: Lens) -> FloatMatrix:
         """What the solvers compare with a projection: x, y and inverse depth."""
         return np.column_stack([self.pixels, self.inverse_depths + lens.inverse_depth_offset])

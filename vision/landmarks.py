@@ -33,6 +33,22 @@ class Landmarks(Table, frozen=True):
         return _seen_from(self.positions, self.view_directions, self.reaches, viewpoint)
 
 
+class DepthSeeds(Table, frozen=True):
+    """Pixels of one image whose depth the map knows."""
+
+    raw_pixels: FloatMatrix
+    inverse_depths: Floats
+    sigmas: Floats
+
+    @classmethod
+    def of(cls, raw_pixels: FloatMatrix, depths: Floats, variances: Floats) -> "DepthSeeds":
+        return cls(raw_pixels, 1 / depths, np.sqrt(variances) / depths**2)
+
+    @classmethod
+    def none(cls) -> "DepthSeeds":
+        return cls(np.empty((0, 2)), np.empty(0), np.empty(0))
+
+
 def blank_landmarks(count: int) -> tuple[Ints, FloatMatrix, FloatMatrices, Descriptors, FloatMatrix, Floats]:
     """Zeroed columns in the order of `Landmarks`."""
     ids = np.zeros(count, np.int64)

@@ -13,10 +13,12 @@ from vision.lens import Lens
 from vision.poses import invert, separation
 from vision.triangulation import Triangulated, bearings, triangulate
 
-MIN_POINTS = 60
+MIN_POINTS = 50
 NOMINAL_DEPTH = 3.0  # of the scene, where nothing gives the scale
-_MIN_PARALLAX = math.radians(1.5)  # that MIN_POINTS of the points must have
-_RANSAC_PX = 1.5
+_MIN_PARALLAX = math.radians(1.0)  # that MIN_POINTS of the points must have
+_MIN_TURN_FREE_PARALLAX = math.radians(0.5)  # less is a turning camera with a rolling shutter, or noise
+_TELLING_QUANTILE = 0.8
+_RANSAC_PX = 1.0
 _RIVAL_SHARE = 0.85
 _SAME_DIRECTION = math.cos(math.radians(15))
 
@@ -27,10 +29,8 @@ def relative_pose(first: Features, second: Features, lens: Lens, expected: Trans
     Row i of both tables is one match. A plane allows two motions, so the essential matrix and the homography
     both put theirs forward. `expected`, from the wheels, settles the choice and the scale instead.
     """
-    if (
-        len(first) < MIN_POINTS
-        or np.sort(_turn_free_parallax(first, second, lens))[-MIN_POINTS // 2] < _MIN_PARALLAX / 4
-    ):
+    needed = _MIN_TURN_FREE_PARALLAX if expected is None else 0.0
+    if len(first) < MIN_POINTS or fit_turn(lens.rays(first.pixels), lens.rays(second.pixels))[1] < needed:
         return None
     candidates = [expected] if expected is not None else list(_hypotheses(first.pixels, second.pixels, lens))
     trials = [(pose, triangulate(np.eye(4), first, pose, second, lens)) for pose in candidates]
@@ -61,11 +61,17 @@ def _direction(pose: Transform) -> FloatMatrix:
     return np.asarray(pose[:3, 3] / max(float(np.linalg.norm(pose[:3, 3])), 1e-12))
 
 
-def _turn_free_parallax(first: Features, second: Features, lens: Lens) -> FloatMatrix:
-    """How far each match is from what the best pure rotation explains."""
-    a, b = bearings(first, lens), bearings(second, lens)
-    left, _, right = np.linalg.svd(a.T @ b)
-    return np.asarray(np.linalg.norm(a - b @ (left @ right).T, axis=1))
+def fit_turn(rays_in_a: FloatMatrix, rays_in_b: FloatMatrix) -> tuple[FloatMatrix, float]:
+    """The rotation a_from_b that best explains pairs of rays, and the parallax that the most telling have left over."""
+    a, b = (rays / np.linalg.norm(rays, axis=1, keepdims=True) for rays in (rays_in_a, rays_in_b))
+    is_sound = np.ones(len(a), bool)
+    for _ in range(2):  # the worst may be wrong matches
+        left, _, right = np.linalg.svd(a[is_sound].T @ b[is_sound])
+        turn = left * (1, 1, np.linalg.det(left @ right)) @ right
+        residuals = np.linalg.norm(a - b @ turn.T, axis=1)
+        parallax = float(np.quantile(residuals, _TELLING_QUANTILE))
+        is_sound = residuals <= parallax
+    return turn, parallax
 
 
 def _hypotheses(first: FloatMatrix, second: FloatMatrix, lens: Lens) -> Iterator[Transform]:

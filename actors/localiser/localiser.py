@@ -28,6 +28,7 @@ from actors.tracker_settings import TrackerSettings
 from maps.keyframes import LocalMap
 from maps.trajectory import WEAK_INLIERS, TaughtTrajectory
 from vision.features import Features
+from vision.landmarks import DepthSeeds
 from vision.locating import PoseEstimate
 from vision.poses import apply, invert
 
@@ -76,6 +77,7 @@ class Localiser:
         self._last_guess = np.eye(4)
         self._incumbent: Hypothesis | None = None
         self._last_inliers = 0
+        self._seeds = DepthSeeds.none()  # of the newest sub-map
         self._anchor = -1
         self._rivals = Rivals(settings.confirm_frames, can_look_around)
         self._hint = None if taught is None else RouteHint(taught)
@@ -199,13 +201,14 @@ class Localiser:
             return self._keyframer.consider(view, incumbent.fix, incumbent.local_map, gap_m)
         if self._keyframer.is_waiting or (self._keyframer.sent and incumbent is None):
             return []
-        views = self._initializer.offer(view)
-        if not views:
+        start = self._initializer.offer(view, continues_map=incumbent is not None)
+        if start is None:
             return []
         self._initializer.forget()
-        self._incumbent = Hypothesis(Belief(views[-1].map_from_camera, _NEW_MAP), self._local, self._keyframe.stamp)
-        self._incumbent.sightings = self._settings.confirm_frames if incumbent or len(views) > 1 else 1
-        return self._keyframer.begin_submap(views)
+        self._seeds = start.seeds
+        self._incumbent = Hypothesis(Belief(start.views[-1].map_from_camera, _NEW_MAP), self._local, self._keyframe.stamp)
+        self._incumbent.sightings = self._settings.confirm_frames if incumbent or len(start.views) > 1 else 1
+        return self._keyframer.begin_submap(start.views)
 
     def _correction(self) -> Correction:
         shown = self._incumbent or self._rivals.leader()
@@ -228,6 +231,7 @@ class Localiser:
             doubt=Doubt.NONE if is_sure and shown.fix else doubt,
             covariance=shown.belief.covariance,
             is_fix=shown.fix is not None or is_new_submap,
+            seeds=self._seeds if is_new_submap else DepthSeeds.none(),
             anchor=self._anchor,
             map_from_anchor=map_from_anchor,
             keyframes_in_map=shown.local_map.keyframes_in_map,
@@ -238,11 +242,10 @@ class Localiser:
     def _with_inliers(self, correction: Correction, fix: PoseEstimate, local_map: LocalMap) -> Correction:
         landmarks = local_map.landmarks
         rows = fix.inliers.landmarks
+        points = apply(invert(correction.map_from_camera), landmarks.positions[rows])
+        correction = replace(correction, inlier_ids=landmarks.ids[rows], inlier_points=points)
+        if self._frontend.sensor != "mono":
+            return correction
         axis = correction.map_from_camera[:3, 2]
-        return replace(
-            correction,
-            inlier_ids=landmarks.ids[rows],
-            inlier_points=apply(invert(correction.map_from_camera), landmarks.positions[rows]),
-            inlier_depth_sigmas=np.sqrt(landmarks.covariances[rows] @ axis @ axis),
-            inlier_raw_pixels=self._lens.distort(self._features.pixels[fix.inliers.features]),
-        )
+        raw_pixels = self._lens.distort(self._features.pixels[fix.inliers.features])
+        return replace(correction, seeds=DepthSeeds.of(raw_pixels, points[:, 2], landmarks.covariances[rows] @ axis @ axis))

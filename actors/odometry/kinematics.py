@@ -68,6 +68,9 @@ class KinematicModel:
     def halt(self) -> None:
         self._velocity = np.zeros(6)
 
+    def place(self, odom_from_camera: Transform) -> None:
+        self.odom_from_base = odom_from_camera @ invert(self._sensors.base_from_camera)
+
     def anchor(self) -> None:
         """New patches are placed by this pose, however wrong it is, so the next frame is as sure as one step."""
         self._covariance = np.diag(self._jitter**2)

@@ -56,6 +56,10 @@ class Motion:
             self._inertia.correct(estimate)
         self._seen = True
 
+    def turn_to(self, odom_from_camera: Transform) -> None:
+        """Without depths, only the rotation is seen."""
+        self._kinematics.place(odom_from_camera)
+
     def note_fix(self) -> None:
         """The map has placed the camera, which is as good as a sighting."""
         self._seen = True

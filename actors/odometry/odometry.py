@@ -25,7 +25,10 @@ from vision.poses import apply, carried, invert, separation, to_planar
 _KEYFRAME_PERIOD_S = 0.24
 _SEARCH_PERIOD_S = 0.09  # on a robot, which would otherwise spend a whole core on being lost
 _KEYFRAME_PARALLAX = 0.08  # travel over the scene's depth
+_MONOCULAR_KEYFRAME_PARALLAX = 0.04  # its landmarks take two keyframes to make
 _KEYFRAME_TURN = math.radians(8)
+_NO_PARALLAX = math.radians(0.3)
+_TURNING_S = 0.35
 _MAX_EARLY_SAMPLES = 5000
 _EARLY_STEP_M = 0.01
 
@@ -61,6 +64,8 @@ class VisualOdometry:
         self._patches = PatchTracker(frontend)
         self._drift = drift.Drift()
         self._fusion = Fusion(settings)
+        self._has_scale = False
+        self._turning_since: float | None = None
         self._link = Link.NONE
         self._weakest_link = Link.NONE  # since the last keyframe
         self._keyframe: OdometryKeyframe | None = None
@@ -81,14 +86,15 @@ class VisualOdometry:
         base_before = motion.odom_from_base
 
         prior = motion.predict(frame.stamp, sensors if self._settings.odometry else sensors._replace(odometry=None))
-        has_scale = not self._is_monocular or motion.is_guided or self._patches.tracks.has_depth.sum() >= MIN_TRACKS
-        estimate = self._patches.follow(frame, prior, motion.is_guided)
-        if estimate and has_scale:
+        self._has_scale = not self._is_monocular or motion.is_guided or self._patches.tracks.has_depth.sum() >= MIN_TRACKS
+        if not self._has_scale:
+            self._follow_turn(prior.map_from_camera)
+        elif estimate := self._patches.follow(frame, prior, motion.is_guided):
             motion.correct(estimate, continuous=self._link is Link.VISUAL or self._fusion.correction.is_fix)
             self._link = Link.VISUAL
         else:
             self._link = motion.coast()
-        self._patches.settle(frame, motion.odom_from_camera)
+        self._patches.settle(frame, motion.odom_from_camera, self._has_scale)
 
         distance, angle = separation(base_before, motion.odom_from_base)
         self._add_drift(invert(camera_before) @ motion.odom_from_camera, angle)
@@ -109,7 +115,9 @@ class VisualOdometry:
             drift=self._drift.take(),
             link=self._weakest_link,
             may_have_been_carried=self._fusion.may_have_been_carried,
-            is_stationary=self._motion.has_stood,
+            track_ids=self._patches.tracks.ids,
+            track_pixels=self._patches.tracks.pixels,
+            mean_inverse_depth=self._mean_inverse_depth(),
         )
         self._keyframe_pyramid = self._patches.pyramid
         self._weakest_link = Link.VISUAL
@@ -127,17 +135,16 @@ class VisualOdometry:
             return
         self._drift.note_fix()
         self._motion.note_fix()
-        if self._is_monocular and len(correction.inlier_ids):
-            inverse_depths = 1 / correction.inlier_points[:, 2]
-            sigmas = correction.inlier_depth_sigmas * inverse_depths**2
-            then = self._keyframe.odom_from_camera
-            self._patches.adopt(self._keyframe_pyramid, then, correction.inlier_raw_pixels, inverse_depths, sigmas)
+        if len(correction.seeds):
+            self._patches.adopt(correction.seeds, self._keyframe_pyramid, self._keyframe.odom_from_camera, self._has_scale)
 
     def report(self) -> Step:
         frame = self._frame
         fusion = self._fusion
         odom_from_camera = self._motion.odom_from_camera
         tracking = fusion.tracking(frame.stamp)
+        if tracking is Tracking.STARTING and self._is_only_turning():
+            tracking = Tracking.ODOMETRY
         inlier_ids, inlier_pixels = fusion.inliers_in_view(odom_from_camera, self._frontend.lens)
         since_correction = self._drift.covariance
         if self.is_awaiting_correction and self._keyframe:
@@ -167,6 +174,21 @@ class VisualOdometry:
         )
         return Step(pose, self._visits(pose))
 
+    def _follow_turn(self, guess: Transform) -> None:
+        had_tracks = len(self._patches.tracks) > 0
+        pose, parallax = self._patches.follow_turn(self._frame, guess)
+        self._link = self._motion.coast()
+        self._motion.turn_to(pose)
+        if not had_tracks and self._turning_since is None:
+            self._turning_since = self._frame.stamp
+        elif parallax > _NO_PARALLAX:
+            self._turning_since = math.inf
+
+    def _is_only_turning(self) -> bool:
+        """A handheld camera that has stayed where it began has a pose before it has a map."""
+        since = self._turning_since
+        return not self._wheeled and since is not None and self._frame.stamp - since > _TURNING_S
+
     def _add_drift(self, before_from_after: Transform, base_turn: float) -> None:
         if self._link is not Link.VISUAL:  # the head's encoders do not drift
             self._drift.add(before_from_after, drift.BLIND, base_turn)
@@ -187,20 +209,24 @@ class VisualOdometry:
         if tracking not in (Tracking.TRACKING, Tracking.ODOMETRY) or elapsed_s >= _KEYFRAME_PERIOD_S:
             return True
         distance, angle = separation(self._keyframe.odom_from_camera, self._motion.odom_from_camera)
-        parallax = (
-            distance * float(self._patches.tracks.inverse_depths.mean()) if len(self._patches.tracks) else math.inf
-        )
-        return parallax > _KEYFRAME_PARALLAX or angle > _KEYFRAME_TURN
+        parallax = _MONOCULAR_KEYFRAME_PARALLAX if self._is_monocular else _KEYFRAME_PARALLAX
+        return distance * self._mean_inverse_depth() > parallax or angle > _KEYFRAME_TURN
+
+    def _mean_inverse_depth(self) -> float:
+        tracks = self._patches.tracks
+        known = tracks.inverse_depths[tracks.has_depth]
+        return float(known.mean()) if len(known) else 0.0
 
     def _visits(self, pose: Pose) -> list[Visit]:
         """In a teach they lay the route. On a repeat they only move the local map on."""
         correction = self._fusion.correction
         odom_from_camera = self._motion.odom_from_camera
-        if not (pose.tracking.is_visual or pose.tracking.is_trusted):
+        if correction.anchor < 0:
             if self._teaching and self._visited is None:
                 self._note_early(_EarlySample(pose.stamp, odom_from_camera, pose.angles))
-            if self._teaching or correction.anchor < 0:
-                return []
+            return []
+        if self._teaching and not (pose.tracking.is_visual or pose.tracking.is_trusted):
+            return []
         visited = correction.anchor, correction.keyframes_in_map
         if not self._teaching and visited == self._visited:
             return []

@@ -11,6 +11,8 @@ from actors.odometry.tracks import PIXEL_SIGMA, Tracks
 from drivers.devices import Frame
 from vision.arrays import Bools, FloatMatrix, Floats, Ints, Transform
 from vision.corners import find_corners, rank_within_groups
+from vision.two_view import fit_turn
+from vision.landmarks import DepthSeeds
 from vision.locating import FROM_AFAR, FROM_NEAR, PoseWithInformation, refine_pose
 from vision.patches import LEVELS, Pyramid, build_pyramid, track_patches
 from vision.reprojection import INLIER_CHI2
@@ -47,6 +49,7 @@ class PatchTracker:
         self.pyramid: Pyramid = []
         self._odom_from_camera = np.eye(4)
         self._refilled_to = 0
+        self._begun = 0
         self._cell_px = math.sqrt(self.lens.width * self.lens.height / (_CORNERS_A_TRACK * _WANTED))
         self.lost_all_at_once = False  # as when the lens is covered, or the robot is picked up
 
@@ -76,29 +79,42 @@ class PatchTracker:
         self.tracks = best.tracks
         return best.estimate
 
-    def settle(self, frame: Frame, odom_from_camera: Transform) -> None:
+    def follow_turn(self, frame: Frame, guess: Transform) -> tuple[Transform, float]:
+        """In place of `follow`, for one camera that knows no depths: the rotation alone, and the parallax left over."""
+        before = self.pyramid
+        self.pyramid = build_pyramid(self._frontend.image(frame))
+        self.lost_all_at_once = False
+        tracks = self.tracks
+        pose = guess
+        parallax = math.inf
+        for _ in range(2):  # the first patches found say where to look for the rest
+            self.tracks = self._moved(tracks, before, self._odom_from_camera, pose, LEVELS) if len(tracks) else tracks
+            if len(self.tracks) < MIN_TRACKS:
+                return guess, math.inf
+            pose = guess.copy()
+            pose[:3, :3], parallax = fit_turn(self.tracks.rays, self.lens.rays(self.tracks.pixels))
+        return pose, parallax
+
+    def settle(self, frame: Frame, odom_from_camera: Transform, has_scale: bool) -> None:
         """With the frame's final pose, refine the depths and take up new patches."""
         self._odom_from_camera = odom_from_camera
-        self.tracks = self.tracks.triangulated(odom_from_camera, self.lens)
-        if len(self.tracks) < max(_REFILL_SHARE * self._refilled_to, _WANTED / 2):
-            self._refill(frame)
+        if has_scale:
+            self.tracks = self.tracks.triangulated(odom_from_camera, self.lens)
+        wanted = _WANTED if has_scale else _CORNERS_A_TRACK * _WANTED
+        if len(self.tracks) < max(_REFILL_SHARE * self._refilled_to, wanted / 2):
+            self._refill(frame, wanted)
 
-    def adopt(
-        self,
-        pyramid: Pyramid,
-        odom_from_camera: Transform,
-        raw_pixels: FloatMatrix,
-        inverse_depths: Floats,
-        sigmas: Floats,
-    ) -> None:
-        """Take up points of an earlier image whose depth the map knows. One camera has no other scale."""
-        chosen = self._spread(raw_pixels, np.empty((0, 2)))[:_WANTED]
-        known = Tracks.begin(raw_pixels[chosen], inverse_depths[chosen], sigmas[chosen], odom_from_camera, self.lens)
+    def adopt(self, seeds: DepthSeeds, pyramid: Pyramid, odom_from_camera: Transform, had_scale: bool) -> None:
+        """Take up points of an earlier image whose depth the map knows. Tracks from before any scale are dropped."""
+        known = self._begin(seeds.take(self._spread(seeds.raw_pixels, np.empty((0, 2)))[:_WANTED]), odom_from_camera)
         if pyramid is not self.pyramid:
             known = self._moved(known, pyramid, odom_from_camera, self._odom_from_camera, LEVELS)
-        kept = self._spread(self.tracks.raw_pixels, known.raw_pixels)
-        self.tracks = Tracks.stack([known, self.tracks.take(kept)])
-        self._refilled_to = len(self.tracks)
+        kept = self.tracks.take(self._spread(self.tracks.raw_pixels, known.raw_pixels)) if had_scale else Tracks.none()
+        self.tracks = Tracks.stack([known, kept])
+
+    def _begin(self, seeds: DepthSeeds, odom_from_camera: Transform) -> Tracks:
+        self._begun += len(seeds)
+        return Tracks.begin(self._begun - len(seeds), seeds, odom_from_camera, self.lens)
 
     def _moved(self, tracks: Tracks, before: Pyramid, then: Transform, now: Transform, levels: int) -> Tracks:
         """Those that are found in the present image, if the camera has gone from `then` to about `now`."""
@@ -127,14 +143,14 @@ class PatchTracker:
                 return Followed(by_sight, tracks.take(chi2 <= INLIER_CHI2))
         return Followed(estimate, tracks.take(agrees))
 
-    def _refill(self, frame: Frame) -> None:
+    def _refill(self, frame: Frame, wanted: int) -> None:
         """Corners of the half-size image, which survive blur and noise."""
         corners = 2 * find_corners(self.pyramid[1], _CORNERS_A_TRACK * _WANTED, _CORNER_BORDER)
-        corners = corners[self._spread(corners, self.tracks.raw_pixels)[: max(_WANTED - len(self.tracks), 0)]]
+        corners = corners[self._spread(corners, self.tracks.raw_pixels)[: max(wanted - len(self.tracks), 0)]]
         inverse_depths = self._frontend.inverse_depths(frame, self.pyramid[0], corners)
         inverse_depths = np.where(inverse_depths > 0, (inverse_depths + self.lens.inverse_depth_offset).clip(1e-9), 0)
         sigmas = np.full(len(corners), self.lens.inverse_depth_sigma)
-        new = Tracks.begin(corners, inverse_depths, sigmas, self._odom_from_camera, self.lens)
+        new = self._begin(DepthSeeds(corners, inverse_depths, sigmas), self._odom_from_camera)
         self.tracks = Tracks.stack([self.tracks, new])
         self._refilled_to = len(self.tracks)
 

@@ -3,7 +3,8 @@
 import numpy as np
 from msgspec.structs import replace
 
-from vision.arrays import Bools, FloatMatrices, FloatMatrix, Floats, Table, Transform
+from vision.arrays import Bools, FloatMatrices, FloatMatrix, Floats, Ints, Table, Transform
+from vision.landmarks import DepthSeeds
 from vision.lens import Lens
 
 PIXEL_SIGMA = 0.6
@@ -18,6 +19,7 @@ _MIN_AHEAD = 0.1
 class Tracks(Table, frozen=True):
     """A row for each patch. Its point lies at `origin + ray / inverse_depth`, in odometry's frame."""
 
+    ids: Ints
     raw_pixels: FloatMatrix  # in the last image
     pixels: FloatMatrix  # the same, undistorted
     origins: FloatMatrix  # the camera that first saw it
@@ -28,21 +30,19 @@ class Tracks(Table, frozen=True):
     first_sigmas: Floats
 
     @classmethod
-    def begin(
-        cls, raw_pixels: FloatMatrix, inverse_depths: Floats, sigmas: Floats, odom_from_camera: Transform, lens: Lens
-    ) -> "Tracks":
+    def begin(cls, first_id: int, seeds: DepthSeeds, odom_from_camera: Transform, lens: Lens) -> "Tracks":
         """An inverse depth of 0 is unknown."""
-        pixels = lens.undistort(raw_pixels)
-        is_measured = inverse_depths > 0
-        inverse_depths = np.where(is_measured, inverse_depths.clip(_MIN_INVERSE_DEPTH), _USUAL_INVERSE_DEPTH)
-        sigmas = np.where(is_measured, sigmas, _UNKNOWN_SIGMA)
+        pixels = lens.undistort(seeds.raw_pixels)
+        is_measured = seeds.inverse_depths > 0
+        inverse_depths = np.where(is_measured, seeds.inverse_depths.clip(_MIN_INVERSE_DEPTH), _USUAL_INVERSE_DEPTH)
+        sigmas = np.where(is_measured, seeds.sigmas, _UNKNOWN_SIGMA)
         origins = np.tile(odom_from_camera[:3, 3], (len(pixels), 1))
         rays = lens.rays(pixels) @ odom_from_camera[:3, :3].T
-        return cls(raw_pixels, pixels, origins, rays, inverse_depths, sigmas, inverse_depths, sigmas)
+        return cls(first_id + np.arange(len(seeds)), seeds.raw_pixels, pixels, origins, rays, inverse_depths, sigmas, inverse_depths, sigmas)
 
     @classmethod
     def none(cls) -> "Tracks":
-        return cls(*np.empty((2, 0, 2)), *np.empty((2, 0, 3)), *np.empty((4, 0)))
+        return cls(np.empty(0, np.int64), *np.empty((2, 0, 2)), *np.empty((2, 0, 3)), *np.empty((4, 0)))
 
     @property
     def has_depth(self) -> Bools:
