@@ -101,10 +101,11 @@ class OdometryKeyframe(FrozenStruct, frozen=True):
     odom_from_camera: Transform
     drift: FloatMatrix  # the covariance of that motion
     link: Link  # the weakest on the way
+    off_map_m: float
     may_have_been_carried: bool
     track_ids: Ints  # the patches that it follows
     track_pixels: FloatMatrix
-    mean_inverse_depth: float
+    scene_inverse_depth: float
 
 
 class Correction(FrozenStruct, frozen=True):

@@ -11,12 +11,15 @@ from vision.arrays import IntMatrix, Ints
 from vision.features import Features
 from vision.lens import Lens
 from vision.locating import FINE_RADIUS_PX, PoseEstimate, guess, locate_anywhere, locate_near
+from vision.poses import separation
 
 MIN_RECOGNISED_INLIERS = 50
 _MIN_FOUND_SHARE = 0.08  # of the landmarks that the pose says are in view
 _MIN_VOTES = 8
 _MAX_PLACES = 6
-_MAX_FAILURES = 2
+_MAX_FAILURES = 3
+_CUBE_M = 0.5
+_SAME_POSE = 0.1  # metres and radians together
 _MIN_CANDIDATE_INLIERS = 25
 
 
@@ -58,8 +61,14 @@ class Relocaliser:
                 start = guess(fix.estimate.map_from_camera)
                 fix = locate_near(start, FINE_RADIUS_PX, local.landmarks, features, lens)
             if fix and fix.num_inliers >= _MIN_CANDIDATE_INLIERS:
-                found.append(Candidate(keyframe, local, fix))
-                explained = np.concatenate([explained, local.landmarks.ids[fix.expected]])
+                is_new = not any(_is_same_pose(fix, place.fix) for place in found)
+                if is_new:
+                    found.append(Candidate(keyframe, local, fix))
+                else:
+                    failures += 1
+                # What is in view but unmatched may have stayed where it was, while what matched has been moved.
+                rows = _around_inliers(local, fix) if is_new else fix.expected
+                explained = np.concatenate([explained, local.landmarks.ids[rows]])
             elif keyframe not in likely_keyframes or keyframe in tried_keyframes:
                 tried = np.concatenate([tried, local.landmarks.ids])
                 failures += 1
@@ -71,3 +80,13 @@ class Relocaliser:
         eligible = ~np.isin(resembled, ignored, kind="table")
         hits = resembled[np.arange(len(resembled)), eligible.argmax(axis=1)][eligible.any(axis=1)]
         return next(iter(self._graph.observers(hits[hits != NO_LANDMARK], _MIN_VOTES)), None)
+
+
+def _is_same_pose(one: PoseEstimate, other: PoseEstimate) -> bool:
+    return sum(separation(one.estimate.map_from_camera, other.estimate.map_from_camera)) < _SAME_POSE
+
+
+def _around_inliers(local: LocalMap, fix: PoseEstimate) -> Ints:
+    """The rows of the landmarks that share a cube of space with an inlier."""
+    cubes = np.floor(local.landmarks.positions / _CUBE_M).astype(np.int64) @ (1, 1 << 20, 1 << 40)
+    return np.flatnonzero(np.isin(cubes, cubes[fix.inliers.landmarks]))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from vision.arrays import Float32Matrix, FloatMatrix, Floats, Image, Out
+from vision.arrays import Float32Matrix, Float32s, FloatMatrix, Floats, Image, Out
 from vision.jit import helper, kernel
 
 Pyramid = Sequence[Image]
@@ -20,6 +20,7 @@ _ITERATIONS = 10
 _CONVERGED_PX = 0.03
 _COARSE_CONVERGED_PX = 0.15
 _COARSE_CORRELATION = 0.5  # a level that ends worse than this has lost its way, and is ignored
+_SAME_SIZE = 0.03
 _MIN_CORNERNESS = 2.0  # the smaller eigenvalue of the mean squared gradient, in grey levels
 
 
@@ -37,11 +38,28 @@ def track_patches(
 
     `growths` is how much larger each is expected to look. A guess may be off by about 2 ** `levels` pixels.
     """
+    steps = np.where(np.abs(growths - 1) < _SAME_SIZE, 1.0, 1 / growths)
     found = np.array(guesses, float)
     correlations = np.zeros(len(pixels))
     for level in reversed(range(levels)):
-        _align(before[level], after[level], 0.5**level, pixels, growths, found, correlations)
+        _align(before[level], after[level], 0.5**level, pixels, steps, found, correlations)
     return found, correlations
+
+
+@helper
+def _interpolate(image: Image, x: float, y: float, side: int, square: Out[Float32s]) -> None:
+    """Bilinearly, from the top left corner."""
+    left = int(x)
+    top = int(y)
+    across = np.float32(x - left)
+    down = np.float32(y - top)
+    for row in range(side):
+        upper = image[top + row, left:]
+        lower = image[top + row + 1, left:]
+        for column in range(side):
+            a = np.float32(upper[column]) + across * (np.float32(upper[column + 1]) - np.float32(upper[column]))
+            b = np.float32(lower[column]) + across * (np.float32(lower[column + 1]) - np.float32(lower[column]))
+            square[row * side + column] = a + down * (b - a)
 
 
 @helper
@@ -51,6 +69,9 @@ def _sample_template(image: Image, x: float, y: float, step: float, template: Ou
     height, width = image.shape
     if not (reach <= x < width - 1 - reach and reach <= y < height - 1 - reach):
         return False
+    if step == 1:  # every pixel has the same weights, which vectorises
+        _interpolate(image, x - reach, y - reach, _SIDE + 2, template.reshape(-1))
+        return True
     for row in range(_SIDE + 2):
         v = y - reach + row * step
         top = np.uint64(v)
@@ -74,17 +95,7 @@ def _sample_patch(image: Image, x: float, y: float, patch: Out[Float32Matrix]) -
     height, width = image.shape
     if not (reach <= x < width - 1 - reach and reach <= y < height - 1 - reach):
         return False
-    left = int(x - reach)
-    top = int(y - reach)
-    across = np.float32(x - reach - left)
-    down = np.float32(y - reach - top)
-    for row in range(_SIDE):
-        upper = image[top + row, left:]
-        lower = image[top + row + 1, left:]
-        for column in range(_SIDE):
-            a = np.float32(upper[column]) + across * (np.float32(upper[column + 1]) - np.float32(upper[column]))
-            b = np.float32(lower[column]) + across * (np.float32(lower[column + 1]) - np.float32(lower[column]))
-            patch[0, row * _SIDE + column] = a + down * (b - a)
+    _interpolate(image, x - reach, y - reach, _SIDE, patch[0])
     return True
 
 
@@ -111,7 +122,7 @@ def _align(
     after: Image,
     scale: float,
     pixels: FloatMatrix,
-    growths: Floats,
+    steps: Floats,
     found: Out[FloatMatrix],
     correlations: Out[Floats],
 ) -> None:
@@ -122,9 +133,7 @@ def _align(
     converged_px = _CONVERGED_PX if is_finest else _COARSE_CONVERGED_PX
     for point in range(len(pixels)):
         correlations[point] = 0.0
-        if not _sample_template(
-            before, pixels[point, 0] * scale, pixels[point, 1] * scale, 1 / growths[point], template
-        ):
+        if not _sample_template(before, pixels[point, 0] * scale, pixels[point, 1] * scale, steps[point], template):
             continue
         for row in range(_SIDE):
             for column in range(_SIDE):

@@ -11,11 +11,12 @@ from vision.bundle import Observations, adjust_bundle
 from vision.features import Features
 from vision.lens import Lens
 from vision.poses import invert, separation
-from vision.triangulation import Triangulated, bearings, triangulate
+from vision.triangulation import Triangulated, triangulate
 
 MIN_POINTS = 50
 NOMINAL_DEPTH = 3.0  # of the scene, where nothing gives the scale
-_MIN_PARALLAX = math.radians(1.0)  # that MIN_POINTS of the points must have
+_MIN_PARALLAX = math.radians(1.0)
+_MIN_DEEP_POINTS = 30  # that have it
 _MIN_TURN_FREE_PARALLAX = math.radians(0.5)  # less is a turning camera with a rolling shutter, or noise
 _TELLING_QUANTILE = 0.8
 _RANSAC_PX = 1.0
@@ -48,7 +49,7 @@ def relative_pose(first: Features, second: Features, lens: Lens, expected: Trans
     rivals = [found for other, found in trials if _direction(other) @ direction < _SAME_DIRECTION]
     if any(found.consistent.sum() > _RIVAL_SHARE * support for found in rivals) or support < 0.6 * len(first):
         return None
-    if (best.good & (best.parallaxes > _MIN_PARALLAX)).sum() < MIN_POINTS:
+    if (best.good & (best.parallaxes > _MIN_PARALLAX)).sum() < _MIN_DEEP_POINTS:
         return None
     if expected is None:
         pose[:3, 3] *= NOMINAL_DEPTH / np.median(best.points[best.good, 2])

@@ -14,7 +14,8 @@ from maps.keyframes import LocalMap
 from vision.arrays import FloatMatrix, Ints, Transform
 from vision.features import Features
 from vision.lens import Lens
-from vision.locating import PoseEstimate
+from vision.locating import FINE_RADIUS_PX, PoseEstimate
+from vision.matching import match_by_projection
 from vision.poses import apply, invert
 
 Cube = tuple[int, int, int]
@@ -22,12 +23,13 @@ Cube = tuple[int, int, int]
 _CUBE_M = 0.5
 _INLIERS_A_CUBE = 2
 _SPREAD_CUBES = 8
-_SPREAD_M = 2.5  # more than a piece of furniture
+_STRAY_SHARE = 0.15  # at each end
 _CELL_PX = 64
 _EXPECTED_A_CELL = 5
 _SIMILAR_VIEW = math.cos(math.radians(25))  # from further round, a landmark may well go unmatched
 _DECISIVE_CUBES = 5
 _DECISIVE_RATIO = 3
+_DECISIVE_SHARE = 0.25  # of the rival's own evidence
 
 
 class Hypothesis:
@@ -46,14 +48,14 @@ class Hypothesis:
         self._inlier_points = np.empty((0, 3))  # of `fix`, in odometry's frame
 
     @property
-    def is_spread(self) -> bool:
-        """Whether its evidence is more than one thing, which might have been moved."""
+    def extent_m(self) -> float:
+        """How far its evidence is spread over the scene."""
         if len(self.cubes) < _SPREAD_CUBES:
-            return False
+            return 0.0
         centres = _CUBE_M * np.array(list(self.cubes), float)
         along = (centres - centres.mean(axis=0)) @ np.linalg.eigh(np.cov(centres.T))[1][:, -1]
-        inner = np.sort(along)[1:-1]  # one stray cube is no spread
-        return bool(inner[-1] - inner[0] + _CUBE_M >= _SPREAD_M)
+        low, high = np.quantile(along, [_STRAY_SHARE, 1 - _STRAY_SHARE])
+        return float(high - low) / (1 - 2 * _STRAY_SHARE) + _CUBE_M
 
     def support(self, fix: PoseEstimate, stamp: float, odom_from_camera: Transform) -> None:
         self.fix = fix
@@ -67,17 +69,18 @@ class Hypothesis:
         if self.fix:
             self.cubes |= _cubes_of(self._inlier_points)
 
-    def compare(self, rival: "Hypothesis", features: Features, lens: Lens) -> None:
+    def compare(self, rival: "Hypothesis", rivals_failed_cells: Ints, features: Features) -> None:
         """Note where this one matches and the rival should have, but does not.
 
         Where the rival's map has nothing to show, it has not failed: its twin may only have been mapped less well.
         """
         if self.fix:
             cells = _cells_of(features.pixels[self.fix.inliers.features])
-            self._wins[rival] |= _cubes_of(self._inlier_points[np.isin(cells, rival.failed_cells(features, lens))])
+            self._wins[rival] |= _cubes_of(self._inlier_points[np.isin(cells, rivals_failed_cells)])
 
     def beats(self, rival: "Hypothesis") -> bool:
-        return len(self._wins[rival]) >= max(_DECISIVE_CUBES, _DECISIVE_RATIO * len(rival._wins[self]))
+        needed = max(_DECISIVE_CUBES, _DECISIVE_RATIO * len(rival._wins[self]), _DECISIVE_SHARE * len(rival.cubes))
+        return len(self._wins[rival]) >= needed
 
     def forget(self, rival: "Hypothesis") -> None:
         self._wins.pop(rival, None)
@@ -86,13 +89,14 @@ class Hypothesis:
         """The squares of the image where several of its landmarks should be, and none is found."""
         landmarks = self.local_map.landmarks
         map_from_camera = self.belief.map_from_camera
-        *_, identifiable = landmarks.seen_from(map_from_camera[:3, 3])
-        points = apply(invert(map_from_camera), landmarks.positions[identifiable > _SIMILAR_VIEW])
+        _, distances, identifiable = landmarks.seen_from(map_from_camera[:3, 3])
+        is_plain = (identifiable > _SIMILAR_VIEW) & (distances < landmarks.reaches)
+        points = apply(invert(map_from_camera), landmarks.positions[is_plain])
         pixels = lens.project(points[points[:, 2] > 0])
         pixels = pixels[((pixels > 0) & (pixels < (lens.width, lens.height))).all(axis=1)]
         cells, counts = np.unique(_cells_of(pixels), return_counts=True)
-        found = _cells_of(features.pixels[self.fix.inliers.features]) if self.fix else cells[:0]
-        return np.setdiff1d(cells[counts >= _EXPECTED_A_CELL], found)
+        found, _ = match_by_projection(landmarks, features, lens, map_from_camera, FINE_RADIUS_PX)
+        return np.setdiff1d(cells[counts >= _EXPECTED_A_CELL], _cells_of(features.pixels[found.features]))
 
 
 def _cubes_of(points: FloatMatrix) -> set[Cube]:

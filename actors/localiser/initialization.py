@@ -88,8 +88,10 @@ class MapInitializer:
         found = triangulate(invert(motion), one, np.eye(4), other, self._lens)
         if by_wheels is None and self._is_too_deep(found.points, second.keyframe.stamp):
             return None
-        good = found.good
-        seeds = DepthSeeds.of(self._lens.distort(other.pixels[good]), found.points[good, 2], found.covariances[good, 2, 2])
+        good = found.consistent
+        seeds = DepthSeeds.of(
+            self._lens.distort(other.pixels[good]), found.points[good, 2], found.covariances[good, 2, 2]
+        )
         return MapStart([first, second._replace(map_from_camera=first.map_from_camera @ motion)], seeds)
 
     def _is_too_deep(self, points: FloatMatrix, stamp: float) -> bool:
@@ -104,7 +106,7 @@ class MapInitializer:
 def _by_odometry(first: PosedFrame, second: PosedFrame) -> MapStart | None:
     """It still has the old map's scale."""
     baseline = separation(first.map_from_camera, second.map_from_camera)[0]
-    return MapStart([first, second]) if baseline * second.keyframe.mean_inverse_depth > _ODOMETRY_PARALLAX else None
+    return MapStart([first, second]) if baseline * second.keyframe.scene_inverse_depth > _ODOMETRY_PARALLAX else None
 
 
 def _shared_pixels(first: OdometryKeyframe, second: OdometryKeyframe) -> tuple[FloatMatrix, FloatMatrix]:

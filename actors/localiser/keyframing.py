@@ -14,6 +14,8 @@ _MIN_GAP_M = 0.02  # from the nearest keyframe; a standing robot learns nothing 
 _MAX_GAP_M = 0.5
 _GAP_PER_DEPTH = (0.06, 0.15)  # in a deep scene the gap may exceed the most; in a shallow one it is less
 _MONOCULAR_GAP_PER_DEPTH = 0.06  # below this, new texture could not be triangulated anyway
+_MIN_GAP_PER_DEPTH = 0.04  # while there is plenty to match
+_AMPLE_INLIERS = 200
 _NOVEL_SHARE = 0.15
 _FADED_SHARE = 0.6
 
@@ -71,7 +73,9 @@ class Keyframer:
             else features.inverse_depths > 0
         )
         novel = np.count_nonzero(usable & ~features.near(fix.inliers.features, _CELL_PX)) > _NOVEL_SHARE * usable.sum()
-        return bool(moved or novel or fix.num_inliers < _FADED_SHARE * self._most_inliers)
+        has_faded = fix.num_inliers < _FADED_SHARE * self._most_inliers
+        is_hovering = gap_m < _MIN_GAP_PER_DEPTH * depth and fix.num_inliers > _AMPLE_INLIERS
+        return bool(moved or has_faded or (novel and not is_hovering))
 
     def _send(self, view: PosedFrame, ids: Ints, starts_submap: bool) -> NewKeyframe:
         counts = [np.concatenate([NO_IDS, *tally]) for tally in (self._expected_ids, self._found_ids)]

@@ -32,11 +32,12 @@ from vision.landmarks import DepthSeeds
 from vision.locating import PoseEstimate
 from vision.poses import apply, invert
 
-_MIN_TEACHING_INLIERS = 30  # with fewer, a new sub-map is sounder than a keyframe
+_MIN_UNAIDED_INLIERS = 30  # for a fix that odometry does not vouch for
 _SUDDEN_DROP = 0.6  # of the last keyframe's inliers; below it, the prediction is in doubt
 _BETTER = 1.2
 _HARMLESS_M = 0.08  # a correction that is taken on one image's word
 _MAX_WHEELED_JUMP_M = 0.4  # further from the prediction than this is a lookalike
+_AMBIGUOUS_SEARCH_S = 1.0  # between searches, while the places that are known already keep the robot standing
 _JITTER = spread(0.001, 0.0005)
 _UNLINKED = spread(0.2, 0.1)
 _NEW_MAP = spread(0.001, 0.0003)
@@ -79,6 +80,8 @@ class Localiser:
         self._last_inliers = 0
         self._seeds = DepthSeeds.none()  # of the newest sub-map
         self._anchor = -1
+        self._searched_at = -math.inf
+        self._last_stamp = -math.inf
         self._rivals = Rivals(settings.confirm_frames, can_look_around)
         self._hint = None if taught is None else RouteHint(taught)
         self._initializer = MapInitializer(frontend.lens, monocular)
@@ -91,6 +94,7 @@ class Localiser:
         if self._hint:
             self._hint.set(distance_m)
             self._incumbent = None
+            self._rivals.clear()
 
     def match(self, keyframe: OdometryKeyframe, local_map: LocalMap | None) -> RelocalisationQuery | None:
         """Try the keyframe on each hypothesis. Gives a query if the whole map must be searched."""
@@ -112,10 +116,32 @@ class Localiser:
         self._rivals.weigh(self._incumbent, keyframe.stamp, self._features, self._lens)
         if winner := self._rivals.winner(self._incumbent, keyframe):
             self._incumbent = winner
-            self._rivals.all.clear()
+            self._rivals.clear()
             if self._hint:
                 self._hint.clear()
+        import os
+
+        if os.environ.get("DBG"):
+            d = lambda h: (
+                h.belief.map_from_camera[:2, 3].round(2).tolist(),
+                h.fix and h.fix.num_inliers,
+                h.sightings,
+                len(h.cubes),
+                round(h.extent_m, 1),
+            )
+            print(
+                "DBG",
+                round(keyframe.stamp, 2),
+                keyframe.link.name,
+                keyframe.may_have_been_carried,
+                self._incumbent and d(self._incumbent),
+                "|",
+                *map(d, self._rivals.all),
+                "WIN" * bool(winner),
+                file=open(os.environ["DBG"], "a"),
+            )
         new_keyframes = self._extend_map() if self._teaching else []
+        self._last_stamp = keyframe.stamp
         return Conclusion(self._correction(), new_keyframes)
 
     def _predict(self) -> None:
@@ -177,7 +203,8 @@ class Localiser:
     def _is_borne_out(self, predicted: Belief, fix: PoseEstimate) -> bool:
         seen = Belief.of(fix)
         if self._teaching or self._keyframe.link is Link.NONE:  # nothing has been moved yet, or odometry has no say
-            return fix.num_inliers >= _MIN_TEACHING_INLIERS and predicted.distance_to(seen) < self._max_jump_m
+            is_strong = fix.num_inliers >= _MIN_UNAIDED_INLIERS and predicted.distance_to(seen) < self._max_jump_m
+            return is_strong or (self._keyframe.link is Link.VISUAL and predicted.agrees_with(seen))
         return predicted.agrees_with(seen) and predicted.distance_to(predicted.fused_with(seen)) < _HARMLESS_M
 
     def _query(self) -> RelocalisationQuery | None:
@@ -187,6 +214,9 @@ class Localiser:
             return None
         if incumbent and (incumbent.fix or self._teaching or not self._keyframe.may_have_been_carried):
             return None
+        if self._rivals.doubt() is Doubt.AMBIGUOUS and self._keyframe.stamp - self._searched_at < _AMBIGUOUS_SEARCH_S:
+            return None
+        self._searched_at = self._keyframe.stamp
         likely = self._hint.likely_keyframes() if self._hint else []
         return RelocalisationQuery(self._keyframe.stamp, self._features, max(self._anchor, 0), None, likely)
 
@@ -201,12 +231,17 @@ class Localiser:
             return self._keyframer.consider(view, incumbent.fix, incumbent.local_map, gap_m)
         if self._keyframer.is_waiting or (self._keyframer.sent and incumbent is None):
             return []
+        is_first_miss = incumbent and incumbent.seen_stamp == self._last_stamp and self._keyframe.link is Link.VISUAL
+        if is_first_miss and self._frontend.sensor != "mono":  # it may be only blur
+            return []
         start = self._initializer.offer(view, continues_map=incumbent is not None)
         if start is None:
             return []
         self._initializer.forget()
         self._seeds = start.seeds
-        self._incumbent = Hypothesis(Belief(start.views[-1].map_from_camera, _NEW_MAP), self._local, self._keyframe.stamp)
+        self._incumbent = Hypothesis(
+            Belief(start.views[-1].map_from_camera, _NEW_MAP), self._local, self._keyframe.stamp
+        )
         self._incumbent.sightings = self._settings.confirm_frames if incumbent or len(start.views) > 1 else 1
         return self._keyframer.begin_submap(start.views)
 
@@ -248,4 +283,6 @@ class Localiser:
             return correction
         axis = correction.map_from_camera[:3, 2]
         raw_pixels = self._lens.distort(self._features.pixels[fix.inliers.features])
-        return replace(correction, seeds=DepthSeeds.of(raw_pixels, points[:, 2], landmarks.covariances[rows] @ axis @ axis))
+        return replace(
+            correction, seeds=DepthSeeds.of(raw_pixels, points[:, 2], landmarks.covariances[rows] @ axis @ axis)
+        )

@@ -17,11 +17,14 @@ from vision.locating import PoseEstimate
 _MAX_RIVALS = 8
 _SAME_PLACE_M = 0.15
 _SAME_PASS_M = 0.4  # two passes over one spot differ by the drift between them
+_AFTER_AMBIGUITY = 8  # more sightings
 _MIN_RIVAL_SIGHTINGS = 2
 _GLIMPSE_MEMORY_S = 1.0
 _DRIVING_MEMORY_S = 4.0
 _LOOK_AROUND_S = 4.0
-_PERSISTENT_SIGHTINGS = 8
+_SPREAD_M = 3.5  # more than a piece of furniture
+_OVERRULING_SPREAD_M = 5.0
+_UNOPPOSED_M = 2.5  # driven with nothing to bear the incumbent out
 _SEAM_M = 1.0  # the most that a map disagrees with itself, where a route closes or a sub-map begins
 
 
@@ -32,6 +35,7 @@ class Rivals:
         self._confirm_frames = confirm_frames
         self._look_around_s = _LOOK_AROUND_S if can_look_around else 0.0
         self.all: list[Hypothesis] = []
+        self._lead = 0  # sightings with no rival
 
     def move(self, before_from_after: Transform, drift: FloatMatrix) -> None:
         for rival in self.all:
@@ -63,8 +67,9 @@ class Rivals:
         for rival in self.all:
             rival.count_evidence()
         everyone = [*self.all, *([incumbent] if incumbent else [])]
+        failed_cells = {each: each.failed_cells(features, lens) for each in everyone if len(everyone) > 1}
         for one, other in itertools.permutations(everyone, 2):
-            one.compare(other, features, lens)
+            one.compare(other, failed_cells[other], features)
 
         def is_alive(rival: Hypothesis) -> bool:
             unseen_s = stamp - rival.seen_stamp
@@ -81,6 +86,19 @@ class Rivals:
         if incumbent:
             for gone in set(everyone) - set(self.all):
                 incumbent.forget(gone)
+        self._count_lead()
+
+    def _count_lead(self) -> None:
+        """A twin that one view has refuted gets the time to be found again."""
+        leader = self.leader()
+        if self.all and leader is None:
+            self._lead = -_AFTER_AMBIGUITY
+        elif leader and leader.fix:
+            self._lead += 1
+
+    def clear(self) -> None:
+        self.all = []
+        self._lead = 0
 
     def keep(self, is_wanted: Callable[[Hypothesis], bool]) -> None:
         self.all = list(filter(is_wanted, self.all))
@@ -104,19 +122,17 @@ class Rivals:
     def winner(self, incumbent: Hypothesis | None, keyframe: OdometryKeyframe) -> Hypothesis | None:
         """The further a hypothesis is from where odometry has the robot, the more it must show."""
         leader = self.leader()
-        if leader is None or leader.fix is None or leader.sightings < self._confirm_frames:
+        if leader is None or leader.fix is None or min(leader.sightings, self._lead) < self._confirm_frames:
             return None
-        is_convincing = leader.is_spread or leader.most_inliers >= MIN_RECOGNISED_INLIERS
+        is_spread = leader.extent_m >= _SPREAD_M
         has_looked_around = keyframe.stamp - leader.first_stamp >= self._look_around_s
-        if incumbent is None:
-            return leader if leader.is_spread or (is_convincing and has_looked_around) else None
-        if leader.belief.agrees_with(incumbent.belief):
-            is_persistent = is_convincing and leader.sightings >= _PERSISTENT_SIGHTINGS and has_looked_around
-            return leader if leader.is_spread or is_persistent else None
-        if keyframe.may_have_been_carried:
-            return leader if leader.is_spread or (is_convincing and has_looked_around) else None
+        is_all_there_is = has_looked_around and leader.most_inliers >= MIN_RECOGNISED_INLIERS
+        if incumbent is None or keyframe.may_have_been_carried or leader.belief.agrees_with(incumbent.belief):
+            return leader if is_spread or is_all_there_is else None
+        # Odometry says otherwise. Either a large thing has been moved, or the map disagrees with itself here.
         is_seam = leader.belief.distance_to(incumbent.belief) < _SEAM_M
-        return leader if is_seam and leader.is_spread and leader.beats(incumbent) else None
+        is_unopposed = keyframe.off_map_m > _UNOPPOSED_M and leader.beats(incumbent)
+        return leader if is_seam and is_unopposed and leader.extent_m >= _OVERRULING_SPREAD_M else None
 
 
 def _is_same_place(one: Belief, other: Belief) -> bool:

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+import numpy as np
 from msgspec.structs import replace
 
 from actors.frontend import FeatureFrontend
@@ -22,11 +23,13 @@ from vision.mount import Angles
 from vision.patches import Pyramid
 from vision.poses import apply, carried, invert, separation, to_planar
 
-_KEYFRAME_PERIOD_S = 0.24
-_SEARCH_PERIOD_S = 0.09  # on a robot, which would otherwise spend a whole core on being lost
+_KEYFRAME_PERIOD_S = 0.29
+_SHORTEST_PERIOD_S = 0.09
+_SEARCH_PERIOD_S = 0.19  # on a robot, which would otherwise spend a whole core on being lost
 _KEYFRAME_PARALLAX = 0.08  # travel over the scene's depth
 _MONOCULAR_KEYFRAME_PARALLAX = 0.04  # its landmarks take two keyframes to make
 _KEYFRAME_TURN = math.radians(8)
+_MIN_DEPTHS = 6  # that carry one camera's scale
 _NO_PARALLAX = math.radians(0.3)
 _TURNING_S = 0.35
 _MAX_EARLY_SAMPLES = 5000
@@ -86,7 +89,8 @@ class VisualOdometry:
         base_before = motion.odom_from_base
 
         prior = motion.predict(frame.stamp, sensors if self._settings.odometry else sensors._replace(odometry=None))
-        self._has_scale = not self._is_monocular or motion.is_guided or self._patches.tracks.has_depth.sum() >= MIN_TRACKS
+        has_depths = self._patches.tracks.has_depth.sum() >= _MIN_DEPTHS
+        self._has_scale = not self._is_monocular or motion.is_guided or has_depths
         if not self._has_scale:
             self._follow_turn(prior.map_from_camera)
         elif estimate := self._patches.follow(frame, prior, motion.is_guided):
@@ -114,10 +118,11 @@ class VisualOdometry:
             odom_from_camera=self._motion.odom_from_camera,
             drift=self._drift.take(),
             link=self._weakest_link,
+            off_map_m=self._fusion.off_map_m,
             may_have_been_carried=self._fusion.may_have_been_carried,
             track_ids=self._patches.tracks.ids,
             track_pixels=self._patches.tracks.pixels,
-            mean_inverse_depth=self._mean_inverse_depth(),
+            scene_inverse_depth=self._scene_inverse_depth(),
         )
         self._keyframe_pyramid = self._patches.pyramid
         self._weakest_link = Link.VISUAL
@@ -136,7 +141,9 @@ class VisualOdometry:
         self._drift.note_fix()
         self._motion.note_fix()
         if len(correction.seeds):
-            self._patches.adopt(correction.seeds, self._keyframe_pyramid, self._keyframe.odom_from_camera, self._has_scale)
+            self._patches.adopt(
+                correction.seeds, self._keyframe_pyramid, self._keyframe.odom_from_camera, self._has_scale
+            )
 
     def report(self) -> Step:
         frame = self._frame
@@ -208,14 +215,18 @@ class VisualOdometry:
             return elapsed_s >= _SEARCH_PERIOD_S
         if tracking not in (Tracking.TRACKING, Tracking.ODOMETRY) or elapsed_s >= _KEYFRAME_PERIOD_S:
             return True
+        if elapsed_s < _SHORTEST_PERIOD_S:
+            return False
+        if self._teaching and not self._fusion.correction.is_fix:
+            return True
         distance, angle = separation(self._keyframe.odom_from_camera, self._motion.odom_from_camera)
         parallax = _MONOCULAR_KEYFRAME_PARALLAX if self._is_monocular else _KEYFRAME_PARALLAX
-        return distance * self._mean_inverse_depth() > parallax or angle > _KEYFRAME_TURN
+        return distance * self._scene_inverse_depth() > parallax or angle > _KEYFRAME_TURN
 
-    def _mean_inverse_depth(self) -> float:
+    def _scene_inverse_depth(self) -> float:
         tracks = self._patches.tracks
         known = tracks.inverse_depths[tracks.has_depth]
-        return float(known.mean()) if len(known) else 0.0
+        return float(np.median(known)) if len(known) else 0.0
 
     def _visits(self, pose: Pose) -> list[Visit]:
         """In a teach they lay the route. On a repeat they only move the local map on."""

@@ -9,17 +9,17 @@ from msgspec.structs import replace
 from actors.frontend import FeatureFrontend
 from actors.odometry.tracks import PIXEL_SIGMA, Tracks
 from drivers.devices import Frame
-from vision.arrays import Bools, FloatMatrix, Floats, Ints, Transform
+from vision.arrays import Bools, FloatMatrix, Ints, Transform
 from vision.corners import find_corners, rank_within_groups
-from vision.two_view import fit_turn
 from vision.landmarks import DepthSeeds
 from vision.locating import FROM_AFAR, FROM_NEAR, PoseWithInformation, refine_pose
 from vision.patches import LEVELS, Pyramid, build_pyramid, track_patches
 from vision.reprojection import INLIER_CHI2
+from vision.two_view import fit_turn
 
 MIN_TRACKS = 15
 _WANTED = 220
-_REFILL_SHARE = 0.8  # of the number after the last refill
+_REFILL_SHARE = 0.7  # of the number after the last refill
 _MIN_CORRELATION = 0.8
 _GUIDED_LEVELS = 3  # with wheels or an IMU; coarser ones would only confuse a repeating pattern
 _CORNER_BORDER = 8
@@ -28,6 +28,7 @@ _MAX_GROWTH = 1.6
 _WELL_TRACKED_SHARE = 0.6
 _OVERRULING_RATIO = 1.5  # more inliers than agree with the prediction; fewer may be someone walking by
 _DOUBTED_PRIOR = 1e-3
+_SCHEDULE = ((40.0, np.inf), (8.0, np.inf), (3.0, 4 * INLIER_CHI2), (2.0, INLIER_CHI2))
 _AMPLE_TRACKS = 40
 _SURVIVING_SHARE = 0.1
 
@@ -101,7 +102,7 @@ class PatchTracker:
         if has_scale:
             self.tracks = self.tracks.triangulated(odom_from_camera, self.lens)
         wanted = _WANTED if has_scale else _CORNERS_A_TRACK * _WANTED
-        if len(self.tracks) < max(_REFILL_SHARE * self._refilled_to, wanted / 2):
+        if len(self.tracks) < max(_REFILL_SHARE * self._refilled_to, wanted / 3):
             self._refill(frame, wanted)
 
     def adopt(self, seeds: DepthSeeds, pyramid: Pyramid, odom_from_camera: Transform, had_scale: bool) -> None:
@@ -134,7 +135,7 @@ class PatchTracker:
         sigmas[:, 2] = np.where(inverse_depths > 0, self.lens.inverse_depth_sigma, np.inf)
         observations = tracks.positions, tracks.covariances, measured, sigmas, self.lens.intrinsics
 
-        estimate, chi2 = refine_pose(prior.map_from_camera, prior, observations, FROM_AFAR[1:] + FROM_NEAR[-1:])
+        estimate, chi2 = refine_pose(prior.map_from_camera, prior, observations, _SCHEDULE)
         agrees: Bools = chi2 <= INLIER_CHI2
         if agrees.sum() < _WELL_TRACKED_SHARE * len(tracks):  # the wheels may be slipping, or miswired
             doubted = prior._replace(information=_DOUBTED_PRIOR * prior.information)

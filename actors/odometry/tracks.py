@@ -38,7 +38,17 @@ class Tracks(Table, frozen=True):
         sigmas = np.where(is_measured, seeds.sigmas, _UNKNOWN_SIGMA)
         origins = np.tile(odom_from_camera[:3, 3], (len(pixels), 1))
         rays = lens.rays(pixels) @ odom_from_camera[:3, :3].T
-        return cls(first_id + np.arange(len(seeds)), seeds.raw_pixels, pixels, origins, rays, inverse_depths, sigmas, inverse_depths, sigmas)
+        return cls(
+            first_id + np.arange(len(seeds)),
+            seeds.raw_pixels,
+            pixels,
+            origins,
+            rays,
+            inverse_depths,
+            sigmas,
+            inverse_depths,
+            sigmas,
+        )
 
     @classmethod
     def none(cls) -> "Tracks":

@@ -149,6 +149,7 @@ def _situation(
         angles=pose.angles,
         standing=pose.is_stationary,
         position_sigma_m=pose.position_sigma_m,
+        unsure=pose.doubt is not Doubt.NONE,
         tracked_points=pose.tracked_points,
         landmarks=local_map.landmarks,
         sightings=local_map.sightings,

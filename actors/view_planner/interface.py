@@ -83,7 +83,9 @@ class Situation(FrozenStruct, frozen=True):
     route: FloatMatrix | None = None  # on a repeat: x, y and heading in the map, every quarter second from now
     scan: FloatMatrix | None = None  # the lidar's hits, in the base's frame
     tracked_points: FloatMatrix | None = None  # in the map: the texture that visual odometry follows, mapped or not
-    position_sigma_m: float = 0.0  # of the base in the map; always given
+    # These two are always given.
+    position_sigma_m: float = 0.0  # of the base in the map
+    unsure: bool = False  # what is in view contradicts odometry, so a look elsewhere would help
 
     def with_only(self, needs: Collection[str]) -> "Situation":
         blanks: dict[str, Any] = {"landmarks": _NOTHING.landmarks, "sightings": _NOTHING.sightings}

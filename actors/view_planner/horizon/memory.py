@@ -19,6 +19,7 @@ _MAX_YIELD = 3.0  # the detector spends all its features on a lone texture, whic
 _PROOF = 3.0  # recent matches that show a voxel's texture to be still there
 _SIGMAS_M = [0.15, 0.3]
 _TRACK_WORTHS = [2.0, 0.5]
+_UNSURE_TRACK_WORTH = 0.8
 # Where nothing says otherwise.
 _WALL_M = 3.0
 _CEILING_M = 2.6
@@ -47,6 +48,8 @@ def track_worth(situation: Situation) -> float:
     """In matches. Texture that the map does not know serves a repeat nearly as well, until the pose grows uncertain."""
     if situation.teaching:
         return 0.0
+    if situation.unsure:
+        return _UNSURE_TRACK_WORTH
     return float(np.interp(situation.position_sigma_m, _SIGMAS_M, _TRACK_WORTHS))
 
 
