@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.devices import Velocity
+from drivers.sim.imperfections import Imperfections, OdometryErrors
 from drivers.sim.scene import Scene
 from vision.arrays import Floats, Transform
 from vision.mount import Angles, Mount
-from vision.poses import from_planar
+from vision.poses import from_planar, from_vector
 
 COMMAND_DELAY_S = 0.06
 COMMAND_TIMEOUT_S = 0.5  # the base stops itself when commands stop
@@ -25,6 +26,8 @@ _SLIP_MEMORY_S = 0.5
 _VEER_SIGMA = 0.02  # radians a metre that the wheels do not notice
 _HEAD_LAG_S = 0.06
 _HEAD_TOP_RATE = math.radians(60)
+_FULL_VIBRATION_MPS = 0.5
+_HALF_TRACK_M = 0.2
 TICK_S = 0.01
 _TICKS_PER_STRIDE = 5
 _FAR_M = 0.3  # with more room than this, nothing can be touched within one stride
@@ -41,29 +44,43 @@ class BaseFaults(NamedTuple):
 class Body:
     """Integrates only when asked, up to the time that it is asked about."""
 
-    def __init__(self, scene: Scene, start: Floats, radius: float, mount: Mount, random: np.random.Generator) -> None:
+    def __init__(
+        self,
+        scene: Scene,
+        start: Floats,
+        radius: float,
+        mount: Mount,
+        errors: Imperfections,
+        random: np.random.Generator,
+    ) -> None:
         self._scene = scene
         self._radius = radius
-        self._mount = mount
+        self._mount = errors.head.true_mount(mount)
+        self._errors = errors
         self._random = random
+        (self._delaying,) = random.spawn(1)
         self.time = 0.0
         self.pose = np.array(start, float)  # x, y, heading
         self.velocity = self.commanded = Velocity()
         self.odometry = np.zeros(3)
-        self.head = self.head_rates = self._head_goal = Angles()
+        self.head = self._head_goal = Angles()
+        self._aim = Angles()  # past the gears' play; `head` is on the motors' side, as the encoders are
+        self._aim_rates = Angles()
         self.collisions = 0
         self.faults = BaseFaults()
         self._commands = deque([(-math.inf, Velocity())])
         self._wheels = Velocity()
         self._slip = np.zeros(3)  # forward, turning and veering, in standard deviations
-        self._odometry_scale = 1 + ODOMETRY_SCALE_ERROR * random.choice([-1, 1])
+        scale = 1 + ODOMETRY_SCALE_ERROR * random.choice([-1, 1])
+        self._odometry_errors = errors.odometry or OdometryErrors(scale, scale, 0.0)
         self._touching = False
         self._ticks = 0
         self._clear_until = 0.0
         self.on_tick: Callable[[], None] = lambda: None
 
     def drive(self, velocity: Velocity) -> None:
-        self._commands.append((self.time + COMMAND_DELAY_S, velocity))
+        delay_s = COMMAND_DELAY_S + self._errors.extra_delay_s + self._delaying.uniform(0, self._errors.delay_jitter_s)
+        self._commands.append((self.time + delay_s, velocity))
 
     def point(self, angles: Angles) -> None:
         self._head_goal = self._mount.clip(angles)
@@ -73,12 +90,31 @@ class Body:
 
     @property
     def world_from_camera(self) -> Transform:
-        return from_planar(*self.pose) @ self._mount.base_from_camera(self.head)
+        return self.world_from_camera_before(0.0)
+
+    def world_from_camera_before(self, seconds: float) -> Transform:
+        """Where the camera was a moment ago, going by its present rates."""
+        pose = _rolled(self.pose, self.velocity, -seconds)
+        aim = Angles(*(angle - rate * seconds for angle, rate in zip(self._aim, self._aim_rates, strict=True)))
+        steady = from_planar(*pose) @ self._mount.base_from_camera(aim)
+        if not self._errors.head.vibration:
+            return steady
+        return steady @ from_vector(np.array([0, 0, 0, *self._vibration(self.time - seconds)]))
 
     @property
     def camera_rates(self) -> Floats:
         """About the camera's own x and y axes."""
-        return np.array([self.head_rates.tilt, (self.head_rates.pan + self.velocity.turn) * math.cos(self.head.tilt)])
+        rates = self._aim_rates
+        shaking = (self._vibration(self.time) - self._vibration(self.time - TICK_S)) / TICK_S
+        steady = rates.tilt, (rates.pan + self.velocity.turn) * math.cos(self._aim.tilt)
+        return np.asarray(steady + shaking[:2])
+
+    def _vibration(self, time: float) -> Floats:
+        """The camera's turn about its own axes. Rolling wheels cause it, so a robot that stands is still."""
+        errors = self._errors.head
+        rolling_mps = abs(self._wheels.forward) + _HALF_TRACK_M * abs(self._wheels.turn)
+        amplitude = errors.vibration * min(rolling_mps / _FULL_VIBRATION_MPS, 1)
+        return np.asarray(amplitude * np.sin(math.tau * time * np.array(errors.vibration_hz)))
 
     def advance_to(self, time: float) -> None:
         while time - self.time > 1e-9:
@@ -97,9 +133,13 @@ class Body:
     def _turn_head(self, step: float) -> None:
         closing = 1 - math.exp(-step / _HEAD_LAG_S)
         lagged = Angles(*(now + closing * (goal - now) for now, goal in zip(self.head, self._head_goal, strict=True)))
-        before = self.head
         self.head = self.head.toward(lagged, _HEAD_TOP_RATE * step)
-        self.head_rates = Angles((self.head.pan - before.pan) / step, (self.head.tilt - before.tilt) / step)
+        play = self._errors.head.backlash / 2
+        aim = Angles(
+            *(min(max(now, motor - play), motor + play) for now, motor in zip(self._aim, self.head, strict=True))
+        )
+        self._aim_rates = Angles((aim.pan - self._aim.pan) / step, (aim.tilt - self._aim.tilt) / step)
+        self._aim = aim
 
     def _turn_wheels(self, step: float) -> None:
         while len(self._commands) > 1 and self._commands[1][0] <= self.time:
@@ -118,7 +158,9 @@ class Body:
         counted = self._wheels
         if self.faults.miswired_odometry:
             counted = Velocity(counted.forward / (gains.forward or 1), counted.turn / (gains.turn or 1))
-        self.odometry = _rolled(self.odometry, counted.scaled(self._odometry_scale), step)
+        errors = self._odometry_errors
+        turn = counted.turn * errors.turn_scale + counted.forward * errors.drift_per_m
+        self.odometry = _rolled(self.odometry, Velocity(counted.forward * errors.distance_scale, turn), step)
 
     def _move(self, step: float) -> None:
         kept = math.exp(-step / _SLIP_MEMORY_S)

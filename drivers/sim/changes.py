@@ -7,9 +7,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from drivers.sim.faces import cast_rays, faces_of, nearest_spots
+from drivers.sim.moves import as_point, with_lamps_moved, with_things_moved
 from drivers.sim.operator import Script
 from drivers.sim.settings import SimSettings
-from drivers.sim.world import Box, Person, Point, World
+from drivers.sim.world import Box, Person, World
 from vision.arrays import Floats
 
 Random = np.random.Generator
@@ -30,6 +31,11 @@ def changed(world: World, settings: SimSettings, random: Random) -> World:
         if rank >= removed
     ]
     world = replace(world, posters=tuple(posters))
+    for_lamps, for_things = random.spawn(2)  # so that each of these leaves the other's moves alone
+    if settings.lamps_moved:
+        world = with_lamps_moved(world, settings.lamps_moved, for_lamps)
+    if settings.things_moved:
+        world = with_things_moved(world, settings.things_moved, for_things)
     if settings.boxes:
         world = replace(world, boxes=(*world.boxes, *_Floor(world).boxes(settings.boxes, random)))
     if settings.people:
@@ -58,7 +64,7 @@ class _Floor:
             has_room = abs(passing) < 0.95 and min(map(self._room_at, way)) > _ROOM_M
             if len(taken) < count and has_room and all(abs(along - other) > _APART_M for other in taken):
                 taken.append(along)
-                at = _point(self._beside(along, left))
+                at = as_point(self._beside(along, left))
                 heading_deg = random.uniform(0, 90)
                 yield Box(at=at, size=(width, depth, height), heading_deg=heading_deg)
 
@@ -72,7 +78,7 @@ class _Floor:
             if count and reaches.min() > 0 and np.linalg.norm(self._route - ends[:, None], axis=2).min() > 0.6:
                 count -= 1
                 within_m = float(reaches[0] + random.uniform(0.3, 1.5))
-                yield Person(points=list(map(_point, ends)), speed_mps=random.uniform(0.5, 1.3), within_m=within_m)
+                yield Person(points=list(map(as_point, ends)), speed_mps=random.uniform(0.5, 1.3), within_m=within_m)
 
     def _beside(self, along: float, left: float) -> Floats:
         x, y, heading = self._script.pose_at(along)
@@ -80,7 +86,3 @@ class _Floor:
 
     def _room_at(self, spot: Floats) -> float:
         return float(np.linalg.norm(nearest_spots(self._starts - spot, self._spans), axis=1).min())
-
-
-def _point(at: Floats) -> Point:
-    return float(at[0]), float(at[1])

@@ -1,19 +1,27 @@
 """A world as textured rectangles."""
 
 import math
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.sim.world import Box, Lamp, Poster, World
+from drivers.sim.world import Box, Lamp, Movable, Poster, World, on_repeat
 from vision.arrays import FloatMatrix, Floats
 from vision.paths import distances_from
 
 _PROUD_M = 0.01  # how far posters, lamps and patches stand off their surface
 _MAX_POSTER_GAP_M = 0.5
+
+
+class Look(NamedTuple):
+    """What decides a procedural texture, beside its name and the world's seed."""
+
+    key: int
+    size: tuple[float, float]
 
 
 class Face(NamedTuple):
@@ -28,31 +36,62 @@ class Face(NamedTuple):
     until_s: float = math.inf
     edition: int = 0
     absorbs_lidar: bool = False
+    period_m: tuple[float, float] | None = None  # of the texture, across and down
+    borrowed_look: Look | None = None
+    brightness: float = 0.0  # of a lamp
+    one_sided: bool = False  # light from behind does not show on it
 
     @property
     def size(self) -> tuple[float, float]:
         return math.hypot(*self.right), math.hypot(*self.down)
+
+    @property
+    def look(self) -> Look:
+        """By its place, so that adding or removing one thing leaves the look of the others alone."""
+        place = np.rint(np.array(self[:3]) * 1000).astype(np.int64)
+        return self.borrowed_look or Look(zlib.crc32(place.tobytes()), self.size)
 
 
 def faces_of(world: World, phase: str) -> Iterator[Face]:
     corners = np.array([point for wall in world.walls for point in wall.points] + world.route.points)
     low = corners.min(axis=0) - 0.5
     high = corners.max(axis=0) + 0.5
-    yield _level((low + high) / 2, high - low, 0.0, world.floor)
+    floor = _level((low + high) / 2, high - low, 0.0, world.floor)
+    yield floor._replace(period_m=(world.floor_period_m, world.floor_period_m) if world.floor_period_m else None)
     yield _level((low + high) / 2, high - low, world.height_m, world.ceiling)
     for wall in world.walls:
+        period_m = (wall.period_m, world.height_m) if wall.period_m else None
         for start, end in pairwise(np.array(wall.points)):
             face = _upright(start, end, 0.0, world.height_m, wall.texture)
-            yield face._replace(solid=True, absorbs_lidar=wall.absorbs_lidar)
+            yield face._replace(solid=True, absorbs_lidar=wall.absorbs_lidar, period_m=period_m)
     for lamp in world.lamps:
-        yield lamp_face(lamp, world)
+        if lamp.during in ("always", phase):
+            yield from _placed(lamp, phase, lambda lamp: [lamp_face(lamp, world)])
     for order, patch in enumerate(world.patches):  # a later one lies on top
         yield _level(np.array(patch.at), np.array(patch.size), _PROUD_M * (1 - 0.5 / (1 + order)), patch.texture)
     for poster in world.posters:
-        yield hang(poster, world)
+        yield from _placed(poster, phase, lambda poster: [hang(poster, world)])
     for box in world.boxes:
         if box.during in ("always", phase):
-            yield from (face._replace(from_s=box.from_s, until_s=box.until_s) for face in box_faces(box))
+            for face in _placed(box, phase, box_faces):
+                yield face._replace(from_s=box.from_s, until_s=box.until_s)
+
+
+def _placed(thing: Movable, phase: str, build: Callable[[Movable], Iterable[Face]]) -> Iterator[Face]:
+    """A thing's faces where it is in this phase. It takes its look along when it is moved."""
+    now = on_repeat(thing) if phase == "repeat" else thing
+    for side, (taught, face) in enumerate(zip(build(thing), build(now), strict=True)):
+        look = taught.look
+        if thing.pattern:
+            width, height = (round(length, 3) for length in taught.size)
+            look = Look(zlib.crc32(f"{thing.pattern} {side}".encode()), (width, height))
+        yield face._replace(borrowed_look=look)
+
+
+def wall_segments(world: World) -> tuple[FloatMatrix, FloatMatrix]:
+    """Where each straight piece of wall starts, and its span."""
+    segments = np.array([pair for wall in world.walls for pair in pairwise(wall.points)])
+    return segments[:, 0], segments[:, 1] - segments[:, 0]
 
 
 def _level(centre: Floats, size: Floats, height: float, texture: str) -> Face:
@@ -64,9 +103,8 @@ def _upright(start: Floats, end: Floats, bottom: float, top: float, texture: str
 
 
 def hang(poster: Poster, world: World) -> Face:
-    segments = np.array([pair for wall in world.walls for pair in pairwise(wall.points)])
-    spans = segments[:, 1] - segments[:, 0]
-    offsets = nearest_spots(segments[:, 0] - poster.at, spans)
+    starts, spans = wall_segments(world)
+    offsets = nearest_spots(starts - poster.at, spans)
     gaps = np.linalg.norm(offsets, axis=1)
     wall = gaps.argmin()
     if gaps[wall] > _MAX_POSTER_GAP_M:
@@ -101,12 +139,14 @@ def box_faces(box: Box) -> Iterator[Face]:
     across = np.array([-sin, cos]) * box.size[1]
     first = box.at - (along + across) / 2
     for start, end in pairwise([first, first + along, first + along + across, first + across, first]):
-        yield _upright(start, end, 0.0, box.size[2], box.texture)._replace(solid=True, absorbs_lidar=box.absorbs_lidar)
+        side = _upright(start, end, 0.0, box.size[2], box.texture)
+        yield side._replace(solid=True, absorbs_lidar=box.absorbs_lidar, one_sided=True)
     yield Face(np.array([*first, box.size[2]]), np.array([*along, 0]), np.array([*across, 0]), box.texture)
 
 
 def lamp_face(lamp: Lamp, world: World) -> Face:
-    return _level(np.array(lamp.at), np.array(lamp.size), world.height_m - _PROUD_M, lamp.texture)
+    panel = _level(np.array(lamp.at), np.array(lamp.size), world.height_m - _PROUD_M, lamp.texture)
+    return panel._replace(brightness=lamp.brightness)
 
 
 def nearest_spots(starts: FloatMatrix, spans: FloatMatrix) -> FloatMatrix:

@@ -1,15 +1,16 @@
 """A world as it stands at each moment: painted rectangles for the camera, and their outline for lidar and bumper."""
 
-import zlib
+import math
 from pathlib import Path
 
 import numpy as np
 
 from drivers.errors import InputError
 from drivers.sim.faces import Face, cast_rays, faces_of, nearest_spots
+from drivers.sim.lighting import Lighting, light_map_size
 from drivers.sim.people import Walker
 from drivers.sim.raster import TextureAtlas
-from drivers.sim.textures import make_texture, texels_of
+from drivers.sim.textures import make_texture, texels_of, tiled
 from drivers.sim.world import World
 from vision.arrays import Bools, FloatMatrix, Floats, Image
 
@@ -28,10 +29,13 @@ class Scene:
         self.faces = list(faces_of(world, phase))
         self._fixed = np.array([face[:3] for face in self.faces])
         faces = self.faces + [face for walker in self._walkers for face in walker.faces]
-        if sum(texels_of(face.texture, *face.size) for face in faces) > MAX_TEXELS:
+        if sum(_texels(face, world) for face in faces) > MAX_TEXELS:
             raise InputError(f"its textures would take more than {MAX_TEXELS / 1e6:.0f} million pixels")
         self.rectangles = np.array([face[:3] for face in faces])  # replaced, never changed, so a thread may keep it
-        self.atlas = TextureAtlas([_paint(face, world.seed, folder) for face in faces])
+        textures = [_paint(face, world.seed, folder) for face in faces]
+        if world.lamp_light:
+            textures = list(map(Lighting(world, self.faces).lit, faces, textures))
+        self.atlas = TextureAtlas(textures)
         self._spans = np.array([(face.from_s, face.until_s) for face in faces])
         self._solid = np.array([face.solid for face in faces])
         self._absorbs_lidar = np.array([face.absorbs_lidar for face in faces])
@@ -65,10 +69,18 @@ class Scene:
         return standing[:, 0, :2] - origin, standing[:, 1, :2]
 
 
+def _texels(face: Face, world: World) -> float:
+    painted = texels_of(face.texture, *face.size)
+    return max(painted, math.prod(light_map_size(face))) if world.lamp_light else painted
+
+
 def _paint(face: Face, seed: int, folder: Path) -> Image:
-    # Seeded by place, so that adding or removing one thing leaves the look of the others alone.
-    place = zlib.crc32(np.rint(np.array(face[:3]) * 1000).astype(np.int64).tobytes())
-    width, height = face.size
-    texture = make_texture(face.texture, width, height, np.random.default_rng([seed, place, face.edition]), folder)
-    facing = np.abs(np.cross(face.right, face.down)) / (width * height)
+    look = face.look
+    random = np.random.default_rng([seed, look.key, face.edition])
+    if face.period_m and face.texture != "blank":
+        width, height = map(min, face.period_m, look.size)
+        texture = tiled(make_texture(face.texture, width, height, random, folder), (width, height), look.size)
+    else:
+        texture = make_texture(face.texture, *look.size, random, folder)
+    facing = np.abs(np.cross(face.right, face.down)) / math.prod(face.size)
     return np.asarray(texture * np.float32(np.square(facing) @ (0.86, 0.93, 1.0)), np.uint8)

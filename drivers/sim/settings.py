@@ -20,6 +20,11 @@ class SimSettings(Section, frozen=True):
     field_of_view_deg: Annotated[float, about("The camera's, from side to side.", 30, 120)] = 69.0
     baseline_m: Annotated[float, about("Between the two cameras of a stereo pair.", 0.02, 0.3)] = 0.09
     light: Annotated[float, about("Brightness of the scene.", 0.01, 2)] = 1.0
+    auto_exposure: Annotated[bool, about("The camera follows the scene's brightness: late, and with noise.")] = False
+    imperfect: Annotated[
+        bool, about("The robot has errors that nothing is told of: calibration, mount, delay, backlash, vibration.")
+    ] = False
+    robot_seed: Annotated[int, about("Decides those errors. -1: the seed does.", -1, 2**32 - 1)] = -1
     teach_speed_mps: Annotated[float, about("Top speed of the scripted operator.", 0.05, 3)] = 0.5
     start_at_m: Annotated[float, about("A repeat starts this far along the route.", 0, 100000)] = 0.0
     start_offset_m: Annotated[float, about("A repeat starts up to this far from there.", 0, 2)] = 0.2
@@ -28,6 +33,8 @@ class SimSettings(Section, frozen=True):
     repeat_light: Annotated[float, about("Brightness on a repeat, as a share of the teach's.", 0.01, 2)] = 1.0
     posters_removed: Annotated[float, about("The share of posters that are gone on a repeat.", 0, 1)] = 0.0
     posters_replaced: Annotated[float, about("The share that show another picture by then.", 0, 1)] = 0.0
+    lamps_moved: Annotated[float, about("The share of lamps that are elsewhere, and cast other light.", 0, 1)] = 0.0
+    things_moved: Annotated[float, about("The share of boxes and posters that are up to 1 m away.", 0, 1)] = 0.0
     people: Annotated[int, about("How many walk across or along the route on a repeat.", 0, 50)] = 0
     boxes: Annotated[int, about("How many stand on the route on a repeat, if there is room to pass.", 0, 50)] = 0
     lidar_rate_hz: Annotated[float, about("How often the lidar turns.", 2, 40)] = 10.0

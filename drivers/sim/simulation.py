@@ -15,6 +15,8 @@ from drivers.hardware.settings import to_radians
 from drivers.sim.body import BaseFaults, Body
 from drivers.sim.catalogue import open_world
 from drivers.sim.changes import changed
+from drivers.sim.exposure import AutoExposure, Exposure
+from drivers.sim.imperfections import Imperfections, draw_imperfections
 from drivers.sim.imu import IMU_MODEL, SimulatedImu
 from drivers.sim.operator import Script
 from drivers.sim.optics import Optics
@@ -44,7 +46,7 @@ class Simulation:
         repeating = phase == "repeat"
         (world, folder) = open_world(settings.world)
         random = np.random.default_rng([settings.seed, repeating])
-        placing, rolling, imaging, self.scanning, feeling, changing = random.spawn(6)
+        placing, rolling, imaging, self.scanning, feeling, changing, self._stamping = random.spawn(7)
         self.world = changed(world, settings, changing) if repeating else world
         try:
             self.scene = Scene(self.world, folder, phase)
@@ -55,14 +57,20 @@ class Simulation:
             mount, unit_turn=to_radians(settings.unit_turn_deg), camera_turn=to_radians(settings.camera_turn_deg)
         )
         self.settings = settings
+        errors = _imperfections_of(settings)
+        self._camera_errors = errors.camera
         focal = 320 / math.tan(math.radians(settings.field_of_view_deg) / 2)
-        self.lens = Lens(640, 480, focal, focal, 319.5, 239.5)
+        self.lens = Lens(640, 480, focal, focal, 319.5, 239.5)  # as the product is told
+        self._true_lens = errors.camera.true_lens(self.lens)
+        self._true_right_lens = errors.camera.true_right_lens(self.lens)
         self._course = world.route
         self._placing = placing
-        self.optics = Optics(self.lens, settings.light * (settings.repeat_light if repeating else 1), imaging)
+        light = settings.light * (settings.repeat_light if repeating else 1)
+        self.optics = Optics(self._true_lens, light, errors.camera.depth_scale, imaging)
+        self._auto_exposure = AutoExposure(light) if settings.auto_exposure else None
         self.sensor = sensor
-        self._left_from_right = from_planar(settings.baseline_m, 0, 0)
-        self.calibration = Calibration(self.lens, self.lens, self._left_from_right, IMU_MODEL)
+        self._left_from_right = from_planar(settings.baseline_m * errors.camera.baseline_scale, 0, 0)
+        self.calibration = Calibration(self.lens, self.lens, from_planar(settings.baseline_m, 0, 0), IMU_MODEL)
         start = (
             self.script.pose_at(settings.start_at_m) + _start_offset(settings, placing)
             if repeating
@@ -70,7 +78,7 @@ class Simulation:
         )
         if self.scene.clearance(0.0, self.script.pose_at(0)[:2]) < radius:
             raise InputError(f"{settings.world}: the route starts within the robot's radius of a wall or box")
-        self.body = Body(self.scene, start, radius, mount, rolling)
+        self.body = Body(self.scene, start, radius, mount, errors, rolling)
         self.body.faults = BaseFaults(
             Velocity(*settings.wheel_gains), settings.miswired_odometry, settings.second_controller_mps
         )
@@ -103,19 +111,25 @@ class Simulation:
         """As a person would: at about that pose."""
         self.body.pose = pose + _start_offset(self.settings, self._placing)
 
+    def stamp_lateness_s(self) -> float:
+        """How long before its stamp the next image is taken."""
+        errors = self._camera_errors
+        return errors.stamp_lag_s + self._stamping.uniform(0, errors.stamp_jitter_s)
+
     def photograph(
         self, stamp: float, number: int, world_from_camera: Transform, turn_rates: Floats, scene: Scene | None = None
     ) -> Frame:
         """A thread is given a copy of the `scene`, so that people stand still for it."""
         scene = scene or self.scene
         view = partial(render, scene.rectangles, scene.present(stamp), scene.atlas)
-        clean, inverse_depth = view(invert(world_from_camera), self.lens)
-        image, depth = self.optics.expose(clean, turn_rates, inverse_depth if self.sensor == "rgbd" else None)
+        clean, inverse_depth = view(invert(world_from_camera), self._true_lens)
+        exposure = self._auto_exposure.step(stamp, clean) if self._auto_exposure else Exposure()
+        image, depth = self.optics.expose(clean, turn_rates, exposure, inverse_depth if self.sensor == "rgbd" else None)
         if self.sensor in ("rgbd", "mono"):
             return Frame(stamp, number, image, depth)
-        clean, _ = view(invert(world_from_camera @ self._left_from_right), self.lens)
+        clean, _ = view(invert(world_from_camera @ self._left_from_right), self._true_right_lens)
         # The right camera is a sixteenth darker, as no two sensors are alike.
-        return Frame(stamp, number, image, right=self.optics.expose(clean - (clean >> 4), turn_rates)[0])
+        return Frame(stamp, number, image, right=self.optics.expose(clean - (clean >> 4), turn_rates, exposure)[0])
 
     def scan(self, stamp: float, pose: Floats, scene: Scene | None = None) -> Scan:
         angles = np.linspace(0, math.tau, _LIDAR_BEAMS, endpoint=False)
@@ -126,6 +140,12 @@ class Simulation:
         seen &= self.scanning.random(_LIDAR_BEAMS) > _LIDAR_DROPOUT
         seen &= np.minimum(angles, math.tau - angles) >= math.radians(self.settings.lidar_silent_deg / 2)
         return Scan(stamp, np.column_stack([np.cos(angles), np.sin(angles)])[seen] * ranges[seen, None], furthest_m)
+
+
+def _imperfections_of(settings: SimSettings) -> Imperfections:
+    if not settings.imperfect:
+        return Imperfections()
+    return draw_imperfections(settings.seed if settings.robot_seed < 0 else settings.robot_seed)
 
 
 def _start_offset(settings: SimSettings, random: np.random.Generator) -> Floats:
@@ -164,7 +184,8 @@ class _Camera(_Device):
         number = await self._rate.beat()
         body = self._body_now()
         self._simulation.on_ground_truth(body.time, from_planar(*body.pose))
-        shot = body.time, number, body.world_from_camera, body.camera_rates, copy(self._simulation.scene)
+        world_from_camera = body.world_from_camera_before(self._simulation.stamp_lateness_s())
+        shot = body.time, number, world_from_camera, body.camera_rates, copy(self._simulation.scene)
         return await self._clock.compute(partial(self._simulation.photograph, *shot), _RENDER_COST_S)
 
 

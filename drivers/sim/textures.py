@@ -25,8 +25,8 @@ def make_texture(name: str, width_m: float, height_m: float, random: Random, fol
         stains = random.normal(190, 2, (int(height_m / 2) + 2, int(width_m / 2) + 2))
         return np.asarray(cv2.resize(stains, None, fx=8, fy=8, interpolation=cv2.INTER_CUBIC), np.uint8)
     if name in _PAINTERS:
-        scale = min(_PIXELS_PER_M, _MAX_SIDE / max(width_m, height_m), (_MAX_PIXELS / (width_m * height_m)) ** 0.5)
-        canvas = np.full((max(2, round(height_m * scale)), max(2, round(width_m * scale))), 170, np.uint8)
+        scale = _pixels_per_m(width_m, height_m)
+        canvas = np.full(_pixels((height_m, width_m), scale), 170, np.uint8)
         _PAINTERS[name](canvas, scale, random)
         return canvas
     if Path(name).suffix or (folder / name).is_file():
@@ -34,6 +34,26 @@ def make_texture(name: str, width_m: float, height_m: float, random: Random, fol
         shrink = min(1, _MAX_SIDE / max(image.shape))
         return np.asarray(cv2.resize(image, None, fx=shrink, fy=shrink, interpolation=cv2.INTER_AREA), np.uint8)
     raise InputError(f"unknown texture {name!r}; {suggest(name, ['blank', *_PAINTERS])}")
+
+
+def tiled(tile: Image, tile_m: tuple[float, float], size_m: tuple[float, float]) -> Image:
+    """A texture of `size_m`, in which the tile repeats. Both sizes are width and height."""
+    scale = _pixels_per_m(*size_m)
+    tile_px = _pixels(tile_m, scale)
+    size_px = _pixels(size_m, scale)
+    fitted = cv2.resize(tile, tile_px, interpolation=cv2.INTER_AREA)
+    # A tile is seldom a whole number of pixels, and rounding it would make the period drift.
+    stretch = np.divide(size_px, size_m) * np.divide(tile_m, tile_px)
+    return np.asarray(cv2.warpAffine(fitted, np.eye(2, 3) * stretch[:, None], size_px, borderMode=cv2.BORDER_WRAP))
+
+
+def _pixels_per_m(width_m: float, height_m: float) -> float:
+    return float(min(_PIXELS_PER_M, _MAX_SIDE / max(width_m, height_m), (_MAX_PIXELS / (width_m * height_m)) ** 0.5))
+
+
+def _pixels(lengths_m: tuple[float, float], scale: float) -> tuple[int, int]:
+    first, second = (max(2, round(length * scale)) for length in lengths_m)
+    return first, second
 
 
 def texels_of(name: str, width_m: float, height_m: float) -> float:

@@ -2,9 +2,10 @@
 
 import math
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 import msgspec
+from msgspec.structs import replace
 
 from drivers.formats.schema import Section, about
 
@@ -15,6 +16,8 @@ Length = Annotated[float, about("metres", 0.01, 100)]
 Seconds = Annotated[float, about("seconds since the run began", 0, 1e9)]
 Point = tuple[Coordinate, Coordinate]
 During = Literal["always", "teach", "repeat"]
+Pattern = Annotated[str, about("things of one pattern, texture and size look the same")]
+Period = Annotated[float, about("the texture repeats after this many metres", 0.1, 100)]
 _FEW = msgspec.Meta(max_length=MAX_ITEMS)
 Polyline = Annotated[list[Point], msgspec.Meta(min_length=2, max_length=MAX_ITEMS)]
 
@@ -48,6 +51,7 @@ class Wall(Section, frozen=True):
     points: Polyline
     texture: str = "blank"
     absorbs_lidar: bool = False
+    period_m: Period | None = None
 
     def __post_init__(self) -> None:
         _check_distinct(self.points)
@@ -61,14 +65,20 @@ class Poster(Section, frozen=True):
     height_m: Length = 1.2
     texture: str = "art"
     edition: Annotated[int, about("another number gives another picture", 0, 2**32 - 1)] = 0
+    pattern: Pattern = ""
+    moved_to: Point | None = None
 
 
 class Lamp(Section, frozen=True):
-    """A textured panel on the ceiling."""
+    """A textured panel on the ceiling, which gives light if the world has `lamp_light`."""
 
     at: Point
     size: tuple[Length, Length] = (1.2, 0.6)
     texture: str = "lamp"
+    pattern: Pattern = ""
+    brightness: Annotated[float, about("1 is a usual one", 0.01, 100)] = 1.0
+    during: During = "always"
+    moved_to: Point | None = None
 
 
 class BarePatch(Section, frozen=True):
@@ -90,6 +100,9 @@ class Box(Section, frozen=True):
     during: During = "always"
     from_s: Seconds = 0.0
     until_s: Seconds = math.inf
+    pattern: Pattern = ""
+    moved_to: Point | None = None
+    turned_deg: Annotated[float, about("by the repeat", -360, 360)] = 0.0
 
 
 class Person(Section, frozen=True):
@@ -119,6 +132,21 @@ class World(Section, frozen=True):
     height_m: Annotated[float, about("of the ceiling", 1.5, 30)] = 2.6
     seed: Annotated[int, about("of the procedural textures", 0, 2**32 - 1)] = 0
     extends: Annotated[str, about("a built-in world that this one adds to")] = ""
+    floor_period_m: Period | None = None
+    lamp_light: Annotated[float, about("the share of the light that comes from the lamps; the rest is even", 0, 1)] = (
+        0.0
+    )
+
+
+Movable = TypeVar("Movable", Poster, Lamp, Box)
+
+
+def on_repeat(thing: Movable) -> Movable:
+    """The thing where it is by the repeat."""
+    moved = replace(thing, at=thing.moved_to or thing.at, moved_to=None)
+    if isinstance(moved, Box):
+        return replace(moved, heading_deg=moved.heading_deg + moved.turned_deg, turned_deg=0.0)
+    return moved
 
 
 def _check_distinct(points: list[Point]) -> None:
