@@ -1,6 +1,6 @@
 """Put the robot down anywhere along a taught route, and see how soon it finds its place, and whether rightly.
 
-The tracker, the map, the head's sweep and FLAF run as on a repeat. Truth only does the scoring.
+Odometry, the localiser, the map, the head's sweep and FLAF run as on a repeat. Truth only does the scoring.
 """
 
 import argparse
@@ -9,12 +9,13 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from actors.odometry.tracker import Tracker
 from msgspec.structs import replace
 
 from actors.frontend import FeatureFrontend
+from actors.localiser.localiser import Localiser
 from actors.mapper.map_server import MapServer
-from actors.messages import RelocalisationQuery, Tracking
+from actors.messages import Doubt, Tracking
+from actors.odometry.odometry import VisualOdometry
 from actors.odometry.synced_sensors import SyncedSensors
 from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.greedy import Flaf
@@ -27,6 +28,7 @@ from maps.relocalisation import is_convincing
 from maps.store import MapStore
 from maps.stored import read_map
 from runtime.config import load_config
+from runtime.graph.stepwise import StepwiseTracker
 from vision.arrays import Floats, Transform
 from vision.locating import guess, locate_near
 from vision.mount import Angles
@@ -63,10 +65,12 @@ class Starts:
         row = int(np.searchsorted(along, share * along[-1]))
         world_from_base = from_planar(*self._taught[row] + offset)
         map_from_base = self._trail.poses[row] @ invert(from_planar(*self._taught[row])) @ world_from_base
-        tracker = Tracker(self._config.tracker, self._frontend, teaching=False, wheeled=True)
+        settings = self._config.tracker
+        odometry = VisualOdometry(settings, self._frontend, teaching=False, wheeled=True)
+        localiser = Localiser(settings, self._frontend, self._trail, wheeled=True, can_look_around=True)
+        tracker = StepwiseTracker(odometry, localiser, self._map_server)
         angles = Angles()
         sweep = Sweep(0, Angles(), self._mount)
-        local_map = None
         in_view_at = math.inf
         for number in range(round(self._config.mission.lost_timeout_s * FRAME_RATE_HZ)):
             stamp = number / FRAME_RATE_HZ
@@ -74,18 +78,13 @@ class Starts:
             frame = self._simulation.photograph(stamp, number, world_from_base @ base_from_camera, np.zeros(2))
             if stamp < in_view_at and self._shows_the_map(frame, row, map_from_base @ base_from_camera):
                 in_view_at = stamp
-            pose, requests = tracker.step(frame, SyncedSensors(angles, base_from_camera, None), local_map)
-            for request in requests:
-                served = self._map_server.step(request)
-                local_map = served.local_map or local_map
-                if isinstance(request, RelocalisationQuery) and served.place:
-                    pose, _ = tracker.resume(served.place.map_from_camera, local_map)
+            pose = tracker.step(frame, SyncedSensors(angles, base_from_camera, None, is_stationary=True))
             if pose.tracking is Tracking.TRACKING:
                 distance, angle = separation(pose.map_from_base, map_from_base)
                 return "right" if distance < _WRONG_M and angle < _WRONG_RAD else "wrong", max(0.0, stamp - in_view_at)
-            if pose.tracking is Tracking.CONFIRMING and local_map:
+            if pose.tracking is Tracking.CONFIRMING and pose.doubt is Doubt.NONE and tracker.local_map:
                 place = {"map_from_camera": pose.map_from_camera, "map_from_base": pose.map_from_base, "angles": angles}
-                goal = Flaf().plan(replace(self._rig, landmarks=local_map.landmarks, **place))
+                goal = Flaf().plan(replace(self._rig, landmarks=tracker.local_map.landmarks, **place))
             else:
                 goal = sweep.step(stamp, angles)
             angles = angles.toward(goal or angles, math.radians(self._config.ptu.step_deg))

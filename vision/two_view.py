@@ -16,7 +16,7 @@ from vision.triangulation import Triangulated, triangulate
 MIN_POINTS = 50
 NOMINAL_DEPTH = 3.0  # of the scene, where nothing gives the scale
 _MIN_PARALLAX = math.radians(1.0)
-_MIN_DEEP_POINTS = 30  # that have it
+_MIN_DEEP_POINTS = 25  # that have it
 _MIN_TURN_FREE_PARALLAX = math.radians(0.5)  # less is a turning camera with a rolling shutter, or noise
 _TELLING_QUANTILE = 0.8
 _RANSAC_PX = 1.0

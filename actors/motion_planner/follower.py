@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from actors.command_odometry import Planar
-from actors.messages import PREDICTION_STEP_S, Phase, Pose
+from actors.messages import PREDICTION_STEP_S, UNCERTAINTY_SIGMAS, Doubt, Phase, Pose, Tracking
 from actors.motion_planner.reference import Offset, advance, join, offset_from, prefer_next_lap
 from actors.motion_planner.reference_path import STATIONS, ReferencePath
 from actors.motion_planner.settings import DriveSettings
@@ -73,7 +73,7 @@ class Follower:
             pace = max(min(float(self._paces[self._row]), stopping), _CREEP_MPS)
             return self._path_ahead(here, last, pace, self._steer(offset, pace, moving))
         if last == len(self._route.poses) - 1:
-            return self._finish(here, moving)
+            return self._finish(here, _doubt_m(pose), moving)
         if not any(moving):
             self._row = last + 1
         return Phase.DRIVING
@@ -109,11 +109,11 @@ class Follower:
         is_near = math.hypot(offset.ahead, offset.left) <= settings.goal_tolerance_m
         return is_near and abs(offset.heading) <= math.radians(settings.goal_tolerance_deg)
 
-    def _finish(self, here: Planar, moving: Velocity) -> ReferencePath | Phase:
+    def _finish(self, here: Planar, doubt_m: float, moving: Velocity) -> ReferencePath | Phase:
         """The route is used up. A wrong heading can be mended on the spot, and a wrong position cannot."""
         last = len(self._route.poses) - 1
         offset = offset_from(self._route, last, here)
-        self.goal_error_m = math.hypot(offset.ahead, offset.left)
+        self.goal_error_m = math.hypot(offset.ahead, offset.left) + doubt_m
         if self.goal_error_m > self._settings.goal_tolerance_m:
             return Phase.DRIVING if any(moving) else Phase.OFF_GOAL
 
@@ -156,6 +156,13 @@ class Follower:
         row = self._row
         past = offset.ahead * route.advances[row] + TURN_LEVER_M**2 * offset.heading * route.turns[row]
         return float((last - row) * SPACING_M - past)
+
+
+def _doubt_m(pose: Pose) -> float:
+    """How wrong the pose may be, where no recent map fix says that it is not."""
+    if pose.doubt is Doubt.INTERRUPTED:
+        return math.inf
+    return 0.0 if pose.tracking is Tracking.TRACKING else UNCERTAINTY_SIGMAS * pose.position_sigma_m
 
 
 def _pace_limits(route: Route, settings: DriveSettings) -> Floats:

@@ -26,6 +26,7 @@ _REJOINED_M = 0.03
 _REJOINED_RAD = math.radians(6)
 _MAX_COMPROMISE = math.radians(25)  # between the goal and the best free arc; beyond it, turn in place
 _TURN_ACCELERATION = 1.0
+_TURN_BRAKING = 3.0
 _MAX_STEP_S = 0.1
 _CLEARANCE_SLACK_M = 0.1
 _ARC_SLACK_M = 0.01  # so that the gate never refuses an arc for rounding
@@ -134,7 +135,9 @@ class MotionPlanner:
         """Slow along the same arc until speed, turn rate and their growth are all within limits."""
         top = self._settings.top
         speed = min(top.forward, abs(moving.forward) + self._settings.acceleration_mps2 * elapsed)
-        return wanted.within(Velocity(speed, min(top.turn, abs(moving.turn) + _TURN_ACCELERATION * elapsed)))
+        limited = wanted.within(Velocity(speed, min(top.turn, abs(moving.turn) + _TURN_ACCELERATION * elapsed)))
+        change = _TURN_BRAKING * elapsed  # a correction of the pose must not jerk the base round
+        return limited._replace(turn=min(max(limited.turn, moving.turn - change), moving.turn + change))
 
     def _command(self, phase: Phase, velocity: Velocity = Velocity(), trajectory: FloatMatrix = NO_POINTS) -> Command:
         shown = trajectory if self._side else NO_POINTS

@@ -29,8 +29,9 @@ _SEARCH_PERIOD_S = 0.19  # on a robot, which would otherwise spend a whole core 
 _KEYFRAME_PARALLAX = 0.08  # travel over the scene's depth
 _MONOCULAR_KEYFRAME_PARALLAX = 0.04  # its landmarks take two keyframes to make
 _KEYFRAME_TURN = math.radians(8)
+_WEAK_TRACKS = 30
 _MIN_DEPTHS = 6  # that carry one camera's scale
-_NO_PARALLAX = math.radians(0.3)
+_NO_PARALLAX = math.radians(1)  # too little to start a map from
 _TURNING_S = 0.35
 _MAX_EARLY_SAMPLES = 5000
 _EARLY_STEP_M = 0.01
@@ -68,6 +69,7 @@ class VisualOdometry:
         self._drift = drift.Drift()
         self._fusion = Fusion(settings)
         self._has_scale = False
+        self._is_weak = False
         self._turning_since: float | None = None
         self._link = Link.NONE
         self._weakest_link = Link.NONE  # since the last keyframe
@@ -79,7 +81,8 @@ class VisualOdometry:
 
     @property
     def is_lost(self) -> bool:
-        return not self._fusion.tracking(self._frame.stamp).is_visual
+        """Or nearly: so few patches were found that the pose is rough."""
+        return self._is_weak or not self._fusion.tracking(self._frame.stamp).is_visual
 
     def track(self, frame: Frame, sensors: SyncedSensors) -> None:
         self._frame = frame
@@ -98,6 +101,7 @@ class VisualOdometry:
             self._link = Link.VISUAL
         else:
             self._link = motion.coast()
+        self._is_weak = self._patches.tracks.has_depth.sum() < _WEAK_TRACKS
         self._patches.settle(frame, motion.odom_from_camera, self._has_scale)
 
         distance, angle = separation(base_before, motion.odom_from_base)
@@ -214,6 +218,8 @@ class VisualOdometry:
         if tracking is Tracking.SEARCHING and self._wheeled:
             return elapsed_s >= _SEARCH_PERIOD_S
         if tracking not in (Tracking.TRACKING, Tracking.ODOMETRY) or elapsed_s >= _KEYFRAME_PERIOD_S:
+            return True
+        if self._is_weak and not self._wheeled:
             return True
         if elapsed_s < _SHORTEST_PERIOD_S:
             return False
