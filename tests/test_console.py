@@ -18,7 +18,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from drivers.devices import Velocity
 from drivers.operators.teleop_input import TeleopInput
-from runtime.console import auth as door_module
+from runtime.console import auth as auth_module
 from runtime.console.auth import ConsoleAuth
 from runtime.console.pad import Pad
 from runtime.console.view import ConsoleView
@@ -120,7 +120,7 @@ def test_the_headline_tells_motion_from_speed_and_warns_of_a_base_that_is_not_ou
 
 
 def test_an_error_in_the_console_costs_a_teach_nothing(cli, monkeypatch, tmp_path):
-    doors = []
+    urls = []
     gathered = []
     real_gather = ConsoleView.gather
 
@@ -131,20 +131,20 @@ def test_an_error_in_the_console_costs_a_teach_nothing(cli, monkeypatch, tmp_pat
         return real_gather(view)
 
     async def watch():
-        async with aiohttp.ClientSession() as session, session.ws_connect(doors[0].replace("/?", "/live?")) as live:
+        async with aiohttp.ClientSession() as session, session.ws_connect(urls[0].replace("/?", "/live?")) as live:
             await live.send_json({"type": "ready"})
             return [message.json()["type"] async for message in live]
 
     def browse():
-        wait_until(lambda: doors)
+        wait_until(lambda: urls)
         return asyncio.run(watch())
 
-    def note_door(*parts):
-        doors.append((auth := ConsoleAuth(*parts)).url)
+    def note_url(*parts):
+        urls.append((auth := ConsoleAuth(*parts)).url)
         return auth
 
     monkeypatch.setattr(ConsoleView, "gather", gather)
-    monkeypatch.setattr(door_module, "Door", note_door)
+    monkeypatch.setattr(auth_module, "ConsoleAuth", note_url)
     with ThreadPoolExecutor() as pool:
         heard = pool.submit(browse)
         done = cli("teach", "--fast", "--world", STUDIO, "--console", "--set=teach.operator=script", "--out", "run")

@@ -116,7 +116,7 @@ def test_missing_devices_are_all_named_before_anything_is_compiled(cli, tmp_path
         (["teach", "--set", "ptu.driver=iqr"], "camera.driver is still sim"),
         (["teach", "--config", HOBBY, "--set", "lidar.driver=ld6"], "did you mean ld06"),
         (["teach", "--config", HOBBY, "--set", "base.driver=nowhere:Base"], "ModuleNotFoundError"),
-        (["teach", "--config", HOBBY, "--fast"], "for the simulator"),
+        (["teach", "--config", HOBBY, "--fast"], "is for a simulator"),
         (["demo", "--config", HOBBY], "runs in the simulator"),
         (["emulate"], "no real devices"),
     ],

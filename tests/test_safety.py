@@ -1,6 +1,7 @@
 """The gate."""
 
 import math
+from functools import partial
 
 import anyio
 import numpy as np
@@ -14,7 +15,8 @@ from drivers.devices import Scan, Velocity
 from drivers.sim.faces import cast_rays
 from runtime.config import Config
 from runtime.graph import topics
-from runtime.graph.start import safety_gate
+from runtime.graph.actors import named
+from runtime.graph.start import gate_for
 from tests.helpers import command, pose_at, simulate, studio_with
 
 DEGREES = np.arange(-179.5, 180)
@@ -170,7 +172,8 @@ def run_gate(news_at):
                 sent.append((clock.now(), velocity.forward))
 
         async with anyio.create_task_group() as tasks:
-            tasks.start_soon(safety_gate(Base(), Config(), bus, clock))
+            ports = named("safety gate").ports(bus)
+            tasks.start_soon(partial(gate_for, Base(), Config(), clock, **ports))
             while (now := clock.now()) < 2:
                 usual = {
                     topics.POSES: pose_at(stamp=now),

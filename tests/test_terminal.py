@@ -18,7 +18,7 @@ from runtime.core.bus import Bus
 from runtime.core.clocks import RealClock
 from runtime.graph import topics
 from runtime.session.platforms import BuiltInSimulator
-from tests.helpers import ROOT, SLOW_TEACH, STUDIO, wait_until
+from tests.helpers import ROOT, SHORT_WORLD, SLOW_TEACH, STUDIO, wait_until
 
 
 @pytest.fixture
@@ -88,11 +88,11 @@ def test_a_blocked_stream_keeps_its_newest_lines_and_counts_the_rest(full_pipe):
 def test_the_library_prints_nothing_by_itself():
     script = """
 from actors.messages import Event
-from runtime.core import bus
+from runtime.core.bus import Bus
 from runtime.core import clocks
 from runtime.runlog import progress
 from runtime.graph import topics
-bus = channels.Bus(clocks.RealClock())
+bus = Bus(clocks.RealClock())
 bus[topics.EVENTS].tap(lambda event: 1 / 0)
 with progress.log_progress("teach", bus):
     bus[topics.EVENTS].publish(Event(0, "news"))
@@ -123,7 +123,7 @@ def test_an_error_outside_the_actors_still_leaves_the_map_and_the_summary(cli, t
 
     monkeypatch.setattr(BuiltInSimulator, "open", fail_to_close)
     with pytest.raises(ZeroDivisionError):
-        cli("teach", "--fast", "--world", ROOT / "tests/format_1/world.toml", "--map", "short", "--out", "run")
+        cli("teach", "--fast", "--world", SHORT_WORLD, "--map", "short", "--out", "run")
     assert json.loads((tmp_path / "run/summary.json").read_text())["reason"] == "the run failed: in closing"
     assert "ZeroDivisionError" in (tmp_path / "run/errors.log").read_text()
     assert cli("maps", "info", "short").json["length_m"] > 0.8
