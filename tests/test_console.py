@@ -139,12 +139,12 @@ def test_an_error_in_the_console_costs_a_teach_nothing(cli, monkeypatch, tmp_pat
         wait_until(lambda: urls)
         return asyncio.run(watch())
 
-    def note_url(*parts):
-        urls.append((auth := ConsoleAuth(*parts)).url)
-        return auth
+    class NotedAuth(ConsoleAuth):
+        def __init__(self, *parts):
+            urls.append(self.url)
 
     monkeypatch.setattr(ConsoleView, "gather", gather)
-    monkeypatch.setattr(auth_module, "ConsoleAuth", note_url)
+    monkeypatch.setattr(auth_module, "ConsoleAuth", NotedAuth)
     with ThreadPoolExecutor() as pool:
         heard = pool.submit(browse)
         done = cli("teach", "--fast", "--world", STUDIO, "--console", "--set=teach.operator=script", "--out", "run")
