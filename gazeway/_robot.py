@@ -13,7 +13,7 @@ from anyio.streams.buffered import BufferedByteReceiveStream
 from drivers.errors import InputError
 from drivers.formats import wire
 from drivers.formats.schema import suggest
-from gazeway._runs import PathLike, Settings, Summary, path_of, prepare_repeat, prepare_teach, with_typed_errors
+from gazeway._runs import PathLike, Settings, Summary, path_of, prepare_repeat, prepare_teach, typed_errors
 from runtime.control.client import RefusedError, ask_robot, find_robot, is_listening, socket_path
 from runtime.graph import topics
 
@@ -145,8 +145,8 @@ async def connect(
         raise InputError(f"command must be 'repeat' or 'teach', not {command!r:.60}")
     folder = path_of("data" if data_dir is None else data_dir, "data_dir")
     if map is None and command == "repeat":
-        if config or settings or out:
-            raise InputError("config, settings and out are for starting a robot; name its map too")
+        if config or settings or out or overwrite:
+            raise InputError("config, settings, out and overwrite are for starting a robot; name its map too")
         robot = Robot(folder if data_dir else await anyio.to_thread.run_sync(find_robot, folder), None)
         await robot._await_start()
         yield robot
@@ -159,13 +159,25 @@ async def connect(
     prepared = await anyio.to_thread.run_sync(prepare)  # it imports the runtime, which takes a while
     from runtime.session.stopping import EmbeddedRun
 
-    run = EmbeddedRun(partial(with_typed_errors, prepared))
+    run = EmbeddedRun(typed_errors()(prepared))
     robot = Robot(folder, run)
     try:
         await robot._await_start()
         yield robot
     finally:
         run.stop("stopped by its caller")
-        with anyio.CancelScope(shield=True):
-            await anyio.to_thread.run_sync(run.result.exception)
+        await _await_end(run)
     run.result.result()  # a bug in the run must not go unseen
+
+
+async def _await_end(run: "EmbeddedRun[Summary]") -> None:
+    """A cancellation is put off until then. anyio's shield does not hold against asyncio's own `Task.cancel`."""
+    cancellation: BaseException | None = None
+    with anyio.CancelScope(shield=True):
+        while not run.result.done():
+            try:
+                await anyio.sleep(_POLL_S)
+            except anyio.get_cancelled_exc_class() as error:
+                cancellation = error
+    if cancellation:
+        raise cancellation

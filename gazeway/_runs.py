@@ -4,7 +4,8 @@ The runtime is imported only when one starts, so that a planner or a driver whic
 """
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -100,10 +101,11 @@ def prepare_repeat(
 
 
 def path_of(value: PathLike, argument: str) -> Path:
-    try:
-        return Path(value).expanduser()
-    except TypeError:
-        raise InputError(f"{argument} must be a path, not {value!r:.60}") from None
+    with suppress(TypeError, RuntimeError):  # the second is for the home of a user that there is not
+        path = Path(value).expanduser()
+        if "\0" not in str(path):
+            return path
+    raise InputError(f"{argument} must be a path, not {value!r:.60}")
 
 
 def _name_of(map: object) -> str:
@@ -120,17 +122,18 @@ def _request(
     from runtime.session.request import RunRequest
 
     file = None if config is None else path_of(config, "config")
-    loaded = load_config(
-        file, flags={} if settings is None else settings, origin="command line" if owns_process() else "settings"
-    )
     folder = None if out is None else path_of(out, "out")
-    return RunRequest.of(command, loaded, path_of(data_dir, "data_dir"), folder)
+    origin = "command line" if owns_process() else "settings"
+    with typed_errors():
+        loaded = load_config(file, flags={} if settings is None else settings, origin=origin)
+        return RunRequest.of(command, loaded, path_of(data_dir, "data_dir"), folder)
 
 
-def with_typed_errors(command: Callable[[], Summary]) -> Summary:
-    """A folder that cannot be written is bad input like any other."""
+@contextmanager
+def typed_errors() -> Iterator[None]:
+    """A folder that cannot be written is bad input like any other. It serves as a decorator too."""
     try:
-        return command()
+        yield
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}" if error.filename else str(error)) from error
 
@@ -138,4 +141,4 @@ def with_typed_errors(command: Callable[[], Summary]) -> Summary:
 def _blocking(command: Callable[[], Summary]) -> Summary:
     from runtime.session.stopping import run_to_the_end
 
-    return run_to_the_end(lambda: with_typed_errors(command))
+    return run_to_the_end(typed_errors()(command))

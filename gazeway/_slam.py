@@ -19,7 +19,7 @@ from drivers.calibration.fitting import fit_calibration
 from drivers.calibration.reading import read_calibration
 from drivers.devices import Frame
 from drivers.errors import InputError
-from gazeway._runs import PathLike, path_of
+from gazeway._runs import PathLike, path_of, typed_errors
 from maps.errors import MapError
 from maps.file import MapInfo, ScaleSource
 from maps.keyframes import LocalMap
@@ -52,7 +52,10 @@ class Slam:
         if isinstance(calibration_file, Calibration):
             self._calibration = calibration_file
         else:
-            self._calibration = read_calibration(path_of(calibration_file, "calibration_file"))
+            with typed_errors():
+                self._calibration = read_calibration(path_of(calibration_file, "calibration_file"))
+        if not self._calibration.lens.is_plausible:
+            raise InputError(f"the calibration is not that of a real lens: {self._calibration.lens}")
         self._loaded: tuple[MapInfo, MetricMap] | None = None
         self._pipeline: _Pipeline | None = None
         self._frames = 0
@@ -115,8 +118,9 @@ class Slam:
         name, given = ("depth_m", depth_m) if self._sensor == "rgbd" else ("right", right)
         if given is None:
             raise InputError(f"sensor={self._sensor!r} needs {name} with each image")
-        if np.shape(given)[:2] != grey.shape:
-            raise InputError(f"{name} has shape {np.shape(given)}, and the image {grey.shape}")
+        given = _as_array(given, name)
+        if given.shape[:2] != grey.shape:
+            raise InputError(f"{name} has shape {given.shape}, and the image {grey.shape}")
         if self._sensor == "stereo":
             return replace(frame, right=_grey(given, name))
         return replace(frame, depth=_depth(given), depth_unit_m=_DEPTH_UNIT_M)
@@ -149,9 +153,16 @@ class _Pipeline:
         return np.array(pose.map_from_camera) if pose.tracking.is_visual else None
 
 
+def _as_array(given: ArrayLike, name: str) -> NDArray[Any]:
+    try:
+        return np.asarray(given)
+    except ValueError as error:
+        raise InputError(f"{name} must be an array: {error}") from error
+
+
 def _grey(image: ArrayLike, name: str) -> Image:
     """A copy, as frames are made read-only and callers reuse their buffers."""
-    pixels = np.array(image, order="C")
+    pixels = _as_array(image, name).copy()
     channels = pixels.shape[2] if pixels.ndim == 3 else 1
     if pixels.dtype != np.uint8 or pixels.ndim not in (2, 3) or channels not in (1, 3, 4) or not pixels.size:
         raise InputError(f"{name} must be an 8-bit grey or BGR image, not {pixels.dtype} of shape {pixels.shape}")
@@ -160,11 +171,11 @@ def _grey(image: ArrayLike, name: str) -> Image:
     return np.asarray(cv2.cvtColor(pixels, cv2.COLOR_BGR2GRAY if channels == 3 else cv2.COLOR_BGRA2GRAY), np.uint8)
 
 
-def _depth(depth_m: ArrayLike) -> DepthImage:
-    metres: NDArray[Any] = np.asarray(depth_m)
+def _depth(metres: NDArray[Any]) -> DepthImage:
     if metres.dtype.kind != "f" or metres.size != math.prod(metres.shape[:2]):
         raise InputError(
             f"depth_m must be one float a pixel, in metres, not {metres.dtype}; divide raw depth by its scale"
         )
-    steps = metres.reshape(metres.shape[:2]).astype(np.float32) * np.float32(1 / _DEPTH_UNIT_M)
+    with np.errstate(over="ignore"):  # some renderers give the largest float for the sky
+        steps = metres.reshape(metres.shape[:2]).astype(np.float32, order="C") * np.float32(1 / _DEPTH_UNIT_M)
     return np.where((steps > 0) & (steps < np.iinfo(np.uint16).max), steps + 0.5, 0).astype(np.uint16)

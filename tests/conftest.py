@@ -14,6 +14,21 @@ from tests.helpers import ROOT, STUDIO, Cli  # noqa: E402
 hypothesis.settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
 
+# `make test-quick` leaves out tests that use one of these fixtures, stand in one of these modules, or are marked slow.
+SLOW_FIXTURES = {"taught_once", "real_data"}
+SLOW_MODULES = {
+    *("bags", "calibrate", "comparison", "connect", "console", "control", "faults", "flow", "lockstep", "mujoco"),
+    *("places", "planner_host", "reaching_the_robot", "real_robots", "realsense", "record_and_replay", "remote"),
+    *("runs", "slow_planners", "terminal", "wheel", "worlds"),
+}
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` chooses among them
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.stem.removeprefix("test_") in SLOW_MODULES or SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session", autouse=True)
 def session_registry(tmp_path_factory):
@@ -48,6 +63,15 @@ def taught(cli, taught_once):
     """The teach's run folder. Its map, `studio`, is in `cli`'s data directory."""
     shutil.copytree(taught_once / "data/maps", cli.data_dir / "maps")
     return taught_once / "run"
+
+
+@pytest.fixture
+def short_map(tmp_path):
+    """A data directory, the same as `cli`'s, with the map `short`: 1.2 m straight ahead in SHORT_WORLD."""
+    maps = tmp_path / "data/maps"
+    maps.mkdir(parents=True)
+    shutil.copyfile(ROOT / "tests/format_1/metric.gazeway", maps / "short.gazeway")
+    return maps.parent
 
 
 @pytest.fixture(scope="session")

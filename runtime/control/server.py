@@ -35,6 +35,7 @@ _log = get_logger("control")
 _MAX_REQUEST_BYTES = 16384
 _REQUEST_TIMEOUT_S = 2.0
 _SHUTDOWN_POLL_S = 0.05
+_FLUSH_TIMEOUT_S = 1.0
 _KEPT_COMMANDS = ("pause", "estop", "resume", "stop")
 
 
@@ -63,6 +64,7 @@ class ControlServer:
         self._run: _Run | None = None
         self._streams: list[TopicStream] = []
         self._lock = threading.Lock()
+        self._stream_ended = threading.Condition(self._lock)
 
     @asynccontextmanager
     async def attached(self, operations: Operations) -> AsyncIterator[None]:
@@ -104,6 +106,12 @@ class ControlServer:
             channel.untap(stream.put)
             with self._lock:
                 self._streams.remove(stream)
+                self._stream_ended.notify_all()
+
+    def flush_streams(self) -> None:
+        """Let clients have the run's last messages before the process ends, unless they have stopped reading."""
+        with self._stream_ended:
+            self._stream_ended.wait_for(lambda: not self._streams, _FLUSH_TIMEOUT_S)
 
     def _keep(self, line: bytes) -> Reply:
         call = _parse(line)
@@ -196,6 +204,7 @@ def open_control(data_dir: Path, base: str, *, owns_base: bool = True) -> Iterat
         listener = opened.enter_context(_Listener(path, control))
         threading.Thread(target=listener.serve_forever, args=[_SHUTDOWN_POLL_S], daemon=True).start()
         opened.callback(listener.shutdown)
+        opened.callback(control.flush_streams)
         try:
             opened.enter_context(registered(data_dir))
         except OSError as error:
