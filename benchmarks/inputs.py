@@ -17,7 +17,7 @@ _OBJECT_OF_FILE = re.compile(r"(?<=\.py):\w+$")
 
 
 def input_files(words: Sequence[str]) -> list[Path]:
-    """Each file or module that is named, the modules that a planner imports, and a world's images."""
+    """Each file or module that is named, the modules that these import, a world's images and a config's drivers."""
     found: set[Path] = set()
     for word in words:
         name = os.path.expanduser(_OBJECT_OF_FILE.sub("", word))  # noqa: PTH111 (Path's raises for ~nobody)
@@ -28,9 +28,15 @@ def input_files(words: Sequence[str]) -> list[Path]:
                 found |= _with_imports([(file, "")], file.parent)
             else:
                 found |= _files_named_in(file)
-        elif module := _MODULE_AND_OBJECT.fullmatch(word):
-            found |= _with_imports(list(_modules_of(module[1], Path.cwd())), Path.cwd())
+        else:
+            found |= _sources_of(word)
     return sorted(found)
+
+
+def _sources_of(name: str) -> set[Path]:
+    """Nothing, unless it is a `module:object`."""
+    module = _MODULE_AND_OBJECT.fullmatch(name)
+    return _with_imports(list(_modules_of(module[1], Path.cwd())), Path.cwd()) if module else set()
 
 
 def _is_file(path: Path) -> bool:
@@ -40,13 +46,13 @@ def _is_file(path: Path) -> bool:
         return False
 
 
-def _files_named_in(world: Path) -> set[Path]:
+def _files_named_in(world_or_config: Path) -> set[Path]:
     try:
-        document = tomllib.loads(world.read_text())
-    except ValueError:  # no world, or one that the run will refuse
+        texts = list(_strings_in(tomllib.loads(world_or_config.read_text())))
+    except ValueError:  # neither, or one that the run will refuse
         return set()
-    paths = (world.parent / text for text in _strings_in(document))
-    return set(filter(_is_file, paths))
+    files = {world_or_config.parent / text for text in texts}
+    return set(filter(_is_file, files)).union(*map(_sources_of, texts))
 
 
 def _strings_in(value: object) -> Iterator[str]:

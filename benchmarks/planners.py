@@ -1,6 +1,8 @@
 """Compare view planners with odometry off: each teaches a world and repeats its own map, once for each seed."""
 
+import argparse
 import itertools
+import pkgutil
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -11,7 +13,8 @@ from benchmarks.fairness import AS_ON_A_ROBOT, TAKEN_OVER, credited_to, print_ta
 from benchmarks.inlier_plot import plot_inliers
 from benchmarks.running import print_table
 from benchmarks.trials import NO_ODOMETRY, Summary, Trials, at_least_one, folder_name, parser_for, settings
-from runtime.config import Config
+from drivers.errors import InputError
+from runtime.config import Config, load_config
 from runtime.hosts.planner.loading import BUILT_IN
 
 _WORLDS = "lab", "office", "rooms", "corridor"
@@ -26,9 +29,10 @@ _HEADER = [
 class Cell(NamedTuple):
     """One row of the table."""
 
-    world: str
+    world: str  # or the config file of the user's own simulator
     planner: str
     sensor: str
+    is_own_simulator: bool = False
 
     @property
     def label(self) -> str:
@@ -46,11 +50,12 @@ class Cell(NamedTuple):
 
     def flags(self, seed: int) -> list[object]:
         return [
-            *("--world", self.world),
+            *("--config" if self.is_own_simulator else "--world", self.world),
             *("--planner", self.planner),
             *("--sensor", self.sensor),
             *("--seed", seed),
             *settings("tracker.odometry_for_scale=true"),
+            *settings("teach.operator=script"),
             *NO_ODOMETRY,
             *AS_ON_A_ROBOT,
         ]
@@ -121,13 +126,30 @@ def first_runs(done: dict[Cell, list[Trial]], folder: Path) -> dict[str, dict[st
     return runs
 
 
+def own_simulator(file: str) -> str:
+    """Checks a config before any run is made with it."""
+    try:
+        rig = load_config(Path(file)).rig
+        if rig.real_roles():
+            raise InputError(f"{file} must name four drivers with `simulated = True`; see docs/own-simulator.md")
+        if not (rig.supplies_operator() and hasattr(pkgutil.resolve_name(rig.base.driver), "true_pose")):
+            raise InputError(f"the base of {file} needs read_operator and true_pose; see docs/own-simulator.md")
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
+    return file
+
+
 def main() -> None:
     parser = parser_for(__doc__, "planners")
     parser.add_argument(
         "--planners", nargs="+", default=list(BUILT_IN), help="built-in names, FILE.py or module:object"
     )
     parser.add_argument("--mono", nargs="*", help=f"those to run in monocular too (default: {', '.join(_MONOCULAR)})")
-    parser.add_argument("--worlds", nargs="+", default=_WORLDS)
+    places = parser.add_mutually_exclusive_group()
+    places.add_argument("--worlds", nargs="+", default=_WORLDS)
+    places.add_argument(
+        "--config", nargs="+", type=own_simulator, metavar="FILE", help="simulators of your own, in place of the worlds"
+    )
     parser.add_argument("--seeds", type=at_least_one, default=5)
     parser.add_argument("--default-repeats", type=int, default=15, metavar="N", help=f"for {_DEFAULT}, on those maps")
     args = parser.parse_args()
@@ -136,7 +158,8 @@ def main() -> None:
         monocular = [name for name in _MONOCULAR if name in args.planners]
     rows = [(name, "rgbd") for name in args.planners]
     rows += [(name, "mono") for name in monocular]
-    cells = [Cell(world, *row) for world, row in itertools.product(args.worlds, rows)]
+    worlds = args.config or args.worlds
+    cells = [Cell(world, *row, bool(args.config)) for world, row in itertools.product(worlds, rows)]
     cells = list(dict.fromkeys(cells))  # one that is named twice is run once
     repeats = dict.fromkeys(cells, args.seeds)
     for cell in cells:

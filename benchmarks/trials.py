@@ -149,10 +149,13 @@ def _prepare(out: Path, maps: Path) -> None:
 
 def run_here(*arguments: object) -> Summary:
     """In this process, which saves loading the kernels for every run."""
+    words = list(map(str, arguments))
+    if "--config" not in words:
+        words += ["--config", os.devnull]  # ./config.toml may be someone's robot
     gc.unfreeze()
     gc.collect()
     with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()) as err:
-        cli.main([*map(str, arguments), "--config", os.devnull])
+        cli.main(words)
     if not out.getvalue():
         raise RuntimeError(err.getvalue()[-3000:].strip())
     return dict(json.loads(out.getvalue()))

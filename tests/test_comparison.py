@@ -1,20 +1,23 @@
 """The planner comparison, as a researcher runs it on a planner of their own."""
 
+import json
 import re
 import subprocess
 import sys
 
 import pytest
 
+from benchmarks.inputs import input_files
 from benchmarks.planners import Cell, Trial, summarise
 from runtime.config import Config, load_config
-from tests.helpers import ROOT, STUDIO
+from tests import own_simulator
+from tests.helpers import ROOT, SHORT_WORLD, STUDIO
 
 
 @pytest.fixture
 def compare(tmp_path):
-    def run(*flags):
-        line = [sys.executable, "-m", "benchmarks.planners", "--worlds", STUDIO, "--keep", tmp_path / "kept", *flags]
+    def run(*flags, place=("--worlds", SHORT_WORLD)):
+        line = [sys.executable, "-m", "benchmarks.planners", *place, "--keep", tmp_path / "kept", *flags]
         return subprocess.run(list(map(str, line)), cwd=ROOT, capture_output=True, text=True, timeout=600, check=False)
 
     return run
@@ -40,6 +43,22 @@ def test_the_manuals_planner_is_scored_once_and_anew_when_edited(compare, tmp_pa
     assert "a_missing_module" in line
 
 
+def test_a_simulator_of_the_users_own_is_scored(compare, tmp_path):
+    config = tmp_path / "mine.toml"
+    config.write_text(own_simulator.CONFIG)
+    done = compare("--planners", "passive", "--seeds", 1, place=("--config", config))
+    assert "mine.toml | passive | 1 of 1 | 1 of 1 | 100 |" in done.stdout, done
+    (summary,) = tmp_path.glob("kept/*/*/*/repeat-0/summary.json")
+    assert json.loads(summary.read_text())["collisions"] == own_simulator.Base.collisions
+    assert ROOT / "tests/own_simulator.py" in input_files([str(config)])
+
+    for base, words in ("tests.own_simulator:BareBase", "true_pose"), ("roboclaw", "simulated = True"):
+        config.write_text(own_simulator.CONFIG.replace("tests.own_simulator:Base", base))
+        refused = compare(place=("--config", config))
+        assert refused.returncode == 2
+        assert words in refused.stderr
+
+
 FAILS_UNDER_WAY = """
 def plan(situation):
     plan.calls += 1
@@ -52,7 +71,7 @@ plan.calls = 0
 
 def test_a_planner_that_the_default_took_over_from_does_not_get_its_score(compare, tmp_path):
     (tmp_path / "frail.py").write_text(FAILS_UNDER_WAY)
-    done = compare("--planners", tmp_path / "frail.py", "--seeds", 1)
+    done = compare("--planners", tmp_path / "frail.py", "--seeds", 1, place=("--worlds", STUDIO))
     assert "teach-0: saved" in done.stderr
     assert "| frail.py | 0 of 1 | - |" in done.stdout, done
     assert "horizon took over" in done.stdout

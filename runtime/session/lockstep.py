@@ -4,6 +4,8 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 
+from msgspec.structs import replace
+
 from drivers.clock import Clock
 from drivers.devices import Frame, ImuSample, Robot, Velocity
 from drivers.errors import DeviceError, InputError
@@ -21,9 +23,23 @@ class LockstepDevice:
 
     def __init__(self, device: Any) -> None:
         self.device = device
+        self._first_number: int | None = None
+
+    async def check(self) -> str:
+        """Takes a reading that no actor gets. Gives the trouble, if there is any."""
+        try:
+            reading = await _explained(self.device.read())
+        except DeviceError as error:
+            return str(error)
+        return "it gives no data" if reading is None else ""
 
     async def read(self) -> Any:
-        return await _explained(self.device.read())
+        reading = await _explained(self.device.read())
+        if not isinstance(reading, Frame):
+            return reading
+        if self._first_number is None:  # frames from before the run were not dropped by it
+            self._first_number = reading.number
+        return replace(reading, number=reading.number - self._first_number)
 
     async def read_imu(self) -> ImuSample:
         sample: ImuSample = await _explained(self.device.read_imu())
@@ -53,21 +69,11 @@ async def lockstep_devices(openers: Mapping[str, Opener]) -> AsyncIterator[dict[
                 devices[title] = LockstepDevice(await opened.enter_async_context(opener()))
             except Exception as error:
                 raise InputError(f"the {title}: {describe(error)}") from error
-        if troubles := await _await_first_readings(devices):
-            raise InputError("; ".join(f"the {title}: {trouble}" for title, trouble in troubles.items()))
+        # One after the other: while a driver waits for its simulator, no other may let time run on.
+        troubles = [f"the {title}: {trouble}" for title, each in devices.items() if (trouble := await each.check())]
+        if troubles:
+            raise InputError("; ".join(troubles))
         yield devices
-
-
-async def _await_first_readings(devices: Mapping[str, LockstepDevice]) -> dict[str, str]:
-    """One after the other: while a driver waits for its simulator, no other may let time run on."""
-    troubles = {}
-    for title, device in devices.items():
-        try:
-            if await device.read() is None:
-                troubles[title] = "it gives no data"
-        except DeviceError as error:
-            troubles[title] = str(error)
-    return troubles
 
 
 class _SimulatedOperator:
@@ -100,7 +106,10 @@ class OwnSimulator:
         """The true pose goes only to the run folder, never onto the bus."""
         self._base = base
         if hasattr(base.device, "reset"):
-            base.device.reset(self._phase, self._seed)
+            try:
+                base.device.reset(self._phase, self._seed)
+            except Exception as error:
+                raise InputError(f"the base: {describe(error)}") from error
 
         def note_truth(frame: Frame) -> None:
             on_ground_truth(clock.now(), from_planar(*base.device.true_pose()))
