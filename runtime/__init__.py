@@ -1,1 +1,1 @@
-"""The command line, config, wiring, channels, supervision and process hosts."""
+"""The actor core, the tables of actors and topics, and the ways in and out of a run."""

@@ -53,7 +53,7 @@ def build_parser() -> ArgumentParser:
     for command in demo, teach, repeat:
         command.add_argument("--console", action="store_true", default=None, help="watch and steer from a browser")
         command.add_argument("--record", action="store_true", default=None, help="write every topic to recording.mcap")
-    replay = _command(commands, "replay", "feed a recorded run's senses through the actors again", "replay:replay")
+    replay = _command(commands, "replay", "feed a recorded run's sensor data through the actors again", "replay:replay")
     replay.add_argument("run", type=_path, metavar="RUN", help="a run folder, or its recording.mcap")
     replay.add_argument("--map", metavar="NAME", help="save a teach's map under this name, or repeat in this map")
     replay.add_argument("--overwrite", action="store_true", help="replace a map of that name")

@@ -4,7 +4,7 @@ from drivers.clock import Clock
 from drivers.operators.teleop_input import TeleopInput
 
 _SILENCE_S = 0.2
-_MAX_LAG_S = 0.7  # a wish made on an older picture than this was held up on its way
+_MAX_LAG_S = 0.7  # a command given on an older picture than this was held up on its way
 
 
 class Pad:

@@ -94,7 +94,7 @@ class Console:
         async with background() as self._tasks:
             self._tasks.start_soon(self._broadcast)
             try:
-                await web.SockSite(runner, self._auth.listener.dup()).start()  # the door outlives one run
+                await web.SockSite(runner, self._auth.listener.dup()).start()  # the listener outlives one run
                 yield
             finally:
                 with anyio.move_on_after(3 * _GOODBYE_S, shield=True):

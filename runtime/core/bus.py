@@ -28,7 +28,8 @@ class Subscription(Inbox[T]):
         self._waiting: deque[T] = deque(maxlen=depth)
         self._news = anyio.Event()
         self._closed = False
-        self.dropped = self._taken = 0
+        self.dropped = 0
+        self._taken = 0
         self._is_busy = False
 
     @property
@@ -60,7 +61,7 @@ class Subscription(Inbox[T]):
             self._news = anyio.Event()
             await self._news.wait()
         self._is_busy = True
-        self._taken = self._taken + 1
+        self._taken += 1
         return self._waiting.popleft()
 
     def drain(self) -> list[T]:
@@ -84,7 +85,7 @@ class Channel(Generic[T]):
         self.published_at = -math.inf
 
     def publish(self, message: T) -> None:
-        self.published = self.published + 1
+        self.published += 1
         self.published_at = self._clock.now()
         self._recent.append(message)
         for subscription in self._subscriptions:
@@ -139,7 +140,6 @@ class Bus:
 
     def __getitem__(self, topic: Topic[T]) -> Channel[T]:
         if topic.name not in self._channels:
-            self._channels.setdefault(
-                topic.name, Channel(topic, self._clock)
-            )  # another thread may have got there first
+            # Another thread may have got there first.
+            self._channels.setdefault(topic.name, Channel(topic, self._clock))
         return self._channels[topic.name]

@@ -82,7 +82,7 @@ async def watch_loop() -> None:
 
     def count() -> None:
         nonlocal missed
-        while not done.wait(_CHECK_S):  # counted, not timed, so that a process that was frozen is not accused
+        while not done.wait(_CHECK_S):  # counted, not timed, so that a frozen process is not taken for a hang
             missed += 1
             if missed * _CHECK_S > _LOOP_PATIENCE_S:
                 missed = 0

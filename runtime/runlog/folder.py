@@ -50,7 +50,7 @@ def choose_folder(out: Path | None, data_dir: Path, command: str) -> Path:
 
 
 class RunFolder(ExitStack):
-    """Writes the run's files as messages pass, and keeps the tallies for its summary."""
+    """Writes the run's files as messages pass, and keeps the statistics for its summary."""
 
     def __init__(self, path: Path, config: Config, bus: Bus) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""The moments of a run that its report shows: events, troubles, and where tracking was weakest."""
+"""The snapshots that a run's report shows: events, faults, and where tracking was weakest."""
 
 from collections import deque
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A recorded run's senses, fed through the same actors at the same moments. The motors are left out."""
+"""A recorded run's sensor data, fed through the same actors at the same times. The motors are left out."""
 
 from functools import partial
 from typing import Any, NoReturn

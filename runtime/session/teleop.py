@@ -54,7 +54,7 @@ class TeleopSource:
         top = Velocity() if self._kind == "remote" else config.drive.top  # whose keyboard can only finish
         self._teleop_input = TeleopInput(top, config.drive.acceleration_mps2, clock)
         self.pad = Pad(self._teleop_input, clock) if self._kind == "console" else None
-        # Opened and tended with the robot's own.
+        # Opened, and reconnected, with the robot's own.
         self.devices: dict[str, Opener] = (
             {"gamepad": partial(open_gamepad, config.teach, self._teleop_input)} if self._kind == "gamepad" else {}
         )
