@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 IS_NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2> /dev/null
 
-.PHONY: venv install demo test lint config pins
+.PHONY: venv install demo test test-quick lint config pins
 
 install: .venv/installed
 
@@ -30,6 +30,9 @@ demo: install
 
 test: install
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+test-quick: install
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m 'not slow'
 
 lint: install
 	$(BIN)/ruff check .

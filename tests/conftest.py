@@ -17,9 +17,9 @@ hypothesis.settings.load_profile("seeded")
 # `make test-quick` leaves out tests that use one of these fixtures, stand in one of these modules, or are marked slow.
 SLOW_FIXTURES = {"taught_once", "real_data"}
 SLOW_MODULES = {
-    *("bags", "calibrate", "comparison", "connect", "console", "control", "faults", "flow", "lockstep", "mujoco"),
-    *("places", "planner_host", "reaching_the_robot", "real_robots", "realsense", "record_and_replay", "remote"),
-    *("runs", "slow_planners", "terminal", "wheel", "worlds"),
+    *("bags", "calibrate", "comparison", "connect", "console", "control", "faults", "flow", "fuzz", "lockstep"),
+    *("mujoco", "places", "planner_host", "reaching_the_robot", "real_robots", "realsense", "record_and_replay"),
+    *("remote", "runs", "slow_planners", "terminal", "wheel", "worlds"),
 }
 
 

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 from runtime.config import Config, load_config
 from tests.helpers import ROOT
@@ -56,6 +57,12 @@ def test_make_config_keeps_every_config_that_it_replaces(tmp_path):
         assert make(tmp_path, *arguments, PATH="/usr/bin:/bin", PYTHONPATH=str(ROOT)).returncode == 0
     assert load_config(tmp_path / "config.toml") == Config()
     assert {path.read_text() for path in tmp_path.glob("config.toml.*")} == rigs
+
+
+def test_the_pre_commit_hooks_are_the_commands_of_make_lint():
+    (local,) = yaml.safe_load((ROOT / ".pre-commit-config.yaml").read_text())["repos"]
+    commands = make(ROOT, "lint", "--dry-run", "--assume-old=install").stdout.splitlines()
+    assert [hook["entry"] for hook in local["hooks"]] == commands
 
 
 def test_the_manual_copies_over_no_file():

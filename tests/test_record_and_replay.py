@@ -14,7 +14,7 @@ from mcap.reader import make_reader
 from drivers.recordings import run_file
 from runtime.graph import topics
 from runtime.runlog import recorder, spool
-from tests.helpers import STUDIO, Cli, wait_until
+from tests.helpers import SHORT_WORLD, STUDIO, Cli, wait_until
 
 
 @pytest.fixture(scope="module")
@@ -94,12 +94,12 @@ def test_a_recording_cut_in_its_header_or_from_a_newer_release_is_refused(cli, d
     cli("replay", demo).assert_refused("newer")
 
 
-def test_a_full_disk_ends_the_recording_but_not_the_run(cli, taught, monkeypatch):
+def test_a_full_disk_ends_the_recording_but_not_the_run(cli, short_map, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(recorder.Writer, "add_message", full)
-    summary = cli("repeat", "--map", "studio", "--fast", "--record").json
+    summary = cli("repeat", "--map", "short", "--world", SHORT_WORLD, "--fast", "--record").json
     assert summary["outcome"] == "arrived"
     assert "No space left" in summary["recording_error"]
     assert "the recording has stopped" in summary["events"][0]
