@@ -1,4 +1,4 @@
-"""A view planner in a dozen lines. While a robot drives: python -m runtime swap examples/centroid_planner.py"""
+"""A view planner in a dozen lines. While a robot drives: gazeway swap examples/centroid_planner.py"""
 
 import math
 
