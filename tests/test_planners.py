@@ -34,7 +34,11 @@ def among(*clusters, near_tie=0.0, pan_deg=0.0):
         np.arange(len(ids)), situation.map_from_camera[:3, 3] + 3 * rays, covariances, descriptors, directions, reaches
     )
     return replace(
-        situation, landmarks=landmarks, sightings=np.full(len(ids), 9), angles=Angles(math.radians(pan_deg), 0)
+        situation,
+        landmarks=landmarks,
+        tracked_points=None,
+        sightings=np.full(len(ids), 9),
+        angles=Angles(math.radians(pan_deg), 0),
     )
 
 
@@ -186,3 +190,12 @@ def test_trust_tells_poor_light_from_a_poster_that_is_gone():
 
     assert len(ids) / 5 < trusted_after_two_seconds(ids[::5]) < len(ids) / 3
     assert trusted_after_two_seconds(ids[:0]) < 1
+
+
+@pytest.mark.parametrize(("sigma_m", "keeps_pace"), [(0.02, True), (0.4, False)])
+def test_horizon_drives_on_texture_that_only_odometry_follows_until_the_pose_is_uncertain(sigma_m, keeps_pace):
+    situation, planner = among(*poster(0)), Horizon()
+    tracked = {"inlier_ids": situation.landmarks.ids[:0], "tracked_points": situation.landmarks.positions[::3]}
+    for step in range(25):
+        planner.plan(replace(situation, stamp=step / 5, position_sigma_m=sigma_m, **tracked))
+    assert (planner.pace == 1) is keeps_pace

@@ -6,6 +6,7 @@ from functools import partial
 import anyio
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from actors.messages import Gaze, SpeedLimit, Status, StopReason, Tracking
 from actors.safety_gate.gate import GateInputs, SafetyGate
@@ -210,3 +211,17 @@ def test_a_box_that_gives_no_returns_slows_the_robot_and_is_reported(cli, taught
     assert "no returns" in summary["events"][0]
     stamps, x, y = np.loadtxt(f"{summary['run_folder']}/truth.tum")[:, :3].T
     assert (np.hypot(np.diff(x), np.diff(y)) / np.diff(stamps))[x[1:] > 1.8].max() < 0.23
+
+
+def test_off_the_map_the_gate_slows_and_then_stops_as_the_uncertainty_outgrows_the_room():
+    def decided(sigma_m, width_m, tracking=Tracking.ODOMETRY, wish=(0.5, 0)):
+        pose = replace(pose_at(tracking=tracking), position_sigma_m=sigma_m)
+        return decide(scan_of(corridor(width_m)), pose=pose, command=command(*wish))
+
+    speeds = [decided(sigma_m, 1.4).velocity.forward for sigma_m in (0.05, 0.15, 0.18, 0.25)]
+    assert 0.5 == speeds[0] > speeds[1] > speeds[2] > speeds[3] == 0
+    assert decided(0.15, 1.4).limit is SpeedLimit.UNCERTAIN
+    assert decided(0.25, 1.4).stop_reason is StopReason.UNCERTAIN
+    assert decided(0.15, 3).velocity.forward == 0.5
+    assert decided(0.35, 4).stop_reason is StopReason.UNCERTAIN
+    assert decided(0.25, 1.4, wish=(0, 0.3)).velocity.turn == 0.3

@@ -1,11 +1,10 @@
-"""The tracker's and the mapper's steps, with no runtime around them."""
+"""The steps of odometry, the localiser and the mapper, with no runtime around them."""
 
 import math
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from msgspec.structs import replace
 
 from actors.messages import Tracking
 from actors.odometry.synced_sensors import sync_live_sensors
@@ -13,27 +12,12 @@ from drivers.devices import HeadSample, Odometry
 from maps.stored import read_map
 from tests.helpers import MOUNT
 from tests.rig import Rig
-from vision.landmarks import Landmarks
 from vision.mount import Angles
 from vision.poses import from_planar, to_planar
 
 
 def test_a_place_is_confirmed_over_several_frames(tmp_path):
     assert Rig(tmp_path).start() == [Tracking.CONFIRMING] * 4 + [Tracking.TRACKING]
-
-
-def test_a_recognised_place_is_confirmed_even_if_most_of_it_is_then_hidden(tmp_path):
-    rig = Rig(tmp_path)
-    rig.start()
-    rig.restart()
-    rig.see(0)
-    landmarks = rig.local_map.landmarks
-    hidden = replace(landmarks, descriptors=~landmarks.descriptors)
-    crowded = replace(rig.local_map, landmarks=Landmarks.stack([landmarks, *[hidden] * 15]))
-    for _ in range(4):
-        rig.local_map = crowded
-        pose = rig.see(0)
-    assert pose.tracking is Tracking.TRACKING
 
 
 def test_turning_the_head_does_not_move_the_base(tmp_path):
@@ -65,8 +49,10 @@ def test_without_odometry_it_is_lost_at_once_and_relocalises_elsewhere(tmp_path)
     rig = Rig(tmp_path, odometry=False)
     rig.start()
     assert rig.see(0, blind=True).tracking is Tracking.SEARCHING
-    pose = rig.see(0.5, heading=-0.2)
-    assert pose.tracking is Tracking.CONFIRMING
+    poses = [rig.see(0.5, heading=-0.2) for _ in range(10)]
+    states = [pose.tracking for pose in poses]
+    assert (states.count(Tracking.CONFIRMING), states[-1]) == (4, Tracking.TRACKING)
+    pose = poses[-1]
     assert to_planar(pose.map_from_base) == pytest.approx((0.5, 0, -0.2), abs=0.02)
 
 

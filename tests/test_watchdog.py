@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from actors.command_odometry import CommandOdometry
 from actors.messages import GatedCommand, Tracking
@@ -31,6 +32,7 @@ def drive(commands_at, sensor, faults=BaseFaults(), jump_at=math.inf):  # noqa: 
         sent.append(GatedCommand(now, velocity, None, command_odometry.pose))
         seen = body.pose + random.normal(0, 0.003, 3) + (0.35 if now > jump_at else 0)
         pose = pose_at(*seen, now, Tracking.TRACKING if sensor == "camera" else Tracking.BRIDGING)
+        pose = replace(pose, visual_odom=tuple(seen), tracks=150 if sensor == "camera" else 0)
         scan = sim.scan(now, body.pose) if sensor == "lidar" and tick % 2 == 0 else None
         if trouble := check.step(sent[-64:], pose, Odometry(now, *body.odometry), scan or check._last_scan):
             return trouble, distances_along(np.array(track))[-1]
