@@ -29,7 +29,7 @@ EVER = math.inf
         ("safety gate hangs", "repeat", EVER, "fault", 0),
         ("mapper raises", "teach", EVER, "fault", 0),
         ("mapper hangs", "teach", EVER, "fault", 0),
-        ("base drives the wrong way", "repeat", EVER, "fault", 0),
+        ("base drives the wrong way", "repeat", EVER, "fault", 3),  # only driving shows it, so resumes are granted
         ("lidar a second late", "repeat", 1, "arrived", 0),
         ("disk full", "teach", EVER, "fault", 0),
         ("emergency stop", "repeat", 0.1, "arrived", 1),
