@@ -1,4 +1,4 @@
-"""Read text and images as people really save them."""
+"""Read text and images as people save them."""
 
 import codecs
 import os
@@ -9,8 +9,11 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.formats.limits import MAX_DOCUMENT_BYTES, MAX_FILE_BYTES, MAX_IMAGE_PX
+from drivers.formats.pixels import GreyScale
 from vision.arrays import Image
 
+IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".webp")
+_PNG_TAIL_BYTES = 4096  # within which its end marker must be
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,7 +27,8 @@ def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe or a device, which may have no end
-            if size > max_bytes or len(data := file.read(size or max_bytes + 1)) > max_bytes:
+            data = file.read(size or max_bytes + 1) if size <= max_bytes else b""
+            if max(size, len(data)) > max_bytes:
                 raise InputError(
                     f"cannot read {path}: it is larger than the {max_bytes >> 20} MB that such a file may be"
                 )
@@ -55,13 +59,13 @@ def _likely_encodings(data: bytes) -> list[str]:
 
 
 def read_grey(path: Path) -> Image:
-    return np.asarray(read_image(path, cv2.IMREAD_GRAYSCALE), np.uint8)
+    return GreyScale().to_8_bits(read_image(path, cv2.IMREAD_ANYDEPTH))
 
 
 def read_image(path: Path, mode: int) -> cv2.typing.MatLike:
     data = read_bytes(path)
     # libpng would print its own complaint about a file that was cut short.
-    cut_short = not data or (data.startswith(b"\x89PNG") and b"IEND" not in data[-4096:])
+    cut_short = not data or (data.startswith(b"\x89PNG") and b"IEND" not in data[-_PNG_TAIL_BYTES:])
     image = None if cut_short else decode_image(data, mode, f"cannot read {path}")
     if image is None:
         raise InputError(f"cannot read {path}: it is not an image, or is damaged")
