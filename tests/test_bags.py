@@ -9,6 +9,8 @@ import pytest
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+from drivers.errors import InputError
+from drivers.formats.pixels import GreyScale
 from drivers.recordings.opening import open_recording
 from drivers.recordings.ros.images import to_depth, to_grey
 from drivers.recordings.settings import RecordingSettings
@@ -23,7 +25,9 @@ START_S, STEP_M, FRAMES = 1_700_000_000, 0.03, 6
 
 class BagMaker:
     def __init__(self, path, ros1):
-        self.ros1, self.rows, self.path = ros1, [], path
+        self.path = path
+        self.ros1 = ros1
+        self.rows = []
         self.store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
         if "tf2_msgs/msg/TFMessage" not in self.store.types:
             self.store.register(
@@ -49,14 +53,35 @@ class BagMaker:
             (START_S * 10**9 + round(seconds * 1e9), topic, kind, self.make(kind, header=header, **fields))
         )
 
-    def image(self, topic, seconds, array, encoding):
+    def image(self, topic, seconds, array, encoding, frame="optical"):
         shape = {"height": array.shape[0], "width": array.shape[1], "step": array[0].nbytes}
-        self.add(topic, "sensor_msgs/msg/Image", seconds, encoding=encoding, data=array.view(np.uint8).ravel(), **shape)
+        self.add(
+            topic,
+            "sensor_msgs/msg/Image",
+            seconds,
+            frame,
+            encoding=encoding,
+            data=array.view(np.uint8).ravel(),
+            **shape,
+        )
 
-    def info(self, topic, lens, baseline=0.0):
+    def info(self, topic, lens, baseline=0.0, frame="optical"):
         projection = np.column_stack([lens.matrix, [-lens.fx * baseline, 0, 0]]).ravel()
-        matrices = {"d": np.zeros(5), "k": lens.matrix.ravel(), "r": np.eye(3).ravel(), "p": projection}
-        self.add(topic, "sensor_msgs/msg/CameraInfo", width=640, height=480, distortion_model="plumb_bob", **matrices)
+        matrices = {
+            "d": np.array(lens.distortion or (0,) * 5, float),
+            "k": lens.matrix.ravel(),
+            "r": np.eye(3).ravel(),
+            "p": projection,
+        }
+        self.add(
+            topic,
+            "sensor_msgs/msg/CameraInfo",
+            frame=frame,
+            width=lens.width,
+            height=lens.height,
+            distortion_model="plumb_bob",
+            **matrices,
+        )
 
     def link(self, parent, child, pose):
         transform = {
@@ -174,7 +199,7 @@ def test_padded_big_endian_and_compressed_depth_images():
     assert to_depth(SimpleNamespace(format="32FC1; compressedDepth png", data=data)).tolist() == [[0, 2000]]
     message.encoding = "nv99"
     with pytest.raises(ValueError, match="nv99"):
-        to_grey(message)
+        to_grey(message, GreyScale())
 
 
 def test_depth_is_moved_into_the_colour_camera():
@@ -189,3 +214,99 @@ def test_depth_is_moved_into_the_colour_camera():
     )
     assert set(moved[:, :287].ravel()) == {3000}  # the near surface has come 30 px to the left, and hides the far one
     assert set(moved[:, 293:].ravel()) == {1000}
+
+
+SMALL = Lens(64, 48, 60, 60, 31.5, 23.5)
+WIDE = Lens(64, 48, 40, 40, 31.5, 23.5, (0.1, 0, 0, 0, 0))
+GREY = np.random.default_rng(0).integers(0, 256, (48, 64), np.uint8)
+
+
+def played(path, sensor=None, **settings):
+    opened = open_recording(path, sensor, RecordingSettings(**settings))
+    return opened, list(opened.recording.frames())
+
+
+def colour_and_depth(path, infos, depth_lens=WIDE):
+    """Two cameras 10 cm apart, with a step in depth at the middle column."""
+    bag = BagMaker(path, ros1=False)
+    depth = np.full((48, 64), 3000, np.uint16)
+    depth[:, 32:] = 1000
+    bag.image("/cam/color/image_raw", 0.1, GREY, "mono8", frame="colour")
+    bag.image("/cam/depth/image_raw", 0.1, depth, "16UC1", frame="depth")
+    bag.link("colour", "depth", from_planar(-0.1, 0, 0))
+    if "colour" in infos:
+        bag.info("/cam/color/camera_info", SMALL, frame="colour")
+    if "depth" in infos:
+        bag.info("/cam/depth/camera_info", depth_lens, frame="depth")
+    return bag.write()
+
+
+def step_column(frame):
+    return int(np.argmax(frame.depth[24] == 1000))
+
+
+def test_the_depth_cameras_lens_is_never_borrowed(tmp_path):
+    path = colour_and_depth(tmp_path / "walk", ["depth"])
+    with pytest.raises(InputError, match="no camera_info for /cam/color/image_raw"):
+        played(path)
+    (tmp_path / "lens.txt").write_text("60 0 31.5\n0 60 23.5\n0 0 1")
+    _, (frame,) = played(path, calibration=str(tmp_path / "lens.txt"))
+    assert step_column(frame) == pytest.approx(26, abs=1)
+
+
+def test_depth_from_another_frame_is_not_taken_as_aligned(tmp_path):
+    path = colour_and_depth(tmp_path / "walk", ["colour"])
+    with pytest.raises(InputError, match="no camera_info for /cam/depth/image_raw"):
+        played(path)
+    assert step_column(played(path, depth_is_aligned=True)[1][0]) == 32
+    _, (frame,) = played(colour_and_depth(tmp_path / "twins", ["colour", "depth"], SMALL))
+    assert step_column(frame) == pytest.approx(26, abs=1)
+
+
+def test_a_right_camera_does_not_borrow_the_lefts_lens(tmp_path):
+    bag = BagMaker(tmp_path / "walk", ros1=False)
+    for side in "left", "right":
+        bag.image(f"/stereo/{side}/image_raw", 0.1, GREY, "mono8")
+    bag.info("/stereo/left/camera_info", SMALL)
+    with pytest.raises(InputError, match="no camera_info for /stereo/right/image_raw"):
+        played(bag.write())
+
+
+def test_ten_bit_images_with_a_zstd_copy_from_a_camera_whose_name_holds_rect(tmp_path):
+    bag = BagMaker(tmp_path / "walk", ros1=False)
+    bag.image("/directional/image_raw", 0.1, GREY.astype(np.uint16) * 4, "mono16")
+    bag.add("/directional/image_raw/zstd", "sensor_msgs/msg/CompressedImage", 0.1, format="zstd", data=GREY[0])
+    bag.info("/directional/camera_info", WIDE)
+    opened, (frame,) = played(bag.write())
+    assert opened.calibration.lens.distortion == WIDE.distortion
+    assert np.array_equal(frame.image, GREY)
+
+
+def test_the_files_of_a_killed_recorder_are_played_in_order(tmp_path):
+    (tmp_path / "killed").mkdir()
+    for part in 9, 10:
+        bag = BagMaker(tmp_path / f"part{part}", ros1=False)
+        bag.image("/image", part / 100, GREY, "mono8")
+        bag.info("/camera_info", SMALL)
+        next(bag.write().glob("*.db3")).rename(tmp_path / f"killed/walk_{part}.db3")
+    _, frames = played(tmp_path / "killed")
+    assert [frame.stamp - START_S for frame in frames] == pytest.approx([0.09, 0.1], abs=1e-5)
+
+
+def test_the_sdks_depth_unit_and_its_two_imu_topics(tmp_path):
+    bag = BagMaker(tmp_path / "walk.bag", ros1=True)
+    for stream, baseline in ("Infrared_1", 0), ("Infrared_2", 0.05):
+        bag.image(f"/device_0/sensor_0/{stream}/image/data", 0.1, GREY, "mono8")
+        bag.info(f"/device_0/sensor_0/{stream}/info/camera_info", SMALL, baseline)
+    bag.image("/device_0/sensor_0/Depth_0/image/data", 0.1, np.full((48, 64), 12000, np.uint16), "mono16")
+    bag.add("/device_0/sensor_0/option/Depth Units/value", "std_msgs/msg/Float32", data=0.0001)
+    bag.link("optical", "imu", np.eye(4))
+    for seconds in 0.05, 0.1, 0.15:
+        bag.add("/device_0/sensor_2/Gyro_0/imu/data", "sensor_msgs/msg/Imu", seconds, "imu", angular_velocity={"z": 2})
+    for seconds, force in (0.0, 9), (0.2, 11):
+        topic = "/device_0/sensor_2/Accel_0/imu/data"
+        bag.add(topic, "sensor_msgs/msg/Imu", seconds, "imu", linear_acceleration={"y": force})
+    _, (frame,) = played(bag.write())
+    assert frame.depth[0, 0] * frame.depth_unit_m == pytest.approx(1.2)
+    opened, _ = played(bag.path, "stereo-inertial")
+    assert opened.recording.imu[1, 1:] == pytest.approx([0, 0, 2, 0, 10, 0], abs=1e-3)

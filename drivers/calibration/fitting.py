@@ -8,6 +8,8 @@ from vision.calibration import Calibration, Sensor
 from vision.lens import Lens
 
 _MAX_BASELINE_M = 5.0
+_MAX_OFF_CENTRE = 0.12  # of the image's side, for a file that gives no size
+_MAX_STRETCH = 0.005  # by which the two sides' scales may differ
 
 
 def fit_calibration(calibration: Calibration, size: tuple[int, int], sensor: Sensor, source: str) -> Calibration:
@@ -34,16 +36,19 @@ def fit_calibration(calibration: Calibration, size: tuple[int, int], sensor: Sen
 def _resized(lens: Lens, size: tuple[int, int], source: str) -> Lens:
     width, height = size
     if not (lens.width and lens.height):  # the file gives no size, but the centre hints at one
-        if abs(lens.cx / width - 0.5) > 0.12 or abs(lens.cy / height - 0.5) > 0.12:
+        off_centre = max(abs(lens.cx / width - 0.5), abs(lens.cy / height - 0.5))
+        if off_centre > _MAX_OFF_CENTRE:
             raise InputError(f"{source} gives no image size, and its centre does not suit {width}x{height} images")
         return replace(lens, width=width, height=height)
     if not (0 < lens.cx < lens.width and 0 < lens.cy < lens.height):
         raise InputError(f"{source}: the optical centre ({lens.cx:g}, {lens.cy:g}) must lie within the image")
     across = width / lens.width
     down = height / lens.height
-    if abs(across / down - 1) > 0.005:
+    if abs(across / down - 1) > _MAX_STRETCH:
         raise InputError(
             f"{source} is for {lens.width}x{lens.height} images, which have another shape than these {width}x{height}"
         )
-    centre = {"cx": (lens.cx + 0.5) * across - 0.5, "cy": (lens.cy + 0.5) * down - 0.5}
-    return replace(lens, width=width, height=height, fx=lens.fx * across, fy=lens.fy * down, **centre)
+    # Pixel coordinates count from the middle of the first pixel, and scale from its corner.
+    cx = (lens.cx + 0.5) * across - 0.5
+    cy = (lens.cy + 0.5) * down - 0.5
+    return replace(lens, width=width, height=height, fx=lens.fx * across, fy=lens.fy * down, cx=cx, cy=cy)

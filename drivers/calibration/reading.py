@@ -1,140 +1,116 @@
-"""Tell which tool wrote a calibration file, and read Kalibr's, EuRoC's and ORB-SLAM's."""
+"""Tell which tool wrote a calibration file, and read it as that tool means it."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-from msgspec.structs import replace
-
-from drivers.calibration.kitti import read_kitti_calibration
-from drivers.calibration.opencv import read_opencv
-from drivers.calibration.parsing import need, parse
-from drivers.calibration.parts import is_fisheye, make_lens, pinhole_of, plain, rigid, transform
+from drivers.calibration.cameras import Cameras, Footage, choose_camera
+from drivers.calibration.formats import (
+    basalt,
+    colmap,
+    kalibr,
+    kitti,
+    matrix,
+    oak,
+    opencv,
+    orb_slam,
+    ost,
+    realsense,
+    stella,
+    vins,
+    zed,
+)
+from drivers.calibration.parsing import ARRAY_SUFFIXES, Document, flattened, numbers, parse
 from drivers.errors import InputError
-from vision.arrays import Transform
-from vision.calibration import Calibration, ImuModel, Sensor
-from vision.lens import Lens
-from vision.poses import from_planar, invert
+from drivers.formats.files import read_text
+from drivers.formats.names import plain
+from vision.calibration import Calibration
 
-_IMU_KEYS = {
-    "gyro_noise": ("gyroscope_noise_density", "IMU.NoiseGyro"),
-    "gyro_walk": ("gyroscope_random_walk", "IMU.GyroWalk"),
-    "accel_noise": ("accelerometer_noise_density", "IMU.NoiseAcc"),
-    "accel_walk": ("accelerometer_random_walk", "IMU.AccWalk"),
-}
+# Each is a name, a test and a reader. The first whose test passes reads the file.
+_TEXT_FORMATS: list[tuple[str, Callable[[str], bool], Callable[[str], Cameras]]] = [
+    ("KITTI", kitti.is_kitti, kitti.read_kitti),
+    ("ROS ost.txt", ost.is_ost, ost.read_ost),
+    ("ZED", zed.is_zed, zed.read_zed),
+    ("COLMAP", colmap.is_colmap, colmap.read_colmap),
+    ("bare matrix", matrix.is_matrix, matrix.read_matrix),
+]
+_DOCUMENT_FORMATS: list[tuple[str, Callable[[Document], bool], Callable[[Document], Cameras]]] = [
+    ("Kalibr or OpenVINS", kalibr.is_camchain, kalibr.read_camchain),
+    ("EuRoC", kalibr.is_sensor_file, kalibr.read_sensor_file),
+    ("stella_vslam", stella.is_stella, stella.read_stella),
+    ("ORB-SLAM", orb_slam.is_orb_slam, orb_slam.read_orb_slam),
+    ("VINS", vins.is_vins_camera, vins.read_vins_camera),
+    ("Basalt", basalt.is_basalt, basalt.read_basalt),
+    ("OAK", oak.is_oak, oak.read_oak),
+    ("RealSense Viewer", realsense.is_viewer_export, realsense.read_viewer_export),
+]
+_DEPTH_KEY = re.compile(r".*depth(map)?(factor|scale|units?)")
+_FINEST_DEPTH_UNIT_M = 1e-5
+_COARSEST_DEPTH_UNIT_M = 0.02
+
+
+class CalibrationFile(NamedTuple):
+    """What a file says about the camera that was chosen from it."""
+
+    format: str
+    calibration: Calibration
+    depth_unit_m: float | None
+    has_depth_camera: bool  # apart from the chosen one
 
 
 def read_calibration(path: Path) -> Calibration:
-    if path.name == "calib.txt":
-        return read_kitti_calibration(path)
-    with _reading(path) as document:
-        if isinstance(document.get("cam0"), dict) and "intrinsics" in document["cam0"]:
-            return _kalibr(document)
-        if "intrinsics" in document and "resolution" in document and ("camera_model" in document or "T_BS" in document):
-            return Calibration(_kalibr_lens(document))
-        if any(f"{name}.fx" in document for name in ("Camera", "Camera1")):
-            return _orb_slam(document)
-        return read_opencv(document)
+    """`FILE:NAME` picks one camera of several."""
+    return read_calibration_file(path).calibration
 
 
-def read_euroc_rig(root: Path, sensor: Sensor) -> Calibration:
-    """From the sensor.yaml of each device that `sensor` uses."""
-    with _reading(root / "cam0/sensor.yaml") as left:
-        calibration = Calibration(_kalibr_lens(left))
-        if sensor == "mono":
-            return calibration
-        left_from_body = invert(transform(left, "T_BS"))
-    with _reading(root / "cam1/sensor.yaml") as right:
-        calibration = replace(
-            calibration, right_lens=_kalibr_lens(right), left_from_right=left_from_body @ transform(right, "T_BS")
-        )
-    if sensor == "stereo":
-        return calibration
-    with _reading(root / "imu0/sensor.yaml") as imu:
-        return replace(calibration, imu=_imu(imu, left_from_body @ transform(imu, "T_BS")))
+def read_calibration_file(path: Path, footage: Footage | None = None) -> CalibrationFile:
+    """Where the file has several cameras and `path` names none, the `footage` may settle which."""
+    file, camera = split_camera_name(path)
+    with naming(file):
+        title, cameras, document = _recognise(file)
+        calibration = choose_camera(cameras, camera, footage, str(file))
+    return CalibrationFile(title, calibration, _depth_unit_m(document), cameras.has_depth_camera)
+
+
+def split_camera_name(path: Path) -> tuple[Path, str]:
+    """The file and the camera in `FILE:NAME`."""
+    name, _, camera = path.name.rpartition(":")
+    return (path.with_name(name), camera) if name and not path.exists() else (path, "")
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[dict[str, Any]]:
-    document = parse(path)
+def naming(path: Path) -> Iterator[None]:
+    """Turns a reader's ValueError into a message that names the file."""
     try:
-        yield document
+        yield
     except ValueError as error:
         raise InputError(f"{path}: {error}") from error
 
 
-def _kalibr(document: dict[str, Any]) -> Calibration:
-    left = document["cam0"]
-    right = document.get("cam1")
-    calibration = Calibration(_kalibr_lens(left))
-    if isinstance(right, dict):
-        right_from_left = (
-            transform(right, "T_cn_cnm1")
-            if "T_cn_cnm1" in right or "T_cam_imu" not in right
-            else transform(right, "T_cam_imu") @ invert(transform(left, "T_cam_imu"))
-        )
-        calibration = replace(calibration, right_lens=_kalibr_lens(right), left_from_right=invert(right_from_left))
-    if "T_cam_imu" in left:
-        imu = replace(_imu(document, transform(left, "T_cam_imu")), lag_s=_optional(left, "timeshift_cam_imu"))
-        calibration = replace(calibration, imu=imu)
-    return calibration
+def _recognise(path: Path) -> tuple[str, Cameras, Document]:
+    if path.suffix.lower() not in ARRAY_SUFFIXES:
+        text = read_text(path)
+        for title, is_format, read_text_format in _TEXT_FORMATS:
+            if is_format(text):
+                return title, read_text_format(text), {}
+    document = parse(path)
+    if vins.is_vins_rig(document):
+        return "VINS-Fusion", vins.read_vins_rig(document, path.parent), document
+    for title, is_document_format, read in _DOCUMENT_FORMATS:
+        if is_document_format(document):
+            return title, read(document), document
+    return "OpenCV, ROS or RealSense", opencv.read_opencv(document), document
 
 
-def _kalibr_lens(camera: dict[str, Any]) -> Lens:
-    """EuRoC's files differ only in the name of one key."""
-    if plain(camera.get("camera_model", "pinhole")) != "pinhole":
-        raise ValueError(
-            f"the camera model {camera['camera_model']!r} is not supported; use pinhole-equi or pinhole-radtan"
-        )
-    fisheye = is_fisheye(camera.get("distortion_model", ""))
-    key = "distortion_coeffs" if "distortion_coeffs" in camera else "distortion_coefficients"
-    bends = () if plain(camera.get("distortion_model", "none")) == "none" else need(camera, key, 4, 5)
-    return make_lens(need(camera, "resolution", 2), need(camera, "intrinsics", 4), bends, fisheye)
-
-
-def _orb_slam(document: dict[str, Any]) -> Calibration:
-    fisheye = is_fisheye(document.get("Camera.type", ""))
-    size = _optional(document, "Camera.width"), _optional(document, "Camera.height")
-
-    def lens(name: str) -> Lens:
-        bends = [
-            _optional(document, f"{name}.{key}")
-            for key in (("k1", "k2", "k3", "k4") if fisheye else ("k1", "k2", "p1", "p2", "k3"))
-        ]
-        return make_lens(
-            size, (need(document, f"{name}.{key}", 1)[0] for key in ("fx", "fy", "cx", "cy")), bends, fisheye
-        )
-
-    left = lens("Camera1" if "Camera1.fx" in document else "Camera")
-    calibration = Calibration(left)
-    if "LEFT.K" in document:  # ORB-SLAM2 gives the raw cameras apart, with the rotations that rectify them
-        raw = [
-            make_lens(size, pinhole_of(need(document, f"{side}.K", 9)), need(document, f"{side}.D", 4, 5), False)
-            for side in ("LEFT", "RIGHT")
-        ]
-        turns = [
-            rigid(np.c_[need(document, f"{side}.R", 9).reshape(3, 3), np.zeros(3)], f"{side}.R")
-            for side in ("LEFT", "RIGHT")
-        ]
-        baseline = from_planar(need(document, "Camera.bf", 1)[0] / left.fx, 0, 0)
-        calibration = Calibration(raw[0], raw[1], invert(turns[0]) @ baseline @ turns[1])
-    elif "Camera2.fx" in document:
-        calibration = Calibration(
-            left, lens("Camera2"), transform(document, "Tlr" if "Tlr" in document else "Stereo.T_c1_c2")
-        )
-    elif baseline_m := _optional(document, "Stereo.b") or _optional(document, "Camera.bf") / left.fx:
-        calibration = Calibration(left, left, from_planar(baseline_m, 0, 0))
-    for key in {"IMU.T_b_c1", "Tbc"} & document.keys():
-        calibration = replace(calibration, imu=_imu(document, invert(transform(document, key))))
-    return calibration
-
-
-def _imu(document: dict[str, Any], camera_from_imu: Transform) -> ImuModel:
-    noise = {name: _optional(document, key) for name, keys in _IMU_KEYS.items() for key in keys if key in document}
-    return ImuModel(camera_from_imu, **noise)
-
-
-def _optional(table: dict[str, Any], key: str) -> float:
-    return float(need(table, key, 1)[0]) if key in table else 0.0
+def _depth_unit_m(document: Document) -> float | None:
+    """Some tools give metres per unit and some units per metre. A factor of 1 is for images that are in metres."""
+    for key, value in flattened(document).items():
+        found = numbers(value)
+        if _DEPTH_KEY.fullmatch(plain(key)) and len(found) == 1 and found[0] > 0:
+            stated = float(found[0])
+            unit_m = 1 / stated if stated > 1 else stated
+            if _FINEST_DEPTH_UNIT_M <= unit_m <= _COARSEST_DEPTH_UNIT_M:
+                return unit_m
+    return None

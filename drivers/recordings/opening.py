@@ -1,27 +1,29 @@
-"""Tell what kind of recording a path is, and open it with a calibration that fits."""
+"""Open a recording, with a calibration that fits it."""
 
+import logging
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from drivers.calibration.cameras import Footage
 from drivers.calibration.fitting import fit_calibration
-from drivers.calibration.reading import read_calibration
-from drivers.errors import InputError, require
-from drivers.recordings.euroc import read_euroc
-from drivers.recordings.folders import images_in, read_folders, read_kitti
-from drivers.recordings.realsense import SdkRecording, is_sdk_recording
+from drivers.calibration.reading import CalibrationFile, read_calibration_file
+from drivers.errors import InputError
+from drivers.recordings.depth import SettledUnit, settle_depth, without_depth
+from drivers.recordings.layouts import layout_of
 from drivers.recordings.recording import Layout, Recording
-from drivers.recordings.run_file import RunFile, find_run_file
 from drivers.recordings.settings import RecordingSettings
-from drivers.recordings.tum import read_tum
-from drivers.recordings.video import read_video
+from vision.arrays import FloatMatrix
 from vision.calibration import Calibration, Sensor
 from vision.lens import Lens
 
+_log = logging.getLogger("gazeway.recording")
+
 _MIN_IMU_OVERLAP = 0.5
+_MIN_GRAVITY = 5.0  # m/s²
+_MAX_GRAVITY = 15.0
 
 
 class Opened(NamedTuple):
@@ -30,6 +32,7 @@ class Opened(NamedTuple):
     recording: Recording
     sensor: Sensor
     calibration: Calibration
+    depth_unit: SettledUnit | None = None
 
 
 def open_recording(
@@ -41,77 +44,63 @@ def open_recording(
 ) -> Opened:
     """With no `sensor`, use the `preferred` one if the recording has it, or else its usual one.
 
-    A `nominal_lens` for its image size takes the place of any calibration.
+    A `nominal_lens` for its image size takes the place of any calibration. Depth means nothing with one.
     """
-    layout = _layout_of(path, settings)
-    sensor = sensor or (preferred if preferred in layout.sensors and preferred else layout.sensors[0])
-    if sensor not in layout.sensors:
-        raise InputError(
-            f"{path} is {layout.title}, which has no data for --sensor {sensor}; use {' or '.join(layout.sensors)}"
-        )
+    layout = layout_of(path, settings)
+    sensor = _choose_sensor(path, layout, sensor, preferred)
     recording = layout.read(sensor)
     if nominal_lens:
-        return Opened(recording, sensor, Calibration(nominal_lens(*recording.size)))
-    stated = (
-        read_calibration(Path(settings.calibration).expanduser()) if settings.calibration else recording.calibration
-    )
-    if stated is None:
-        raise InputError(f"cannot tell which camera recorded {path}; give its calibration with --calibration FILE")
-    calibration = fit_calibration(stated, recording.size, sensor, settings.calibration or f"the calibration of {path}")
+        return Opened(without_depth(recording), sensor, Calibration(nominal_lens(*recording.size)))
+
+    stated = _stated_calibration(path, recording, sensor, settings)
+    source = settings.calibration or f"the calibration of {path}"
+    calibration = fit_calibration(stated.calibration, recording.size, sensor, source)
     if recording.imu is not None and calibration.imu:
         recording.imu[:, 0] -= calibration.imu.lag_s
-        _check_imu(path, recording)
-    return Opened(recording, sensor, calibration)
+        _check_imu(path, recording.imu, recording.span)
+    if sensor != "rgbd":
+        return Opened(recording, sensor, calibration)
+
+    if stated.has_depth_camera and recording.depth_camera is None:
+        _log.warning(f"{source} has a separate depth camera, but depth is taken as aligned to the images already.")
+    recording, unit = settle_depth(recording, calibration.lens, settings.depth_unit_m, stated.depth_unit_m)
+    return Opened(recording, sensor, calibration, unit)
 
 
-def _layout_of(path: Path, settings: RecordingSettings) -> Layout:
-    rate_hz = settings.rate_hz
-    if run_file := find_run_file(path):
-        return RunFile(run_file).layout
-    if (path.is_file() and path.suffix in (".bag", ".db3", ".mcap")) or (path / "metadata.yaml").is_file():
-        if is_sdk_recording(path):
-            return SdkRecording(path).layout
-        require("rosbags", "ros", "reading a ROS bag")
-        from drivers.recordings.ros.reading import BagRecording
+def _choose_sensor(path: Path, layout: Layout, asked: Sensor | None, preferred: Sensor | None) -> Sensor:
+    if asked is None:
+        return preferred if preferred and preferred in layout.sensors else layout.sensors[0]
+    if asked not in layout.sensors:
+        choices = " or ".join(layout.sensors)
+        raise InputError(f"{path} is {layout.title}, which has no data for --sensor {asked}; use {choices}")
+    return asked
 
-        return BagRecording(path, settings).layout
-    if path.is_file():
-        return Layout("a video", ("mono",), partial(read_video, path, rate_hz))
-    if not path.is_dir():
-        raise InputError(f"there is no folder or file {path}")
-    if (path / "rgb.txt").exists():
-        return Layout("a TUM RGB-D folder", ("rgbd", "mono"), partial(read_tum, path))
-    for root in path / "mav0", path:
-        if (root / "cam0/data.csv").exists():
-            return Layout("a EuRoC folder", ("stereo", "stereo-inertial", "mono"), partial(read_euroc, root))
-    if (path / "image_0").is_dir() or (path / "image_2").is_dir():
-        return Layout("a KITTI sequence", ("stereo", "mono"), partial(read_kitti, path))
-    if len(sequences := sorted(path.glob("sequences/[0-9]*"))) == 1:
-        return _layout_of(sequences[0], settings)
-    if images_in(path):
-        return Layout("a folder of images", ("mono",), partial(read_folders, path, None, rate_hz))
-    if images_in(path / "left") and (path / "right").is_dir():
-        return Layout(
-            "a pair of image folders", ("stereo", "mono"), partial(read_folders, path / "left", path / "right", rate_hz)
+
+def _stated_calibration(
+    path: Path, recording: Recording, sensor: Sensor, settings: RecordingSettings
+) -> CalibrationFile:
+    if settings.calibration:
+        footage = Footage(recording.size, sensor, recording.stream)
+        return read_calibration_file(Path(settings.calibration).expanduser(), footage)
+    if recording.why_uncalibrated or recording.calibration is None:
+        cause = f": {recording.why_uncalibrated}" if recording.why_uncalibrated else ""
+        raise InputError(
+            f"cannot tell which camera recorded {path}{cause}; give its calibration with --calibration FILE"
         )
-    hint = (
-        f"name one sequence, such as {sequences[0]}"
-        if sequences
-        else "it holds no images, recording.mcap, rgb.txt, mav0 or image_0"
-    )
-    raise InputError(f"{path} is not a recording: {hint}")
+    return CalibrationFile("the recording's own", recording.calibration, None, has_depth_camera=False)
 
 
-def _check_imu(path: Path, recording: Recording) -> None:
-    assert recording.imu is not None
-    stamps = recording.imu[:, 0]
-    (first, last) = recording.span
+def _check_imu(path: Path, samples: FloatMatrix, span: tuple[float, float]) -> None:
+    stamps = samples[:, 0]
+    first, last = span
     if len(stamps) < 2:
         raise InputError(f"{path} has no IMU samples")
-    if min(last, stamps[-1]) - max(first, stamps[0]) < _MIN_IMU_OVERLAP * (last - first):
+    overlap_s = min(last, stamps[-1]) - max(first, stamps[0])
+    if overlap_s < _MIN_IMU_OVERLAP * (last - first):
         raise InputError(
             f"{path}: the IMU stamps ({stamps[0]:.1f} to {stamps[-1]:.1f} s) do not overlap the camera's "
             f"({first:.1f} to {last:.1f} s); check that both have the same clock and unit"
         )
-    if not 5 < (force := float(np.median(np.linalg.norm(recording.imu[:, 4:], axis=1)))) < 15:
-        raise InputError(f"{path}: the IMU measures gravity as {force:.2f}; its last three columns must be in m/s^2")
+    gravity = float(np.median(np.linalg.norm(samples[:, 4:], axis=1)))
+    if not _MIN_GRAVITY < gravity < _MAX_GRAVITY:
+        raise InputError(f"{path}: the IMU measures gravity as {gravity:.2f}; its last three columns must be in m/s^2")

@@ -21,6 +21,7 @@ LIBRARY = "gazeway-recorder"
 PREFIX = "/gazeway/"
 HEADER_TOPIC = "header"
 FORMAT_VERSION = 1
+_LIBRARY_WITHIN_BYTES = 128  # an MCAP file names its writer at its start
 _SERVES: dict[Sensor, tuple[Sensor, ...]] = {
     "rgbd": ("rgbd", "mono"),
     "stereo": ("stereo", "mono"),
@@ -52,7 +53,7 @@ def find_run_file(path: Path) -> Path | None:
     if not file.is_file():
         return None
     with file.open("rb") as stream:
-        start = stream.read(128)
+        start = stream.read(_LIBRARY_WITHIN_BYTES)
     return file if start.startswith(b"\x89MCAP") and LIBRARY.encode() in start else None
 
 

@@ -3,8 +3,9 @@
 import re
 from pathlib import Path
 
-from drivers.recordings.recording import Recording, from_files, partners
-from drivers.recordings.tables import read_images
+from drivers.recordings.image_files import from_files, partners
+from drivers.recordings.index_files import read_image_index
+from drivers.recordings.recording import DepthUnit, Recording
 from vision.calibration import Calibration, Sensor
 from vision.lens import Lens
 
@@ -19,11 +20,16 @@ _LENSES = {
 
 
 def read_tum(folder: Path, sensor: Sensor) -> Recording:
-    images = read_images(folder / "rgb.txt", folder)
+    images = read_image_index(folder / "rgb.txt", folder)
     depths = None
     if sensor == "rgbd":
-        depths = partners(images, read_images(folder / "depth.txt", folder), _MAX_STAMP_GAP_S, folder / "depth.txt")
-    return from_files(images, depths=depths, depth_unit_m=_DEPTH_UNIT_M)._replace(calibration=_known_camera(folder))
+        index = folder / "depth.txt"
+        depths = partners(images, read_image_index(index, folder), _MAX_STAMP_GAP_S, index)
+    recording = from_files(images, depths=depths, depth_unit_m=_DEPTH_UNIT_M)
+    calibration = _known_camera(folder)
+    if calibration and recording.depth_unit is DepthUnit.ASSUMED:
+        recording = recording._replace(depth_unit=DepthUnit.DATASET)
+    return recording._replace(calibration=calibration)
 
 
 def _known_camera(folder: Path) -> Calibration | None:

@@ -12,6 +12,8 @@ from drivers.errors import InputError
 from drivers.recordings.recording import Recording
 from vision.calibration import Sensor
 
+_MAX_RATE_HZ = 1000  # a file that states more is giving its clock's rate
+
 
 def read_video(path: Path, rate_hz: float, sensor: Sensor) -> Recording:
     """`rate_hz` is used where the file gives no times."""
@@ -23,7 +25,7 @@ def read_video(path: Path, rate_hz: float, sensor: Sensor) -> Recording:
     probe.release()
     if not decoded or count == 1:
         raise InputError(f"{path} is neither a folder nor a video that can be decoded")
-    period = 1 / (stated_hz if 0 < stated_hz < 1000 else rate_hz)
+    period = 1 / (stated_hz if 0 < stated_hz < _MAX_RATE_HZ else rate_hz)
 
     def frames() -> Iterator[Frame]:
         video = cv2.VideoCapture(name, cv2.CAP_FFMPEG)

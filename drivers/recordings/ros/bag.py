@@ -1,6 +1,7 @@
 """A bag's topics and messages."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,37 +11,60 @@ from rosbags.typesys import Stores, get_typestore
 
 from drivers.errors import InputError
 
+_NANOSECONDS = 1e9  # in a second
+
 
 class Bag:
-    """A ROS 1 or ROS 2 bag, open for reading."""
+    """A ROS 1 or ROS 2 bag, open for reading. Its `parts` follow each other in time."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, parts: Sequence[Path]) -> None:
         self.path = path
-        with self._opened() as reader:
-            listed = {name: topic for name, topic in reader.topics.items() if topic.msgcount and topic.msgtype}
-        self.counts = {name: topic.msgcount for name, topic in listed.items()}
-        self._kinds = {name: str(topic.msgtype).rpartition("/")[2] for name, topic in listed.items()}
+        self.counts: Counter[str] = Counter()
+        self._parts = parts
+        self._kinds: dict[str, str] = {}
+        self._firsts: dict[str, Any] = {}
+        for part in parts:
+            with _opened(part) as reader:
+                for name, topic in reader.topics.items():
+                    if topic.msgcount and topic.msgtype:
+                        self.counts[name] += topic.msgcount
+                        self._kinds[name] = topic.msgtype.rpartition("/")[2]
 
     def topics(self, *kinds: str) -> list[str]:
         return sorted(name for name, kind in self._kinds.items() if kind in kinds)
 
-    def messages(self, topic: str) -> Iterator[tuple[float, Any]]:
+    def messages(self, topic: str) -> Generator[tuple[float, Any], None, None]:
         """Each with its header's stamp, or the time that it was recorded if that is missing."""
-        with self._opened() as reader:
-            for connection, recorded_ns, data in reader.messages(reader.topics[topic].connections):
-                message: Any = reader.deserialize(data, connection.msgtype)
-                stamp = message.header.stamp if hasattr(message, "header") else None
-                yield (stamp and stamp.sec + stamp.nanosec / 1e9) or recorded_ns / 1e9, message
+        for part in self._parts:
+            with _opened(part) as reader:
+                connections = [each for each in reader.connections if each.topic == topic]
+                if not connections:  # which the library would take to mean all
+                    continue
+                for connection, recorded_ns, data in reader.messages(connections):
+                    message = reader.deserialize(data, connection.msgtype)
+                    yield _header_stamp(message) or recorded_ns / _NANOSECONDS, message
 
     def first(self, topic: str) -> Any:
-        with closing(self.messages(topic)) as messages:  # type: ignore[type-var]
-            return next(messages)[1]
+        if topic not in self._firsts:
+            with closing(self.messages(topic)) as messages:
+                self._firsts[topic] = next(messages)[1]
+        return self._firsts[topic]
 
-    @contextmanager
-    def _opened(self) -> Iterator[AnyReader]:
-        try:
-            # Older ROS 2 bags hold no message definitions.
-            with AnyReader([self.path], default_typestore=get_typestore(Stores.LATEST)) as reader:
-                yield reader
-        except Exception as error:  # each storage format and decompressor has its own
-            raise InputError(f"cannot read the bag {self.path}: {error}") from error
+    def frame_id(self, topic: str) -> str:
+        return str(self.first(topic).header.frame_id).lstrip("/")
+
+
+def _header_stamp(message: Any) -> float:
+    if not hasattr(message, "header"):
+        return 0.0
+    return float(message.header.stamp.sec + message.header.stamp.nanosec / _NANOSECONDS)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[AnyReader]:
+    try:
+        # Older ROS 2 bags hold no message definitions.
+        with AnyReader([path], default_typestore=get_typestore(Stores.LATEST)) as reader:
+            yield reader
+    except Exception as error:  # each storage format and decompressor has its own
+        raise InputError(f"cannot read the bag {path}: {error}") from error

@@ -1,10 +1,10 @@
 """Which of a bag's topics play which part."""
 
-import os
 import re
 from collections.abc import Sequence
 
 from drivers.errors import InputError
+from drivers.formats.names import words_of
 from drivers.formats.schema import suggest
 from drivers.recordings.ros.bag import Bag
 from drivers.recordings.ros.images import is_depth
@@ -17,6 +17,9 @@ _TWINS = (
     ("cam0", "cam1"),
     ("fisheye1", "fisheye2"),
 )
+# The copies that image_transport publishes below a topic, with those that we can decode first.
+_TRANSPORTS = ("compressedDepth", "compressed", "zstd", "ffmpeg", "theora")
+_TRANSPORT = re.compile(f"/({'|'.join(_TRANSPORTS)})$")
 
 
 class Topics:
@@ -25,47 +28,53 @@ class Topics:
     def __init__(self, bag: Bag, settings: RecordingSettings) -> None:
         self._bag = bag
         self._settings = settings
-        every = bag.topics("Image", "CompressedImage")
-        self._all_depths = [name for name in every if is_depth(name, bag.first(name))]
-        self._all_images = [name for name in every if name not in self._all_depths]
-        pictures = _without_copies(self._all_images)
-        lefts = [name for name in pictures if name not in map(self._twin_of, pictures)]
-        if not lefts:
+        self._every = bag.topics("Image", "CompressedImage")
+        self.streams = _without_copies(bag, self._every)
+        self._depths = [name for name in self.streams if is_depth(name, bag.first(name))]
+        pictures = [name for name in self.streams if name not in self._depths]
+        rights = {self._twin_of(name) for name in pictures}
+        lefts = [name for name in pictures if name not in rights]
+        if not lefts and not settings.image_topic:
             raise InputError(f"{bag.path} holds no camera images; its topics are: {', '.join(sorted(bag.counts))}")
-        self.image = self._choose("image_topic", lefts, self._all_images)
+        self.image = self._choose("image_topic", lefts, self._every)
+        self._depths = [name for name in self._depths if name != self.image]
 
     @property
     def has_depth(self) -> bool:
-        return bool(self._all_depths or self._settings.depth_topic)
+        return bool(self._depths or self._settings.depth_topic)
+
+    def is_depth(self, topic: str) -> bool:
+        return topic in self._depths
 
     def depth(self) -> str:
-        depths = _without_copies(self._all_depths)
-        frame = self._bag.first(self.image).header.frame_id
-        aligned = [name for name in depths if self._bag.first(name).header.frame_id == frame]
-        return self._choose("depth_topic", aligned or depths, self._all_depths)
+        frame = self._bag.frame_id(self.image)
+        aligned = [name for name in self._depths if self._bag.frame_id(name) == frame]
+        possible = [name for name in self._every if is_depth(name, self._bag.first(name))]
+        return self._choose("depth_topic", aligned or self._depths, possible)
 
     def right(self) -> str | None:
         twin = self._twin_of(self.image)
-        return self._choose("right_topic", [twin] if twin else [], self._all_images) or None
+        return self._choose("right_topic", [twin] if twin else [], self._every) or None
 
-    def imu(self) -> str | None:
-        return self._choose("imu_topic", every := self._bag.topics("Imu"), every) or None
+    def imu(self) -> tuple[str, str] | None:
+        """The gyroscope's topic and the accelerometer's. They differ for a RealSense."""
+        every = self._bag.topics("Imu")
+        gyros = [name for name in every if "gyro" in words_of(name)]
+        accelerometers = [name for name in every if "accel" in words_of(name)]
+        is_split = len(gyros) == len(accelerometers) == 1 and gyros != accelerometers
+        halves = (gyros[0], accelerometers[0]) if is_split else None
+        chosen = self._choose("imu_topic", [name for name in every if name not in (halves or ())], every)
+        if not chosen or chosen in (halves or ()):
+            return halves
+        return chosen, chosen
 
     def odometry(self) -> str | None:
-        return self._choose("odometry_topic", every := self._bag.topics("Odometry"), every) or None
-
-    def info_for(self, image: str) -> str | None:
-        """The CameraInfo whose name has most in common with an image's."""
-        infos = self._bag.topics("CameraInfo")
-        shared = {name: os.path.commonpath([f"/{name}", f"/{image}"]).rstrip("/").count("/") for name in infos}
-        best = sorted((name for name in infos if shared[name] == max(shared.values())), key=len)
-        is_sibling = best and shared[best[0]] >= best[0].strip("/").count("/")
-        is_only_camera = len(infos) == 1 and image == self.image
-        return best[0] if is_sibling or is_only_camera or (len(best) == 1 < len(infos)) else None
+        every = self._bag.topics("Odometry")
+        return self._choose("odometry_topic", every, every) or None
 
     def _twin_of(self, image: str) -> str | None:
         names = (image.replace(left, right) for left, right in _TWINS if left in image)
-        return next((name for name in names if name in self._all_images), None)
+        return next((name for name in names if name in self._every), None)
 
     def _choose(self, key: str, likely: Sequence[str], possible: Sequence[str]) -> str:
         if named := getattr(self._settings, key):
@@ -81,6 +90,16 @@ class Topics:
         return likely[0] if likely else ""
 
 
-def _without_copies(names: list[str]) -> list[str]:
-    """A compressed topic beside its raw one is no second camera."""
-    return [name for name in names if (raw := re.sub(r"/compressed(Depth)?$", "", name)) == name or raw not in names]
+def without_transport(topic: str) -> str:
+    return _TRANSPORT.sub("", topic)
+
+
+def _without_copies(bag: Bag, topics: list[str]) -> list[str]:
+    """One topic for each stream: the raw one, or else the best of its compressed copies."""
+    chosen = []
+    for raw in sorted(set(map(without_transport, topics))):
+        copies = [name for name in (raw, *(f"{raw}/{transport}" for transport in _TRANSPORTS)) if name in topics]
+        # A colour camera's compressedDepth copy exists too, but is empty.
+        filled = (name for name in copies if len(bag.first(name).data))
+        chosen.append(next(filled, copies[0]))
+    return chosen

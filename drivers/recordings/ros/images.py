@@ -7,73 +7,94 @@ import cv2
 import numpy as np
 
 from drivers.formats.files import decode_image
+from drivers.formats.names import words_of
+from drivers.formats.pixels import GreyScale, to_millimetres
 from vision.arrays import DepthImage, Image
 
-DEPTH_UNIT_M = 0.001
-# ROS names a Bayer pattern by its first two rows, OpenCV by its second and third.
-_TO_GREY = {
-    "rgb8": (3, cv2.COLOR_RGB2GRAY),
-    "bgr8": (3, cv2.COLOR_BGR2GRAY),
+_MONO = {"mono8": "u1", "8uc1": "u1", "mono16": "u2", "16uc1": "u2"}
+# Each has its channels and its conversion. ROS names a Bayer pattern by its first two rows, OpenCV by the next two.
+_COLOUR = {
+    "rgb": (3, cv2.COLOR_RGB2GRAY),
+    "bgr": (3, cv2.COLOR_BGR2GRAY),
     "8uc3": (3, cv2.COLOR_BGR2GRAY),
-    "rgba8": (4, cv2.COLOR_RGBA2GRAY),
-    "bgra8": (4, cv2.COLOR_BGRA2GRAY),
-    "bayer_rggb8": (1, cv2.COLOR_BayerBG2GRAY),
-    "bayer_bggr8": (1, cv2.COLOR_BayerRG2GRAY),
-    "bayer_gbrg8": (1, cv2.COLOR_BayerGR2GRAY),
-    "bayer_grbg8": (1, cv2.COLOR_BayerGB2GRAY),
+    "rgba": (4, cv2.COLOR_RGBA2GRAY),
+    "bgra": (4, cv2.COLOR_BGRA2GRAY),
+    "bayer_rggb": (1, cv2.COLOR_BayerBG2GRAY),
+    "bayer_bggr": (1, cv2.COLOR_BayerRG2GRAY),
+    "bayer_gbrg": (1, cv2.COLOR_BayerGR2GRAY),
+    "bayer_grbg": (1, cv2.COLOR_BayerGB2GRAY),
     **dict.fromkeys(["yuv422", "uyvy"], (2, cv2.COLOR_YUV2GRAY_UYVY)),
     **dict.fromkeys(["yuv422_yuy2", "yuyv"], (2, cv2.COLOR_YUV2GRAY_YUY2)),
 }
+_INFRARED_WORDS = {"ir", "infra", "infrared"}
+_MAX_DEPTH_HEADER_BYTES = 32
 
 
 def is_depth(topic: str, message: Any) -> bool:
+    """16 bits may be either depth or brightness, and then the topic's name decides."""
     kind = _kind(message)
-    return kind.startswith(("32fc1", "16uc1")) or (kind.startswith("mono16") and "depth" in topic.lower())
+    if kind.startswith(("16uc1", "mono16")) and "depth" in topic.lower():
+        return True
+    is_infrared = bool(_INFRARED_WORDS & set(words_of(topic)))
+    return is_in_metres(message) or (kind.startswith("16uc1") and not is_infrared)
 
 
-def to_grey(message: Any) -> Image:
+def is_in_metres(message: Any) -> bool:
+    return _kind(message).startswith("32fc1")
+
+
+def to_grey(message: Any, scale: GreyScale) -> Image:
     kind = _kind(message)
-    if hasattr(message, "format"):
-        return np.asarray(_decode(message.data, cv2.IMREAD_GRAYSCALE), np.uint8)
-    if kind in ("mono8", "8uc1"):
-        return np.ascontiguousarray(_raw(message, "u1", 1)[..., 0])
-    if kind == "mono16":
-        return np.asarray(_raw(message, "u2", 1)[..., 0] >> 8, np.uint8)
-    if kind not in _TO_GREY:
+    if _is_compressed(message):
+        return scale.to_8_bits(_decode(message.data, message.format))
+    if kind in _MONO:
+        return scale.to_8_bits(_raw(message, _MONO[kind], 1)[..., 0])
+    layout = kind.removesuffix("8").removesuffix("16")
+    if layout not in _COLOUR:
         raise ValueError(f"the image encoding {message.encoding!r} is not supported")
-    channels, conversion = _TO_GREY[kind]
-    return np.asarray(cv2.cvtColor(_raw(message, "u1", channels), conversion), np.uint8)
+    channels, conversion = _COLOUR[layout]
+    element = "u2" if kind.endswith("16") else "u1"
+    return scale.to_8_bits(cv2.cvtColor(_raw(message, element, channels), conversion))
 
 
 def to_depth(message: Any) -> DepthImage:
-    """In millimetres."""
-    in_metres = _kind(message).startswith("32fc1")
-    if hasattr(message, "format"):
-        data = message.data.tobytes()
-        if (start := data.find(b"\x89PNG", 0, 32)) < 0:
-            raise ValueError(f"the depth compression {message.format!r} is not supported; only PNG is")
-        depth = _decode(message.data[start:], cv2.IMREAD_ANYDEPTH)
-        if in_metres:  # stored as inverse depth, with the two constants of that in front
-            _, scale, shift = struct.unpack_from("<iff", data)
-            depth = np.divide(scale, depth - shift, out=np.zeros(depth.shape), where=depth > 0)
+    """In the message's own units, except that metres become millimetres."""
+    if _is_compressed(message):
+        depth = _decompressed_depth(message)
     else:
-        depth = _raw(message, "f4" if in_metres else "u2", 1)[..., 0]
-    if in_metres:
-        depth = np.rint(np.where((depth > 0) & (depth < 65), depth, 0) / DEPTH_UNIT_M)
-    return np.ascontiguousarray(depth, np.uint16)
+        depth = _raw(message, "f4" if is_in_metres(message) else "u2", 1)[..., 0]
+    return to_millimetres(depth) if is_in_metres(message) else np.ascontiguousarray(depth, np.uint16)
+
+
+def _decompressed_depth(message: Any) -> Any:
+    data = message.data.tobytes()
+    start = data.find(b"\x89PNG", 0, _MAX_DEPTH_HEADER_BYTES)
+    if start < 0:
+        raise ValueError(f"the depth compression {message.format!r} is not supported; only PNG is")
+    depth = _decode(message.data[start:], message.format)
+    if not is_in_metres(message):
+        return depth
+    _, scale, shift = struct.unpack_from("<iff", data)  # stored as inverse depth, with these two constants in front
+    return np.divide(scale, depth - shift, out=np.zeros(depth.shape), where=depth > 0)
+
+
+def _is_compressed(message: Any) -> bool:
+    return hasattr(message, "format")
 
 
 def _kind(message: Any) -> str:
-    return str(message.format if hasattr(message, "format") else message.encoding).lower()
+    return str(message.format if _is_compressed(message) else message.encoding).lower()
 
 
 def _raw(message: Any, element: str, channels: int) -> Any:
     dtype = np.dtype(element).newbyteorder(">" if message.is_bigendian else "<")
     rows = message.data.reshape(message.height, -1)[:, : message.width * channels * dtype.itemsize]
-    return np.ascontiguousarray(rows).view(dtype).reshape(message.height, message.width, channels)
+    pixels = np.ascontiguousarray(rows).view(dtype).reshape(message.height, message.width, channels)
+    return pixels.astype(element, copy=False)
 
 
-def _decode(data: Any, mode: int) -> Any:
-    if not len(data) or (image := decode_image(data.tobytes(), mode, "cannot read the bag")) is None:
-        raise ValueError("a compressed image cannot be decoded")
+def _decode(data: Any, compression: str) -> Any:
+    image = decode_image(data.tobytes(), cv2.IMREAD_ANYDEPTH, "cannot read the bag") if len(data) else None
+    if image is None:
+        raise ValueError(f"an image compressed as {compression!r} cannot be decoded; JPEG and PNG can")
     return image

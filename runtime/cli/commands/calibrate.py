@@ -1,11 +1,11 @@
-"""calibrate."""
+"""The `calibrate` command, and its `--show`."""
 
 from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
 
-from drivers.calibration.reading import read_calibration
+from drivers.calibration.reading import read_calibration_file
 from runtime.cli.commands import Result
 from runtime.cli.commands.calibrate_lens import calibrate_lens, print_board
 from runtime.cli.commands.calibrate_mount import calibrate_mount
@@ -22,7 +22,8 @@ def calibrate(args: Namespace) -> Result:
 
 
 def _show(path: Path) -> Result:
-    calibration = read_calibration(path)
+    file = read_calibration_file(path)
+    calibration = file.calibration
     lens = calibration.lens
     pair = calibration.left_from_right
     facts = {
@@ -33,5 +34,7 @@ def _show(path: Path) -> Result:
         "height": lens.height or None,
         "baseline_m": None if pair is None else round(float(np.linalg.norm(pair[:3, 3])), 6),
         "imu": calibration.imu is not None,
+        "depth_unit_m": file.depth_unit_m,
+        "format": file.format,
     }
-    return Result(facts, "\n".join(f"{key:12}{value}" for key, value in facts.items() if value is not None))
+    return Result(facts, "\n".join(f"{key:14}{value}" for key, value in facts.items() if value is not None))
