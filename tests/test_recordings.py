@@ -39,6 +39,7 @@ def test_every_frame_is_tracked_and_keeps_its_own_stamp(cli, recording, tmp_path
     taught = cli("teach", "--from", recording, "--map", "m", "--out", "taught").json
     placed = cli("localize", "--from", recording, "--map", "m", "--out", "placed").json
     assert (taught["outcome"], placed["outcome"], placed["frames"], placed["tracked"]) == ("saved", "localized", 8, 1)
+    assert (taught["depth_unit_m"], taught["depth_unit_from"]) == (1 / 5000, "the dataset's documentation")
     for run in "taught", "placed":
         assert (tmp_path / run / "camera.tum").read_text().startswith("1305031102.175304 ")
         assert np.loadtxt(tmp_path / run / "camera.tum")[:, 3] == pytest.approx(0.03 * np.arange(8), abs=0.01)

@@ -17,6 +17,7 @@ from runtime.graph import actors, topics
 from runtime.graph.parts import Parts, RecordedSensors
 from runtime.runlog.progress import log_progress
 from runtime.session.context import RunContext
+from runtime.session.diagnoses import Diagnoses
 
 _LOST_FOR_GOOD_S = 1.0  # at the end of a recording
 
@@ -30,23 +31,37 @@ class PlayedRecording:
         body = opened.recording.body
         self.body = body if config.tracker.reads_wheels(opened.sensor) else body._replace(odometry=())
         self._opened = opened
+        self._warnings: list[str] = []
 
     async def run(self, context: RunContext) -> RunResult:
+        if self._opened.depth_unit:
+            self._opened.depth_unit.announce()
         camera = Playback(self._opened, self.clock)
         record = TrackingRecord(context.bus, context.map_session.is_new)
+        diagnoses = Diagnoses(context.bus, self._opened.calibration)
+        imu = self._opened.recording.imu
+        is_wheeled = bool(self.body.mount or self.body.odometry)
 
         async def play() -> RunResult:
             await grab(camera.read, context.bus[topics.FRAMES])
-            return record.result()
+            if imu is not None:
+                diagnoses.check_imu(imu)
+            if is_wheeled and context.map_session.is_new:
+                diagnoses.check_mount()
+            result = diagnoses.explain(record.result())
+            self._warnings = diagnoses.warnings
+            return result
 
-        sensors_at = partial(sync_recorded_sensors, self.body, self._opened.recording.imu)
-        sensors = RecordedSensors(sensors_at, is_wheeled=bool(self.body.mount or self.body.odometry))
+        sensors = RecordedSensors(partial(sync_recorded_sensors, self.body, imu), is_wheeled=is_wheeled)
         parts = Parts(context.config, self.clock, self.frontend, context.map_session, sensors)
         with log_progress(context.command, context.bus, frames=self._opened.recording.length):
             return await context.run_tasks([Task("recording", play), *context.bind(actors.LOCALISATION, parts)])
 
     def stats(self) -> dict[str, Any]:
-        return {}
+        stats: dict[str, Any] = {"warnings": self._warnings}
+        if unit := self._opened.depth_unit:
+            stats |= {"depth_unit_m": unit.metres, "depth_unit_from": unit.source}
+        return stats
 
 
 class TrackingRecord:
@@ -63,7 +78,8 @@ class TrackingRecord:
             return RunResult(Outcome.LOST, "the images had too few features, or too little motion, to start a map")
         if self._seen_at is None:
             return RunResult(Outcome.LOST, "no place in the map was recognised")
-        if self._teaching and (unseen_s := self._stamp - self._seen_at) > _LOST_FOR_GOOD_S:
+        unseen_s = self._stamp - self._seen_at
+        if self._teaching and unseen_s > _LOST_FOR_GOOD_S:
             return RunResult(Outcome.LOST, f"tracking was lost {unseen_s:.1f} s before the recording ends")
         return RunResult(Outcome.SAVED if self._teaching else Outcome.LOCALIZED)
 
