@@ -1,6 +1,8 @@
 """A running robot, from the caller's own event loop."""
 
 import json
+import math
+import numbers
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from functools import partial
@@ -63,6 +65,12 @@ class Robot:
         """Replace the view planner: a built-in name, FILE.py or module:object. If it is refused, the old one stays."""
         await self._ask("swap", planner=str(planner), folder=str(Path.cwd()))
 
+    async def locate(self, distance_m: float) -> None:
+        """Say how far along the taught route the robot stands, where places look alike. It must still see the place."""
+        if not (isinstance(distance_m, numbers.Real) and math.isfinite(distance_m)):
+            raise InputError(f"distance_m must be a number of metres, not {distance_m!r:.60}")
+        await self._ask("locate", distance_m=float(distance_m))
+
     async def stream(self, topic: str) -> AsyncIterator[Any]:
         """The messages of a topic from now on, until the run ends. A slow reader misses some, and never holds it up.
 
@@ -117,7 +125,7 @@ class Robot:
         if warning := (await self._ask(command)).get("warning"):
             raise RefusedError(warning)
 
-    async def _ask(self, command: str, **details: str) -> dict[str, Any]:
+    async def _ask(self, command: str, **details: str | float) -> dict[str, Any]:
         request = {"command": command, **details}
         return await anyio.to_thread.run_sync(ask_robot, self._data_dir, request, abandon_on_cancel=True)
 

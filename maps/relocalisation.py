@@ -7,18 +7,26 @@ import numpy as np
 
 from maps.keyframes import NO_LANDMARK, LocalMap
 from maps.metric_map import MetricMap
-from vision.arrays import IntMatrix, Ints
+from vision.arrays import IntMatrix, Ints, Transform
 from vision.features import Features
 from vision.lens import Lens
-from vision.locating import FINE_RADIUS_PX, PoseEstimate, guess, locate_anywhere, locate_near
+from vision.locating import (
+    FINE_RADIUS_PX,
+    PoseEstimate,
+    explained_by,
+    guess,
+    locate_anywhere,
+    locate_elsewhere,
+    locate_near,
+)
 from vision.poses import separation
 
 MIN_RECOGNISED_INLIERS = 50
 _MIN_FOUND_SHARE = 0.08  # of the landmarks that the pose says are in view
 _MIN_VOTES = 8
 _MAX_PLACES = 6
-_MAX_FAILURES = 3
-_CUBE_M = 0.5
+_MAX_FAILURES = 4
+_NOTHING = np.empty(0, np.int64)
 _SAME_POSE = 0.1  # metres and radians together
 _MIN_CANDIDATE_INLIERS = 25
 
@@ -43,50 +51,58 @@ class Relocaliser:
         self._graph = graph
 
     def search(self, features: Features, lens: Lens, likely_keyframes: Sequence[int] = ()) -> list[Candidate]:
-        """Every place that geometry supports. Each explains other landmarks, so neighbouring twins are found."""
+        """Every place that geometry supports, the best first. Each is found from what the others leave unexplained."""
         found: list[Candidate] = []
-        explained = np.empty(0, np.int64)
-        tried = np.empty(0, np.int64)
         resembled = self._graph.look_up(features.descriptors)
         likely = list(likely_keyframes)
-        tried_keyframes: set[int] = set()
         failures = 0
-        while len(found) < _MAX_PLACES and (likely or failures < _MAX_FAILURES):
-            keyframe = likely.pop() if likely else self.best_voted(resembled, np.concatenate([explained, tried]))
+        while len(found) < _MAX_PLACES and failures < _MAX_FAILURES:
+            keyframe = likely.pop() if likely else self.best_voted(resembled, _NOTHING)
             if keyframe is None:
                 break
             local = self._graph.local_map(keyframe)
-            fix = locate_anywhere(local.without(explained).landmarks, features, lens)
-            if fix and len(explained):  # judge it on everything there, like the first
-                start = guess(fix.estimate.map_from_camera)
-                fix = locate_near(start, FINE_RADIUS_PX, local.landmarks, features, lens)
-            if fix and fix.num_inliers >= _MIN_CANDIDATE_INLIERS:
-                is_new = not any(_is_same_pose(fix, place.fix) for place in found)
-                if is_new:
-                    found.append(Candidate(keyframe, local, fix))
-                else:
-                    failures += 1
-                # What is in view but unmatched may have stayed where it was, while what matched has been moved.
-                rows = _around_inliers(local, fix) if is_new else fix.expected
-                explained = np.concatenate([explained, local.landmarks.ids[rows]])
-            elif keyframe not in likely_keyframes or keyframe in tried_keyframes:
-                tried = np.concatenate([tried, local.landmarks.ids])
+            known = [place.fix.estimate.map_from_camera for place in found]
+            fix = self._locate(keyframe, local, known, features, lens)
+            if (
+                fix
+                and fix.num_inliers >= _MIN_CANDIDATE_INLIERS
+                and not any(_is_same_pose(fix, each.fix) for each in found)
+            ):
+                found.append(Candidate(keyframe, local, fix))
+                _strike_out(resembled, local, fix.estimate.map_from_camera, features, lens)
+            else:
                 failures += 1
-            tried_keyframes.add(keyframe)
+                resembled[np.isin(resembled, self._graph.observed(keyframe) if known else local.landmarks.ids)] = (
+                    NO_LANDMARK
+                )
         return sorted(found, key=lambda place: -place.fix.num_inliers)
 
     def best_voted(self, resembled: IntMatrix, ignored: Ints) -> int | None:
         """Each feature votes for the keyframes that see the landmark most like it, of those not ignored."""
-        eligible = ~np.isin(resembled, ignored, kind="table")
+        eligible = (resembled != NO_LANDMARK) & ~np.isin(resembled, ignored)
         hits = resembled[np.arange(len(resembled)), eligible.argmax(axis=1)][eligible.any(axis=1)]
-        return next(iter(self._graph.observers(hits[hits != NO_LANDMARK], _MIN_VOTES)), None)
+        return next(iter(self._graph.observers(hits, _MIN_VOTES)), None)
+
+    def _locate(
+        self, keyframe: int, local: LocalMap, known: list[Transform], features: Features, lens: Lens
+    ) -> PoseEstimate | None:
+        if not known:
+            return locate_anywhere(local.landmarks, features, lens)
+        # One keyframe's view holds few of a row of twins, and so leaves a consensus that can be found.
+        its_own = local.landmarks.take(np.isin(local.landmarks.ids, self._graph.observed(keyframe)))
+        fix = locate_elsewhere(known, its_own, features, lens)
+        return fix and locate_near(guess(fix.estimate.map_from_camera), FINE_RADIUS_PX, local.landmarks, features, lens)
+
+
+def _strike_out(
+    resembled: IntMatrix, local: LocalMap, map_from_camera: Transform, features: Features, lens: Lens
+) -> None:
+    """Take away the votes that a pose explains."""
+    rows, ranks = np.nonzero(np.isin(resembled, local.landmarks.ids))
+    points = local.landmarks.positions[np.searchsorted(local.landmarks.ids, resembled[rows, ranks])]
+    is_explained = explained_by([map_from_camera], points, features.pixels[rows], lens)
+    resembled[rows[is_explained], ranks[is_explained]] = NO_LANDMARK
 
 
 def _is_same_pose(one: PoseEstimate, other: PoseEstimate) -> bool:
     return sum(separation(one.estimate.map_from_camera, other.estimate.map_from_camera)) < _SAME_POSE
-
-
-def _around_inliers(local: LocalMap, fix: PoseEstimate) -> Ints:
-    """The rows of the landmarks that share a cube of space with an inlier."""
-    cubes = np.floor(local.landmarks.positions / _CUBE_M).astype(np.int64) @ (1, 1 << 20, 1 << 40)
-    return np.flatnonzero(np.isin(cubes, cubes[fix.inliers.landmarks]))

@@ -20,9 +20,7 @@ class RunSettings(Section, frozen=True):
         about("rgbd, stereo, stereo-inertial or mono. auto: the map's, the recording's or the camera's own."),
     ] = "auto"
     method: Annotated[Literal["auto", "metric", "flow"], about("metric or flow. auto: the map's, or metric.")] = "auto"
-    features: Annotated[Literal["auto", FeatureKind], about("orb, or xfeat with flow. auto: the map's, or orb.")] = (
-        "auto"
-    )
+    features: Annotated[Literal["auto", FeatureKind], about("orb or xfeat. auto: the map's, or orb.")] = "auto"
     route_length_m: Annotated[
         float, about("Gives a scale to a monocular map taught without odometry. 0: not known.", 0, 1000000)
     ] = 0.0

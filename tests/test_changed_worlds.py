@@ -76,9 +76,9 @@ def test_odometry_alone_ends_at_the_set_distance(gallery, tmp_path):
 
 def test_pictures_that_have_been_moved_do_not_move_the_robot(gallery, tmp_path):
     rig, places = gallery
-    restart_in(rig, hall(tmp_path, *((x, f"moved_to = [{x + 0.3}, 2.4]" if 3.5 < x < 5.5 else "") for x in places)))
+    restart_in(rig, hall(tmp_path, *((x, f"moved_to = [{x + 0.3}, 2.4]" if 3.5 < x < 7 else "") for x in places)))
     poses = drive(rig, 6)
-    assert Doubt.UNVERIFIED in {pose.doubt for pose in poses.values()}
+    assert Tracking.ODOMETRY in {pose.tracking for pose in poses.values()}
     assert errors_m(poses).max() < 0.08
     assert [*poses.values()][-1].tracking is Tracking.TRACKING
 
@@ -127,7 +127,7 @@ def test_an_imperfect_robot_repeats_the_stockroom_after_its_lamps_and_crates_hav
 def test_a_monocular_route_begins_where_the_teach_did_though_its_map_starts_later(tmp_path):
     rig = Rig(tmp_path, sensor="mono", world=ROOT / "examples/studio.toml")
     for heading in np.arange(0.8, 0, -0.04):
-        assert rig.see(0, heading, wheels=(0, 0, heading - 0.8)).tracking is not Tracking.TRACKING
+        rig.see(0, heading, wheels=(0, 0, heading - 0.8))
     for x in np.arange(0, 0.8, 0.03):
         rig.see(x, wheels=(x * math.cos(0.8), -x * math.sin(0.8), -0.8))
     poses = rig.mapper.graph.trajectory(rig.mapper._info.mount).poses

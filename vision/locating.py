@@ -1,18 +1,18 @@
 """Where a camera is among known landmarks: from a guess, or from descriptors alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from vision.arrays import FloatMatrices, FloatMatrix, Floats, Ints, Transform
+from vision.arrays import Bools, FloatMatrices, FloatMatrix, Floats, Ints, Transform
 from vision.features import Features
 from vision.landmarks import Landmarks
 from vision.lens import Lens
-from vision.matching import Matches, match_by_descriptor, match_by_projection
-from vision.poses import fit_rigid, from_vector, invert, orthonormalised, to_vector
+from vision.matching import Matches, match_by_descriptor, match_by_projection, match_each_landmark
+from vision.poses import apply, fit_rigid, from_vector, invert, orthonormalised, to_vector
 from vision.reprojection import INLIER_CHI2, pose_equations
 
 # Points, their covariances, what was measured of each, its standard deviations, and the lens.
@@ -22,6 +22,8 @@ Schedule = tuple[tuple[float, float], ...]  # of the loss's scale and the cutoff
 MIN_MATCHES = 12
 _MIN_CONSENSUS = 0.2  # of the matches; fewer agree by chance
 FINE_RADIUS_PX = 3.0
+_EXPLAINED_PX = 12.0
+_TWIN_ITERATIONS = 400
 # The loss narrows from step to step, so that a poor guess is drawn in before outliers are cut off.
 FROM_AFAR = ((400.0, np.inf), (40.0, np.inf), (8.0, np.inf), (3.0, 4 * INLIER_CHI2))
 FROM_NEAR = ((3.0, 4 * INLIER_CHI2), (2.0, INLIER_CHI2), (2.0, INLIER_CHI2))
@@ -69,13 +71,44 @@ def locate_near(
 
 def locate_anywhere(landmarks: Landmarks, features: Features, lens: Lens) -> PoseEstimate | None:
     """Match by descriptor, find the consensus by PnP, and refine it against all the landmarks."""
-    matches = match_by_descriptor(landmarks, features)
+    return locate_by_consensus(match_by_descriptor(landmarks, features), landmarks, features, lens)
+
+
+def locate_elsewhere(
+    known: Sequence[Transform], landmarks: Landmarks, features: Features, lens: Lens
+) -> PoseEstimate | None:
+    """The best pose from the matches that none of the `known` poses explains: a twin's, or that of a thing moved."""
+    matches = match_each_landmark(landmarks, features)
+    points = landmarks.positions[matches.landmarks]
+    is_left = ~explained_by(known, points, features.pixels[matches.features], lens)
+    return locate_by_consensus(matches.take(is_left), landmarks, features, lens, _TWIN_ITERATIONS)
+
+
+def explained_by(poses: Sequence[Transform], points: FloatMatrix, pixels: FloatMatrix, lens: Lens) -> Bools:
+    """Which pairs of a point and a pixel fit any of the camera poses."""
+    is_explained = np.zeros(len(points), bool)
+    for map_from_camera in poses:
+        seen = apply(invert(map_from_camera), points)
+        seen[:, 2] = seen[:, 2].clip(1e-6)
+        is_explained |= np.abs(lens.project(seen) - pixels).max(axis=1) < _EXPLAINED_PX
+    return is_explained
+
+
+def locate_by_consensus(
+    matches: Matches, landmarks: Landmarks, features: Features, lens: Lens, iterations: int = 150
+) -> PoseEstimate | None:
     if len(matches.landmarks) < MIN_MATCHES:
         return None
     points = landmarks.positions[matches.landmarks]
     pixels = features.pixels[matches.features]
     found, *_, agreeing = cv2.solvePnPRansac(
-        points, pixels, lens.matrix, np.zeros(4), iterationsCount=150, reprojectionError=5.0, flags=cv2.SOLVEPNP_AP3P
+        points,
+        pixels,
+        lens.matrix,
+        np.zeros(4),
+        iterationsCount=iterations,
+        reprojectionError=5.0,
+        flags=cv2.SOLVEPNP_AP3P,
     )
     if not found or len(agreeing) < MIN_MATCHES:
         return None

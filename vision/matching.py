@@ -20,7 +20,7 @@ _EPIPOLAR_PX = 1.8
 
 
 class Matches(NamedTuple):
-    """Row numbers, pair by pair. No row occurs twice."""
+    """Row numbers, pair by pair. No landmark occurs twice."""
 
     landmarks: Ints
     features: Ints
@@ -61,6 +61,12 @@ def match_by_descriptor(landmarks: Landmarks, features: Features) -> Matches:
     owners = _match_all(landmarks.descriptors.T, landmarks.positions, features.descriptors, features.max_distance_blind)
     matched = np.flatnonzero(owners >= 0)
     return Matches(matched, owners[matched])
+
+
+def match_each_landmark(landmarks: Landmarks, features: Features) -> Matches:
+    """With no idea of the pose. Several may take one feature, so each of a row of twins keeps its matches."""
+    nearest = _nearest(landmarks.descriptors, features.descriptors.T, features.max_distance_blind)
+    return Matches(np.flatnonzero(nearest >= 0), nearest[nearest >= 0])
 
 
 def match_nearby(sought: Features, around: FloatMatrix, features: Features, lens: Lens, radius_px: float) -> Matches:
@@ -223,6 +229,23 @@ def _match_all(words: Descriptors, positions: FloatMatrix, descriptors: Descript
                 owners[choice] = feature
                 claims[choice] = best
     return owners
+
+
+@kernel
+def _nearest(sought: Descriptors, words: Descriptors, max_distance: int) -> Ints:
+    """For each, the nearest column of `words`, or -1."""
+    nearest = np.full(len(sought), -1)
+    none = np.int32((max_distance + 1) << 22)
+    for row in range(len(sought)):
+        a, b, c, d = sought[row]
+        first = none
+        for column in range(words.shape[1]):
+            distance = popcount(words[0, column] ^ a) + popcount(words[1, column] ^ b)
+            distance += popcount(words[2, column] ^ c) + popcount(words[3, column] ^ d)
+            first = min(first, np.int32(distance << 22 | column))
+        if first < none:
+            nearest[row] = first & (1 << 22) - 1
+    return nearest
 
 
 @kernel

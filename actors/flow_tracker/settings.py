@@ -23,6 +23,6 @@ class FlowSettings(Section, frozen=True):
 
 
 class FeatureSettings(Section, frozen=True):
-    """Learnt features, for the flow method."""
+    """Learnt features."""
 
     model: Annotated[str, about("XFeat's weights as ONNX. Empty: where `download-model` puts them.")] = ""

@@ -5,7 +5,7 @@ proves nothing new. The cubes are in odometry's frame, so they are the same for 
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -22,13 +22,14 @@ Cube = tuple[int, int, int]
 
 _CUBE_M = 0.5
 _INLIERS_A_CUBE = 2
+_FULL_CUBE = 12  # inliers; more add nothing
 _SPREAD_CUBES = 8
 _STRAY_SHARE = 0.15  # at each end
 _CELL_PX = 64
 _EXPECTED_A_CELL = 5
 _SIMILAR_VIEW = math.cos(math.radians(25))  # from further round, a landmark may well go unmatched
 _DECISIVE_CUBES = 5
-_DECISIVE_RATIO = 3
+_DECISIVE_RATIO = 2
 _DECISIVE_SHARE = 0.25  # of the rival's own evidence
 
 
@@ -44,7 +45,7 @@ class Hypothesis:
         self.sightings = 0
         self.most_inliers = 0
         self.cubes: set[Cube] = set()
-        self._wins: defaultdict[Hypothesis, set[Cube]] = defaultdict(set)
+        self._wins: defaultdict[Hypothesis, Counter[Cube]] = defaultdict(Counter)
         self._inlier_points = np.empty((0, 3))  # of `fix`, in odometry's frame
 
     @property
@@ -67,7 +68,7 @@ class Hypothesis:
 
     def count_evidence(self) -> None:
         if self.fix:
-            self.cubes |= _cubes_of(self._inlier_points)
+            self.cubes |= _cubes_of(self._inlier_points).keys()
 
     def compare(self, rival: "Hypothesis", rivals_failed_cells: Ints, features: Features) -> None:
         """Note where this one matches and the rival should have, but does not.
@@ -79,8 +80,9 @@ class Hypothesis:
             self._wins[rival] |= _cubes_of(self._inlier_points[np.isin(cells, rivals_failed_cells)])
 
     def beats(self, rival: "Hypothesis") -> bool:
-        needed = max(_DECISIVE_CUBES, _DECISIVE_RATIO * len(rival._wins[self]), _DECISIVE_SHARE * len(rival.cubes))
-        return len(self._wins[rival]) >= needed
+        wins = self._wins[rival]
+        is_ample = len(wins) >= max(_DECISIVE_CUBES, _DECISIVE_SHARE * len(rival.cubes))
+        return is_ample and wins.total() >= _DECISIVE_RATIO * rival._wins[self].total()
 
     def forget(self, rival: "Hypothesis") -> None:
         self._wins.pop(rival, None)
@@ -99,9 +101,13 @@ class Hypothesis:
         return np.setdiff1d(cells[counts >= _EXPECTED_A_CELL], _cells_of(features.pixels[found.features]))
 
 
-def _cubes_of(points: FloatMatrix) -> set[Cube]:
+def _cubes_of(points: FloatMatrix) -> Counter[Cube]:
+    """With the inliers in each. The union of two such counts keeps the greater."""
     cubes, counts = np.unique(np.floor(points / _CUBE_M).astype(int), axis=0, return_counts=True)
-    return set(map(tuple, cubes[counts >= _INLIERS_A_CUBE].tolist()))
+    is_kept = counts >= _INLIERS_A_CUBE
+    return Counter(
+        dict(zip(map(tuple, cubes[is_kept].tolist()), counts[is_kept].clip(max=_FULL_CUBE).tolist(), strict=True))
+    )
 
 
 def _cells_of(pixels: FloatMatrix) -> Ints:

@@ -38,6 +38,8 @@ _BETTER = 1.2
 _HARMLESS_M = 0.08  # a correction that is taken on one image's word
 _MAX_WHEELED_JUMP_M = 0.4  # further from the prediction than this is a lookalike
 _AMBIGUOUS_SEARCH_S = 1.0  # between searches, while the places that are known already keep the robot standing
+_RESTART_S = 1.5
+_AMPLE_FEATURES = 200
 _JITTER = spread(0.001, 0.0005)
 _UNLINKED = spread(0.2, 0.1)
 _NEW_MAP = spread(0.001, 0.0003)
@@ -64,8 +66,9 @@ class Localiser:
         *,
         wheeled: bool,
         can_look_around: bool = False,
+        may_restart: bool = False,
     ) -> None:
-        """A teach has no `taught` route."""
+        """A teach has no `taught` route. One that `may_restart` goes on after a loss, with nothing to tie it by."""
         monocular = frontend.sensor == "mono"
         self._settings = settings
         self._frontend = frontend
@@ -82,6 +85,8 @@ class Localiser:
         self._anchor = -1
         self._searched_at = -math.inf
         self._last_stamp = -math.inf
+        self._may_restart = may_restart
+        self._unrecognised_since = math.inf
         self._rivals = Rivals(settings.confirm_frames, can_look_around)
         self._hint = None if taught is None else RouteHint(taught)
         self._initializer = MapInitializer(frontend.lens, monocular)
@@ -119,27 +124,6 @@ class Localiser:
             self._rivals.clear()
             if self._hint:
                 self._hint.clear()
-        import os
-
-        if os.environ.get("DBG"):
-            d = lambda h: (
-                h.belief.map_from_camera[:2, 3].round(2).tolist(),
-                h.fix and h.fix.num_inliers,
-                h.sightings,
-                len(h.cubes),
-                round(h.extent_m, 1),
-            )
-            print(
-                "DBG",
-                round(keyframe.stamp, 2),
-                keyframe.link.name,
-                keyframe.may_have_been_carried,
-                self._incumbent and d(self._incumbent),
-                "|",
-                *map(d, self._rivals.all),
-                "WIN" * bool(winner),
-                file=open(os.environ["DBG"], "a"),
-            )
         new_keyframes = self._extend_map() if self._teaching else []
         self._last_stamp = keyframe.stamp
         return Conclusion(self._correction(), new_keyframes)
@@ -229,7 +213,9 @@ class Localiser:
             self._initializer.forget()
             *_, gap_m = incumbent.local_map.nearest_keyframe(pose)
             return self._keyframer.consider(view, incumbent.fix, incumbent.local_map, gap_m)
-        if self._keyframer.is_waiting or (self._keyframer.sent and incumbent is None):
+        if self._keyframer.is_waiting or (
+            self._keyframer.sent and incumbent is None and not self._gives_up_on_the_map()
+        ):
             return []
         is_first_miss = incumbent and incumbent.seen_stamp == self._last_stamp and self._keyframe.link is Link.VISUAL
         if is_first_miss and self._frontend.sensor != "mono":  # it may be only blur
@@ -238,12 +224,21 @@ class Localiser:
         if start is None:
             return []
         self._initializer.forget()
+        self._unrecognised_since = math.inf
         self._seeds = start.seeds
         self._incumbent = Hypothesis(
             Belief(start.views[-1].map_from_camera, _NEW_MAP), self._local, self._keyframe.stamp
         )
         self._incumbent.sightings = self._settings.confirm_frames if incumbent or len(start.views) > 1 else 1
         return self._keyframer.begin_submap(start.views)
+
+    def _gives_up_on_the_map(self) -> bool:
+        """A recording cannot turn back. Once it has long shown things that the map lacks, it is mapped from a guess."""
+        if not self._may_restart or self._rivals.all or len(self._features) < _AMPLE_FEATURES:
+            self._unrecognised_since = math.inf
+            return False
+        self._unrecognised_since = min(self._unrecognised_since, self._keyframe.stamp)
+        return self._keyframe.stamp - self._unrecognised_since > _RESTART_S
 
     def _correction(self) -> Correction:
         shown = self._incumbent or self._rivals.leader()

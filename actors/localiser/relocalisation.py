@@ -3,6 +3,8 @@
 import itertools
 from collections.abc import Callable
 
+import numpy as np
+
 from actors.localiser.hypotheses import Hypothesis
 from actors.localiser.matching import match_near
 from actors.localiser.pose_filter import Belief
@@ -25,7 +27,10 @@ _LOOK_AROUND_S = 4.0
 _SPREAD_M = 3.5  # more than a piece of furniture
 _OVERRULING_SPREAD_M = 5.0
 _UNOPPOSED_M = 2.5  # driven with nothing to bear the incumbent out
-_SEAM_M = 1.0  # the most that a map disagrees with itself, where a route closes or a sub-map begins
+# The most that a map disagrees with itself: where a sub-map begins, and where a route comes back on itself.
+_SEAM_M = 0.25
+_CLOSURE_M = 1.0
+_PASS_GAP_KEYFRAMES = 15
 
 
 class Rivals:
@@ -64,6 +69,7 @@ class Rivals:
 
     def weigh(self, incumbent: Hypothesis | None, stamp: float, features: Features, lens: Lens) -> None:
         """Compare all on this keyframe, and drop those that are refuted or were never seen again."""
+        self._merge_converged()
         for rival in self.all:
             rival.count_evidence()
         everyone = [*self.all, *([incumbent] if incumbent else [])]
@@ -87,6 +93,16 @@ class Rivals:
             for gone in set(everyone) - set(self.all):
                 incumbent.forget(gone)
         self._count_lead()
+
+    def _merge_converged(self) -> None:
+        kept: list[Hypothesis] = []
+        for rival in sorted(self.all, key=lambda rival: rival.fix is None):
+            same = next((each for each in kept if _is_same_place(each.belief, rival.belief)), None)
+            if same:
+                same.cubes |= rival.cubes
+            else:
+                kept.append(rival)
+        self.all = kept
 
     def _count_lead(self) -> None:
         """A twin that one view has refuted gets the time to be found again."""
@@ -130,9 +146,13 @@ class Rivals:
         if incumbent is None or keyframe.may_have_been_carried or leader.belief.agrees_with(incumbent.belief):
             return leader if is_spread or is_all_there_is else None
         # Odometry says otherwise. Either a large thing has been moved, or the map disagrees with itself here.
-        is_seam = leader.belief.distance_to(incumbent.belief) < _SEAM_M
+        is_seam = leader.belief.distance_to(incumbent.belief) < (_CLOSURE_M if _joins_two_passes(leader) else _SEAM_M)
         is_unopposed = keyframe.off_map_m > _UNOPPOSED_M and leader.beats(incumbent)
         return leader if is_seam and is_unopposed and leader.extent_m >= _OVERRULING_SPREAD_M else None
+
+
+def _joins_two_passes(hypothesis: Hypothesis) -> bool:
+    return bool(np.diff(hypothesis.local_map.keyframe_ids).max(initial=0) > _PASS_GAP_KEYFRAMES)
 
 
 def _is_same_place(one: Belief, other: Belief) -> bool:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from msgspec.structs import astuple
 
 from actors.mapper.editor import MapEditor
 from actors.mapper.growth import create_from_depth, create_from_motion, cull_landmarks, fuse_landmarks
@@ -14,7 +15,9 @@ from maps.graph import MapGraph
 from maps.keyframes import Keyframe
 from maps.relocalisation import Relocaliser
 from vision.arrays import Transform
+from vision.features import Features
 from vision.poses import invert
+from vision.xfeat import LearntFeatures
 
 _SCALE_DRIFT = {"odometry": 0.002, "unknown": 0.01}
 
@@ -29,6 +32,7 @@ class Builder:
         self.scale_only = scale_only
         self._scales_by_wheels = info.scale == "odometry"
         self._loops = LoopCloser(self.editor, Relocaliser(self.editor.graph), _SCALE_DRIFT.get(info.scale, 0.0))
+        self._feature_kind = LearntFeatures if info.features == "xfeat" else Features
         self._last_odometry: Transform | None = None
         self.news = ""  # for the operator; whoever passes it on clears it
 
@@ -50,10 +54,11 @@ class Builder:
         store = self.editor.graph.landmarks
         np.add.at(store.times_expected, new.expected_ids, 1)
         np.add.at(store.times_found, new.found_ids, 1)
+        features = self._feature_kind(*astuple(new.features))  # a message from another machine has lost its kind
         ids = new.landmark_ids.copy()
         link = self._dead_reckoning(new)
         return self.editor.add_keyframe(
-            Keyframe(new.stamp, new.map_from_camera, new.angles, new.features, ids, [], new.starts_submap, link)
+            Keyframe(new.stamp, new.map_from_camera, new.angles, features, ids, [], new.starts_submap, link)
         )
 
     def _dead_reckoning(self, new: NewKeyframe) -> Transform | None:

@@ -198,7 +198,9 @@ class VisualOdometry:
     def _is_only_turning(self) -> bool:
         """A handheld camera that has stayed where it began has a pose before it has a map."""
         since = self._turning_since
-        return not self._wheeled and since is not None and self._frame.stamp - since > _TURNING_S
+        return (
+            not self._wheeled and self._visited is None and since is not None and self._frame.stamp - since > _TURNING_S
+        )
 
     def _add_drift(self, before_from_after: Transform, base_turn: float) -> None:
         if self._link is not Link.VISUAL:  # the head's encoders do not drift

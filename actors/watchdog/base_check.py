@@ -23,6 +23,7 @@ _FORGIVEN_PER_S = 0.2  # of a tolerance, so that drift does not add up
 _MAX_SHARE_PER_STEP = 0.34  # of a tolerance, so that a jump of the estimate is not taken for motion
 _MIN_TRACKS = 40
 _MAX_GAP_S = 0.3
+_REFERENCE_REACH = 0.03  # metres and radians together
 _MAX_SPEED_MPS = 8.0  # beyond this, the odometry was reset
 
 _WIRING = "check the motors' wiring, base.motor_signs"
@@ -100,6 +101,8 @@ class BaseCheck:
         self._by_camera = ExcessMotion(_CAMERA, envelope)
         self._by_lidar = ExcessMotion(_LIDAR, envelope)
         self._last_scan: Scan | None = None
+        self._reference: tuple[Scan, Planar] | None = None
+        self._followed_at = -math.inf
         self._lidar_pose: Planar = (0.0, 0.0, 0.0)
 
     def step(
@@ -125,10 +128,15 @@ class BaseCheck:
         return trouble
 
     def _follow_scans(self, scan: Scan) -> Planar:
-        if self._last_scan:
-            ahead, _, turn = match_scans(self._last_scan.hits, scan.hits)
-            x, y, heading = self._lidar_pose
-            self._lidar_pose = x + ahead * math.cos(heading), y + ahead * math.sin(heading), heading + turn
+        """Against one scan for as long as the base stays near it, or the matcher's bias would add up to a motion."""
+        if self._reference is None or scan.stamp - self._followed_at >= _MAX_GAP_S:
+            self._reference = scan, self._lidar_pose
+        self._followed_at = scan.stamp
+        reference, (x, y, heading) = self._reference
+        ahead, left, turn = match_scans(reference.hits, scan.hits)
+        self._lidar_pose = x + ahead * math.cos(heading), y + ahead * math.sin(heading), heading + turn
+        if math.hypot(ahead, left, turn) > _REFERENCE_REACH:
+            self._reference = scan, self._lidar_pose
         return self._lidar_pose
 
 

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from drivers.calibration.fitting import fit_calibration
-from drivers.calibration.reading import read_calibration
+from drivers.calibration.reading import read_calibration, split_camera_name
 from drivers.clock import Clock
 from drivers.devices import Frame
 from drivers.errors import DeviceError
@@ -49,7 +49,7 @@ async def open_webcam(sensor: Sensor, settings: CameraSettings, clock: Clock) ->
 
     async with capturing(capture, video.release) as feed:
         file = Path(settings.calibration).expanduser()
-        is_there = settings.calibration and file.exists()
+        is_there = settings.calibration and split_camera_name(file)[0].exists()
         yield Webcam(feed, fit_calibration(read_calibration(file), size, sensor, str(file)) if is_there else None)
 
 

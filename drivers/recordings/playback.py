@@ -18,3 +18,19 @@ class Playback:
 
     async def read(self) -> Frame | None:
         return await self._clock.compute(lambda: next(self._frames, None), _PACE_S)
+
+
+class PacedPlayback(Playback):
+    """Plays each frame when its stamp is due, as a camera would. Needs a real clock."""
+
+    _origin: float | None = None  # the clock's time at stamp 0
+
+    async def read(self) -> Frame | None:
+        frame = await super().read()
+        if frame is None:
+            await self._clock.sleep(_PACE_S)  # for the last frame to be tracked
+            return None
+        if self._origin is None:
+            self._origin = self._clock.now() - frame.stamp
+        await self._clock.sleep(self._origin + frame.stamp - self._clock.now())
+        return frame

@@ -10,6 +10,7 @@ class RecordingSettings(Section, frozen=True):
 
     calibration: Annotated[str, about("A calibration file, or FILE:CAMERA. Empty: the recording's own.")] = ""
     rate_hz: Annotated[float, about("The frame rate of a plain image folder.", 0.01, 1000)] = 20.0
+    real_time: Annotated[bool, about("Play it at its own pace, as a camera would, and wait for no actor.")] = False
     depth_unit_m: Annotated[
         float, about("Metres per unit of 16-bit depth: 0.001 for millimetres. 0: as the recording says.", 0, 1)
     ] = 0.0

@@ -1,6 +1,8 @@
 """The command line's grammar. Each command names its handler in `runtime.cli.commands` as `module:function`."""
 
-from argparse import ArgumentParser
+import math
+from argparse import ArgumentParser, ArgumentTypeError
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -35,6 +37,12 @@ def build_parser() -> ArgumentParser:
     for command in repeat, localize:
         command.add_argument("--map", metavar="NAME", required=True, help="the map to use")
     repeat.add_argument("--reverse", action="store_true", default=None, help="back along the route to its start")
+    repeat.add_argument(
+        "--start-at",
+        type=_metres_along,
+        metavar="M",
+        help="it stands about this far along the taught route; or `start`",
+    )
     for command in demo, repeat:
         command.add_argument("--laps", type=int, metavar="N", help="drive a closed route this many times")
     for command in demo, teach:
@@ -75,6 +83,8 @@ def build_parser() -> ArgumentParser:
 
     swap = _request(commands, "swap", "replace the view planner while the robot drives", "swap")
     swap.add_argument("planner", metavar="PLANNER", help="a built-in name, FILE.py or module:object")
+    locate = _request(commands, "locate", "tell a robot that is unsure of its place where it stands", "locate")
+    locate.add_argument("distance_m", type=_metres_along, metavar="M", help="metres along the taught route, or `start`")
     _request(commands, "status", "show what the running robot is doing", "status")
     _request(commands, "pause", "hold the running robot still", "order")
     _request(commands, "estop", "emergency stop: hold the base and the head until resume", "order")
@@ -109,7 +119,9 @@ def _add_set_up(commands: Any) -> None:
         commands, "calibrate", "calibrate the camera or its mount, or show a calibration", "calibrate:calibrate"
     )
     task = calibrate.add_mutually_exclusive_group(required=True)
-    task.add_argument("--show", type=_path, metavar="FILE", help="read a Kalibr, ROS, OpenCV, EuRoC or ORB-SLAM file")
+    task.add_argument(
+        "--show", type=_path, metavar="FILE", help="print how a calibration file, or FILE:CAMERA, is understood"
+    )
     task.add_argument("--print-board", type=_path, metavar="FILE.svg", help="write a 9x6 board to print")
     task.add_argument("--board", metavar="9x6", help="find the lens from a board with this many inner corners")
     task.add_argument(
@@ -184,7 +196,15 @@ def _run_flags(command: ArgumentParser) -> None:
     run.add_argument("--planner", metavar="NAME", help="the view planner: a built-in name, FILE.py or module:object")
     run.add_argument("--sensor", metavar="KIND", help="rgbd, stereo, stereo-inertial or mono")
     run.add_argument("--method", metavar="KIND", help="metric or flow")
-    run.add_argument("--features", metavar="KIND", help="orb, or xfeat with --method flow")
+    run.add_argument("--features", metavar="KIND", help="orb or xfeat")
+
+
+def _metres_along(text: str) -> float:
+    with suppress(ValueError):
+        metres = 0.0 if text == "start" else float(text)
+        if 0 <= metres < math.inf:
+            return metres
+    raise ArgumentTypeError(f"{text!r} is neither `start` nor a distance in metres")
 
 
 def _path(text: str) -> Path:

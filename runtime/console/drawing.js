@@ -65,6 +65,11 @@ function drawMap(state, run) {
   pen.arc(width / 2, height / 2, 3 * scale, gaze - run.fieldOfView / 2, gaze + run.fieldOfView / 2);
   pen.fill();
 
+  pen.fillStyle = `${colour("trail")}44`; // where the robot may truly be
+  pen.beginPath();
+  pen.arc(width / 2, height / 2, (run.radius + state.status.uncertainty_m) * scale, 0, 2 * Math.PI);
+  pen.fill();
+
   pen.fillStyle = colour("trail");
   pen.beginPath();
   pen.arc(width / 2, height / 2, run.radius * scale, 0, 2 * Math.PI);

@@ -81,7 +81,8 @@ function showWords(status) {
   $("run").textContent = `${status.command} · ${status.map}`;
   $("figures").textContent = `${status.distance_m.toFixed(1)}${of} m · ${status.speed_mps.toFixed(2)} m/s`;
   $("progress").value = status.length_m ? status.distance_m / status.length_m : 0;
-  $("tracking").textContent = `${status.tracking} · ${status.inliers} inliers`;
+  const doubt = status.uncertainty_m && status.tracking !== "searching" ? ` · ±${(100 * status.uncertainty_m).toFixed(0)} cm` : "";
+  $("tracking").textContent = `${status.tracking} · ${status.inliers} inliers${doubt}`;
   $("pause").textContent = status.paused ? "Resume" : "Pause";
 
   if (![...$("planner").options].some((option) => option.value === status.planner)) {

@@ -88,7 +88,7 @@ def is_listening(data_dir: Path) -> bool:
     return True
 
 
-def ask_robot(data_dir: Path, request: dict[str, str]) -> dict[str, Any]:
+def ask_robot(data_dir: Path, request: dict[str, Any]) -> dict[str, Any]:
     path = socket_path(data_dir)
     try:
         _check_ours(path.parent)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from actors.messages import OperatorCommand, Request
+from actors.messages import UNCERTAINTY_SIGMAS, LocationHint, OperatorCommand, Request
 from drivers.clock import Clock
 from drivers.devices import Odometry, Velocity
 from runtime.core.bus import Bus
@@ -21,6 +21,7 @@ CANNOT_STOP_BASE = "Gazeway cannot stop the base in a remote teach; stop it with
 
 _HALTS = (OperatorCommand.PAUSE, OperatorCommand.ESTOP, OperatorCommand.STOP)
 _ODOMETRY_WINDOW_S = 0.3
+_ROUTE_END_SLACK_M = 0.5
 
 
 def acceptance(order: OperatorCommand, owns_base: bool) -> Reply:
@@ -57,6 +58,17 @@ class Operations:
         self.bus[topics.REQUESTS].publish(Request(self._clock.now(), order))
         return acceptance(order, self.owns_base)
 
+    def locate(self, distance_m: float) -> Reply:
+        length_m = self._about_run.get("length_m")
+        if self._about_run["command"] != "repeat" or not method_of(self._about_run["method"]).has_metric_poses:
+            return {"refused": "only a repeat by the metric method can be told its place; for flow, use --start-at"}
+        if not self.is_under_way:
+            return {"refused": NOT_UNDER_WAY}
+        if not length_m or not 0 <= distance_m <= length_m + _ROUTE_END_SLACK_M:
+            return {"refused": f"{distance_m:g} m is not on the route, which is {length_m:.1f} m long"}
+        self.bus[topics.HINTS].publish(LocationHint(self._clock.now(), distance_m))
+        return {"accepted": "locate"}
+
     async def swap(self, spec: PlannerSpec) -> Reply:
         if self._planner is None:
             return {"refused": "a calibration has no view planner to swap"}
@@ -88,6 +100,8 @@ class Operations:
             "can_stop_base": self.owns_base,
             "tracking": pose.tracking.value,
             "inliers": pose.inliers,
+            "uncertainty_m": round(UNCERTAINTY_SIGMAS * pose.position_sigma_m, 3),
+            "off_map_m": round(pose.off_map_m, 2),
             "pan_deg": round(math.degrees(pose.angles.pan), 1),
             "tilt_deg": round(math.degrees(pose.angles.tilt), 1),
             "planner": planner.spec.name if planner else None,

@@ -42,10 +42,11 @@ _KEPT_COMMANDS = ("pause", "estop", "resume", "stop")
 class _Call(msgspec.Struct):
     """One request, as it comes over the socket."""
 
-    command: Literal["status", "stream", "swap", "pause", "estop", "resume", "stop", "finish"]
+    command: Literal["status", "stream", "swap", "locate", "pause", "estop", "resume", "stop", "finish"]
     planner: str = ""
     folder: str = "."
     topic: str = ""
+    distance_m: float = 0.0
 
 
 class _Run(NamedTuple):
@@ -154,6 +155,8 @@ async def _answer(operations: Operations, line: bytes) -> Reply:
         return operations.status()
     if call.command == "stream":
         return {"refused": "there is no such topic, or no run"}
+    if call.command == "locate":
+        return operations.locate(call.distance_m)
     if call.command == "swap":
         return await operations.swap(PlannerSpec(call.planner, Path(call.folder)))
     return operations.order(OperatorCommand(call.command))

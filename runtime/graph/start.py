@@ -124,7 +124,12 @@ def localiser(parts: Parts, **ports: Any) -> Loop:
     mount = None if isinstance(parts.devices, RecordedSensors) else parts.robot.head.mount
     can_look_around = mount is not None and mount.lowest != mount.highest
     step = Localiser(
-        parts.config.tracker, parts.frontend, taught, wheeled=parts.is_wheeled(), can_look_around=can_look_around
+        parts.config.tracker,
+        parts.frontend,
+        taught,
+        wheeled=parts.is_wheeled(),
+        can_look_around=can_look_around,
+        may_restart=mount is None,
     )
     return localise(step, parts.clock, **ports)
 

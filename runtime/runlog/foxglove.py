@@ -19,6 +19,7 @@ _BEAMS = 720
 # Foxglove's codes.
 _FLOAT32 = 7
 _INFO = 2
+_PLUMB_BOB_COEFFICIENTS = 5
 
 
 def views_of(message: object, stamp: float) -> Iterator[ConsoleView]:
@@ -77,9 +78,15 @@ def _pose(pose: Transform) -> dict[str, Any]:
     return {"position": dict(position), "orientation": dict(orientation)}
 
 
+def _distortion_model(lens: Lens) -> str:
+    if lens.fisheye:
+        return "kannala_brandt"
+    return "rational_polynomial" if len(lens.distortion) > _PLUMB_BOB_COEFFICIENTS else "plumb_bob"
+
+
 def _calibration(lens: Lens) -> dict[str, Any]:
     model = {
-        "distortion_model": "kannala_brandt" if lens.fisheye else "plumb_bob",
+        "distortion_model": _distortion_model(lens),
         "D": list(lens.distortion or [0.0] * 5),
     }
     matrices = {"K": lens.matrix, "R": np.eye(3), "P": np.column_stack([lens.matrix, np.zeros(3)])}

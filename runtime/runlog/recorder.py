@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from mcap.writer import Writer
 
-from actors.messages import Event, NewFlowKeyframe, NewKeyframe, RelocalisationQuery
+from actors.messages import Correction, Event, NewFlowKeyframe, NewKeyframe, Relocalisation, RelocalisationQuery
 from drivers.clock import Clock
 from drivers.devices import Frame
 from drivers.formats import wire
@@ -21,6 +21,8 @@ from runtime.runlog.spool import Spool
 _SIZES: dict[type, int] = {
     Frame: 1 << 20,
     LocalMap: 1 << 20,
+    Relocalisation: 1 << 20,
+    Correction: 1 << 15,
     NewKeyframe: 1 << 17,
     NewFlowKeyframe: 1 << 16,
     RelocalisationQuery: 1 << 16,
@@ -41,7 +43,8 @@ class Recorder:
         self._warned = False
         self._spool.submit(partial(self._begin, header))
         for topic in topics.ALL:
-            bus[topic].tap(partial(self._note, topic.name))
+            if topic is not topics.KEYFRAMES:  # which would store a frame twice
+                bus[topic].tap(partial(self._note, topic.name))
 
     def close(self) -> dict[str, Any]:
         def finish() -> None:

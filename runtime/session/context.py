@@ -20,6 +20,7 @@ from runtime.graph import topics
 from runtime.graph.parts import Parts
 from runtime.hosts.worker.link import WorkerLink
 from runtime.runlog.folder import RunFolder
+from runtime.session.gaps import GapRecord
 from runtime.session.map_session import MapSession
 from runtime.session.stopping import stop_tasks
 
@@ -92,6 +93,7 @@ class RunContext:
     async def run_tasks(self, tasks: list[Task]) -> RunResult:
         """The devices are open throughout, so work on the map is left to a thread."""
         await anyio.to_thread.run_sync(self.map_session.open, self._source.frontend.lens, self.link)
+        gaps = GapRecord(self.bus)
         with stop_tasks(self._source.clock) as stoppers:
             outcomes = await self._supervisor.run([*tasks, *stoppers])
         results: list[RunResult] = [self._failed(each) if isinstance(each, Failure) else each for each in outcomes]
@@ -101,6 +103,8 @@ class RunContext:
             objection = await anyio.to_thread.run_sync(self.map_session.objection)
             if objection:
                 result = RunResult(Outcome.STOPPED, objection)
+            elif warning := gaps.warning():
+                result = RunResult(Outcome.SAVED, warning)
         self.bus[topics.RESULTS].publish(result)
         return result
 

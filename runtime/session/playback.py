@@ -4,15 +4,15 @@ from functools import partial
 from typing import Any
 
 from actors.frontend import FeatureFrontend
-from actors.messages import Outcome, Pose, RunResult
+from actors.messages import Outcome, Pose, RunResult, Tracking
 from actors.odometry.synced_sensors import sync_recorded_sensors
 from actors.sensors import grab
 from drivers.recordings.opening import Opened
-from drivers.recordings.playback import Playback
+from drivers.recordings.playback import PacedPlayback, Playback
 from runtime.config import Config
 from runtime.core.actor import Task
 from runtime.core.bus import Bus
-from runtime.core.clocks import RunClock, SimulatedClock
+from runtime.core.clocks import RealClock, RunClock, SimulatedClock
 from runtime.graph import actors, topics
 from runtime.graph.parts import Parts, RecordedSensors
 from runtime.runlog.progress import log_progress
@@ -29,7 +29,7 @@ class PlayedRecording:
         self.frontend = FeatureFrontend(
             opened.sensor, opened.calibration, config.tracker.features, config.learnt_model()
         )
-        self.clock: RunClock = SimulatedClock()
+        self.clock: RunClock = RealClock() if config.recording.real_time else SimulatedClock()
         body = opened.recording.body
         self.body = body if config.tracker.reads_wheels(opened.sensor) else body._replace(odometry=())
         self._opened = opened
@@ -38,7 +38,7 @@ class PlayedRecording:
     async def run(self, context: RunContext) -> RunResult:
         if self._opened.depth_unit:
             self._opened.depth_unit.announce()
-        camera = Playback(self._opened, self.clock)
+        camera = (PacedPlayback if context.config.recording.real_time else Playback)(self._opened, self.clock)
         record = TrackingRecord(context.bus, context.map_session.is_new)
         diagnoses = Diagnoses(context.bus, self._opened.calibration)
         imu = self._opened.recording.imu
@@ -87,5 +87,6 @@ class TrackingRecord:
 
     def _note(self, pose: Pose) -> None:
         self._stamp = pose.stamp
-        if pose.tracking.is_visual:
+        has_map = self._seen_at is not None or pose.tracking is not Tracking.ODOMETRY
+        if pose.tracking.is_visual and has_map:
             self._seen_at = pose.stamp

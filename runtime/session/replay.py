@@ -33,6 +33,7 @@ _SENSES: list[Topic[Any]] = [
     topics.IMU,
     topics.SCANS,
     topics.REQUESTS,
+    topics.HINTS,
     topics.FAULTS,
 ]
 

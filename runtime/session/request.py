@@ -16,6 +16,7 @@ from runtime.graph.methods import Method, method_of
 from runtime.runlog.folder import choose_folder
 from runtime.session.map_session import NewMapSession, StoredMapSession
 
+_ROUTE_END_SLACK_M = 0.5
 NO_SCALE = "has no scale, being monocular without odometry; give the route's rough length with --route-length METRES"
 
 
@@ -91,6 +92,12 @@ class RunRequest(NamedTuple):
         if route is None:
             raise InputError(f"map {name} has no route: the robot did not move while it was taught")
         stored.graph.is_ring = route.closing_row() is not None
+
+        if self.config.tracker.start_at_m > route.length_m + _ROUTE_END_SLACK_M:
+            start_m = self.config.tracker.start_at_m
+            raise InputError(
+                f"--start-at {start_m:g} is beyond the end of {name}, which is {route.length_m:.1f} m long"
+            )
 
         drive = self.config.drive
         if drive.laps > 1 and (route := route.lapped(drive.laps)) is None:

@@ -28,6 +28,7 @@ from runtime.hosts.worker.planner import hosting_remotely
 from runtime.runlog.progress import log_progress
 from runtime.runlog.scoring import true_end_of
 from runtime.session.context import RunContext
+from runtime.session.diagnoses import Diagnoses
 from runtime.session.platforms import clock_for, platform_for
 from runtime.session.teleop import TeleopSource
 from vision.calibration import Sensor
@@ -96,8 +97,13 @@ class DrivenRobot:
             actors += [actor for actor in ROBOT if actor.when(parts)]
             tasks = context.bind(actors, parts)
             tasks += [context.health_check(actors, tasks), Task("planner host", planner.keep_alive)]
+            diagnoses = Diagnoses(context.bus, self._platform.calibration)
             async with control.attached(operations):
                 result = await context.run_tasks(tasks)
+            if self._route is None:
+                diagnoses.check_mount()
+            result = diagnoses.explain(result)
+            self._stats["warnings"] = diagnoses.warnings
             self._stats |= {"planner": planner.spec.name, "duration_s": round(self.clock.now(), 2)}
         return result
 

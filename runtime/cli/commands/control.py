@@ -1,4 +1,4 @@
-"""status, swap, pause, estop, resume, stop and finish: requests to a running robot."""
+"""status, swap, locate, pause, estop, resume, stop and finish: requests to a running robot."""
 
 from argparse import Namespace
 from pathlib import Path
@@ -33,13 +33,20 @@ def status(args: Namespace) -> Result:
     if reply["command"] == "calibrate":
         text = f"{{command}}: {motion}\n{head}"
     else:
-        text = f"{{command}} of {{map!r}}: {motion}\n{{tracking}} with {{inliers}} inliers; planner {{planner}}, {head}"
+        text = f"{{command}} of {{map!r}}: {motion}\n{{tracking}} with {{inliers}} inliers, to {{uncertainty_m:.2f}} m; planner {{planner}}, {head}"
     return Result(reply, text.format(of=of, **reply))
 
 
 def swap(args: Namespace) -> Result:
     reply = _ask(args, {"command": "swap", "planner": args.planner, "folder": str(Path.cwd())})
     return Result(reply, f"The view planner is now {reply['planner']} ({reply['swap_s']:.1f} s).")
+
+
+def locate(args: Namespace) -> Result:
+    reply = _ask(args, {"command": "locate", "distance_m": args.distance_m})
+    return Result(
+        reply, f"It will look for its place {args.distance_m:g} m along the route, and drive on once it sees it."
+    )
 
 
 def order(args: Namespace) -> Result:
@@ -52,7 +59,7 @@ def order(args: Namespace) -> Result:
     return Result(reply, f"{text}.")
 
 
-def _ask(args: Namespace, request: dict[str, str]) -> dict[str, Any]:
+def _ask(args: Namespace, request: dict[str, Any]) -> dict[str, Any]:
     data_dir = args.data_dir or find_robot(DEFAULT_DATA_DIR)
     reply = ask_robot(data_dir, request)
     if not args.data_dir and data_dir != DEFAULT_DATA_DIR:

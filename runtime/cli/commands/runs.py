@@ -23,6 +23,7 @@ _FLAGS = {
     "waypoints": "teach.waypoints",
     "console": "console.enabled",
     "calibration": "recording.calibration",
+    "start_at": "tracker.start_at_m",
     "route_length": "run.route_length_m",
 }
 

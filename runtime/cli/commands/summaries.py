@@ -10,6 +10,8 @@ def describe_run(summary: Summary) -> str:
     lines = [_headline(summary)]
     if "scale" in summary and summary["outcome"] != "saved" and summary["map_bytes"]:
         lines.append(f"The partial map is kept as {summary['map']!r}.")
+    if summary["outcome"] == "saved" and summary["reason"]:
+        lines.append(f"But {summary['reason']}.")
     if weak := summary.get("weak_stretches"):
         places = ", ".join(f"{stretch['from_m']:.1f} to {stretch['to_m']:.1f} m" for stretch in weak)
         lines.append(f"Weak stretches, with little or nothing to see: {places}. More texture there would help.")
@@ -21,6 +23,8 @@ def describe_run(summary: Summary) -> str:
             f"In simulation, after the first {SETTLING_M:g} m, it kept within {rms:.1f} cm RMS of the taught path "
             f"({worst:.1f} cm at worst) and stopped {end:.1f} cm from its end."
         )
+    if summary["outcome"] == "arrived" and summary["on_map"] < 1:
+        lines.append(f"It drove {summary['on_map']:.0%} of the way on the map, and the rest on odometry.")
     if summary["frames"]:
         figures = f"Tracked {summary['tracked']:.1%} of {summary['frames']} frames at {summary['frame_ms']:.1f} ms each"
         collisions = f", {summary['collisions']} collisions" if "collisions" in summary else ""

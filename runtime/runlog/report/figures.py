@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from actors.messages import UNCERTAINTY_SIGMAS
 from runtime.runlog.report.charts import Mark, Series, chart, plan
 from runtime.runlog.report.runs import Run
 
@@ -49,9 +50,24 @@ def figures_of(runs: list[Run], names: list[str]) -> Iterator[Figure]:
         inliers,
         _ALONG,
         "inliers (count)",
-        "Tracking is lost below 30." + (" Weak stretches are shaded." if weak else ""),
+        "Of the last keyframe. With none, the robot drives on odometry."
+        + (" Weak stretches are shaded." if weak else ""),
         weak,
     )
+
+    doubts = [
+        Series(
+            name,
+            np.column_stack([run.distance_at(run.sigmas[:, 0]), 100 * UNCERTAINTY_SIGMAS * run.sigmas[:, 1]]),
+            colour,
+        )
+        for run, name, colour in entries
+        if run.sigmas[:, 1].any()
+    ]
+    note = (
+        "Two standard deviations of the position, by the robot's own estimate. It grows where the map does not match."
+    )
+    yield from _chart("Uncertainty", doubts, _ALONG, "uncertainty (cm)", note)
 
     aims = [
         (name, np.column_stack([run.distance_at(run.aims[:, 0]), run.aims[:, 1:]]), colour)

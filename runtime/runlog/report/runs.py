@@ -52,9 +52,11 @@ class Run:
         frames = self._table("frames.csv", (0, 2, 3, 4, 5, 6))
         states = [line.split(",")[1] for line in self._text("frames.csv").splitlines()[1 : len(frames) + 1]]
         self.stamps, self.inliers, self.frame_ms = frames[:, :3].T
-        self.placed = np.isin(states, ["confirming", "tracking", "bridging"])
+        self.placed = np.isin(states, ["confirming", "tracking", "odometry", "bridging"])
         self.places = frames[:, 3:][:, axes]
         self.distances = self._along(self.stamps[self.placed], frames[self.placed, 3:])
+        sigmas = self._table("uncertainty.csv", (0, 1))
+        self.sigmas = sigmas[np.isin(sigmas[:, 0], self.stamps[self.placed])]
         self.aims = self._table("ptu.csv", (0, 1, 2))
         self.truth, self.taught_truth = (self._table(name, (0, 1, 2)) for name in ("truth.tum", TAUGHT_TRUTH))
 
