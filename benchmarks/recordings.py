@@ -21,17 +21,20 @@ ROWS = [
     ("euroc_MH_01_easy", "mono"),
     ("kitti_odometry/sequences/03", "stereo"),
 ]
+_COLUMNS = ["Tracked (%)", "Error (cm)", "Median frame (ms)", "99th percentile (ms)", "CPU a frame (ms)"]
 
 
-def run_ours(folder: Path, sensor: str, scratch: Path) -> list[float]:
-    """Tracked share, error in cm, and milliseconds a frame of latency and of CPU."""
-    run = gazeway(scratch, "teach", "--from", folder, "--sensor", sensor, "--overwrite", "--out", scratch / "run")
+def run_ours(folder: Path, sensor: str, scratch: Path, *flags: object) -> list[float]:
+    """Tracked share, error in cm, and milliseconds a frame: the median, the 99th percentile, and of CPU."""
+    run = gazeway(scratch, "teach", "--from", folder, "--sensor", sensor, "--overwrite", "--out", scratch / "run", *flags)
     errors = position_errors(np.loadtxt(scratch / "run/camera.tum"), read_truth(folder), scaled=sensor == "mono")
+    played = run["frames"] + run["frames_dropped"]
     return [
-        100 * run["tracked"],
+        100 * run["tracked"] * run["frames"] / played,
         100 * np.sqrt(np.mean(errors**2)),
         run["frame_ms"],
-        1e3 * run["cpu_s"] / run["frames"],
+        run["frame_p99_ms"],
+        1e3 * run["cpu_s"] / played,
     ]
 
 
@@ -39,7 +42,7 @@ def run_peer(runner: str, folder: Path, sensor: str) -> list[float]:
     done = subprocess.run([*shlex.split(runner), str(folder), "--sensor", sensor], capture_output=True, check=True)
     run = json.loads(done.stdout)
     graded = run["final" if sensor == "stereo-inertial" else "live"]  # its live frame jumps once it finds gravity
-    return [100 * graded["tracked"], 100 * graded["ate_m"], run["frame_ms"], run["cpu_ms_per_frame"]]
+    return [100 * graded["tracked"], 100 * graded["ate_m"], run["frame_ms"], run["frame_p99_ms"], run["cpu_ms_per_frame"]]
 
 
 def place_second_half(folder: Path, scratch: Path) -> str:
@@ -57,6 +60,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds the recordings")
     parser.add_argument("--peer", metavar="COMMAND", help="takes FOLDER --sensor KIND, and prints ORB-SLAM3's figures")
+    parser.add_argument("--peer-runs", type=int, default=3, metavar="N", help="of which the median is taken")
+    parser.add_argument("--paced", action="store_true", help="feed Gazeway at the recorded pace, waiting for nothing")
     parser.add_argument("--rows", type=int, nargs="+", default=range(len(ROWS)))
     args = parser.parse_args()
     print_commit()
@@ -64,14 +69,13 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         for name, sensor in (ROWS[row] for row in args.rows):
             folder = args.data.resolve() / name
-            cells = [f"{value:.3g}" for value in run_ours(folder, sensor, Path(scratch))]
+            ours = run_ours(folder, sensor, Path(scratch), "--set", f"recording.real_time={args.paced}")
+            cells = [f"{value:.3g}" for value in ours]
             if args.peer:
-                cells = [
-                    f"{ours} / {theirs:.3g}"
-                    for ours, theirs in zip(cells, run_peer(args.peer, folder, sensor), strict=True)
-                ]
+                theirs = np.median([run_peer(args.peer, folder, sensor) for _ in range(args.peer_runs)], axis=0)
+                cells = [f"{cell} / {value:.3g}" for cell, value in zip(cells, theirs, strict=True)]
             table.append([name, sensor, *cells])
-        print_table(["Recording", "Sensor", "Tracked (%)", "Error (cm)", "Frame (ms)", "CPU a frame (ms)"], table)
+        print_table(["Recording", "Sensor", *_COLUMNS], table)
         if 0 in args.rows:
             print(place_second_half(args.data.resolve() / ROWS[0][0], Path(scratch)))
 

@@ -54,12 +54,16 @@ def pack(graph: MapGraph, index: int) -> list[bytes]:
     return [
         np.rec.fromarrays([made.ids, made.descriptors], DESCRIPTOR).tobytes(),
         view.tobytes(),
-        _deflated(np.diff(np.sort(keyframe.observed), prepend=0).astype(OBSERVATION)),
+        pack_observed(keyframe.observed),
         _deflated(np.rec.fromarrays(columns, LANDMARK)),
         _deflated(
             np.array([(stamp, to_vector(pose), *rest) for stamp, pose, *rest in keyframe.trajectory], TRAJECTORY)
         ),
     ]
+
+
+def pack_observed(landmark_ids: Ints) -> bytes:
+    return _deflated(np.diff(np.sort(landmark_ids), prepend=0).astype(OBSERVATION))
 
 
 def unpack(blobs: list[bytes]) -> StoredKeyframe:
