@@ -14,6 +14,8 @@ from drivers.recordings.folders import images_in
 
 _NEAR_FRAMES = 3
 _NEAR_PX = 35
+_CORRIDOR_FRAMES = 111
+_CORRIDOR_NEAR_FRAMES = 5
 
 
 class Placed(NamedTuple):
@@ -63,9 +65,18 @@ def stromovka(data: Path, whole: bool, *flags: object) -> tuple[int, int]:
     return int(sum(right)), len(frames[1])
 
 
+def qut_corridor(data: Path, whole: bool, *flags: object) -> str:
+    """A corridor gives every frame some match, so the wrong placements are counted too."""
+    taught = list(range(_CORRIDOR_FRAMES)) if whole else uneven(_CORRIDOR_FRAMES, 1, widest_step=3)
+    live = list(range(_CORRIDOR_FRAMES)) if whole else uneven(_CORRIDOR_FRAMES, 2, start=20)
+    placed = place(data / "qut_corridor/ref", data / "qut_corridor/query", taught, live, *flags)
+    right = sum(abs(found.taught_frame - frame) <= _CORRIDOR_NEAR_FRAMES for frame, found in placed.items())
+    return f"{right} of {len(live)}, {len(placed) - right} wrong"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="holds gardens_point, stromovka and xfeat/xfeat.onnx")
+    parser.add_argument("data", type=Path, help="holds gardens_point, stromovka, qut_corridor and xfeat/xfeat.onnx")
     parser.add_argument("--features", nargs="+", default=["xfeat", "orb"])
     args = parser.parse_args()
     print_commit()
@@ -76,8 +87,8 @@ def main() -> None:
         for whole in True, False:
             walks = (gardens_point(data, walk, whole, *flags) for walk in ("day_left", "night_right"))
             scores = [f"{right} of {count}" for right, count in (*walks, stromovka(data, whole, *flags))]
-            rows.append([features, "all" if whole else "uneven", *scores])
-    print_table(["Features", "Frames", "day_left", "night_right", "stromovka"], rows)
+            rows.append([features, "all" if whole else "uneven", *scores, qut_corridor(data, whole, *flags)])
+    print_table(["Features", "Frames", "day_left", "night_right", "stromovka", "qut_corridor"], rows)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from vision.poses import from_planar
 FeatureKind = Literal["orb", "xfeat"]
 
 MIN_MATCHES = 15  # fewer can agree by chance
+STRONG_SHARE = 0.1  # of an image's points. So many agree by chance with no kind of feature
 _USUAL_NEARNESS = 0.25  # one over the scene's depth in metres
 _NEARNESS_LIMITS = (0.03, 1.0)
 _NEIGHBOURS = 7
@@ -21,6 +22,7 @@ _NEIGHBOURS = 7
 _LINK = np.dtype(
     [("stamp", "<f8"), ("frame", "<u4"), ("turn", "<f4"), ("zoom", "<f4"), ("matches", "<u2"), ("driven", "<f4")]
 )
+_ENLARGED = b"\x01"
 _DESCRIPTORS = {"orb": np.dtype(("<u8", 4)), "xfeat": np.dtype(("i1", 64))}
 
 
@@ -32,6 +34,7 @@ class FlowKeyframe(NamedTuple):
     points: Points
     edge: Flow  # of this keyframe against the one before; it has no matches across a gap
     driven_m: float  # as commanded since the one before; NaN if someone else drove
+    enlarges: bool = True  # a small image before XFeat sees it. Earlier maps were taught without
 
     @property
     def length_m(self) -> float:
@@ -62,6 +65,11 @@ class FlowMap:
     @property
     def is_empty(self) -> bool:
         return not self.links
+
+    @property
+    def enlarges(self) -> bool:
+        """Whether a small image is to be enlarged. Points match best at the size that they were taught at."""
+        return self.is_empty or self.links[0].enlarges
 
     @property
     def level_axes(self) -> list[int]:
@@ -104,7 +112,14 @@ def stepped(pose: tuple[float, float, float], length: float, turn: float) -> tup
 def pack(link: FlowKeyframe) -> list[bytes]:
     """The five columns of a keyframe's row. Changing these changes the map format."""
     head = np.array([(link.stamp, link.frame, *link.edge[:3], link.driven_m)], _LINK)
-    return [link.points.descriptors.tobytes(), head.tobytes(), link.points.angles.astype("<f4").tobytes(), b"", b""]
+    angles = link.points.angles.astype("<f4")
+    return [
+        link.points.descriptors.tobytes(),
+        head.tobytes(),
+        angles.tobytes(),
+        _ENLARGED if link.enlarges else b"",
+        b"",
+    ]
 
 
 def unpack(blobs: list[bytes], features: FeatureKind) -> FlowKeyframe:
@@ -112,4 +127,4 @@ def unpack(blobs: list[bytes], features: FeatureKind) -> FlowKeyframe:
     points = Points(np.frombuffer(blobs[2], ("<f4", 2)), np.frombuffer(blobs[0], _DESCRIPTORS[features]))
     if len(points.angles) != len(points.descriptors) or not np.isfinite(points.angles.sum() + turn + zoom):
         raise ValueError("a keyframe is malformed")
-    return FlowKeyframe(stamp, frame, points, Flow(turn, zoom, matches), driven_m)
+    return FlowKeyframe(stamp, frame, points, Flow(turn, zoom, matches), driven_m, enlarges=blobs[3] == _ENLARGED)

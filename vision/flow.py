@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vision.arrays import Float32Matrix, FloatMatrix, Floats, IntMatrix, Ints, Table
+from vision.arrays import Bools, Float32Matrix, FloatMatrix, Floats, IntMatrix, Ints, Table
 from vision.jit import kernel
 from vision.matching import match_mutual
 
+MASK_SHAPE = (90, 90)  # cells, down and across
+_MASK_CELL = math.radians(2)
 _ZOOMS = np.exp(np.linspace(-0.42, 0.42, 13))
 _BIN = math.radians(1.5)
 _BINS = (96, 32)  # of flow, and of pitch
@@ -46,9 +48,34 @@ class Flow(NamedTuple):
     skew: float | None = None  # how the zoom grows with the azimuth; positive if the keyframe lies to the right
 
 
-def measure_flow(keyframe: Points, live: Points) -> Flow:
-    """The densest cluster of displacements decides. Their plain mean is ruled by false matches."""
-    ours, theirs = _match(keyframe, live)
+class StaticMask(NamedTuple):
+    """Where the image shows things that travel with the camera."""
+
+    cells: NDArray[np.bool_]
+
+    def hides(self, then: Float32Matrix, now: Float32Matrix) -> Bools:
+        """Only matches that have stayed put. Distant scenery may be masked too, and counts as soon as it shifts."""
+        return np.asarray(self.cells[cells_of(now)] & (np.linalg.norm(then - now, axis=1) < _AGREEMENT))
+
+
+def cells_of(angles: Float32Matrix) -> tuple[Ints, Ints]:
+    """The row and the column of a mask that each point is in."""
+    cells = np.floor(angles[:, ::-1] / _MASK_CELL + np.divide(MASK_SHAPE, 2))
+    rows, columns = np.clip(cells, 0, np.subtract(MASK_SHAPE, 1)).astype(np.int64).T
+    return rows, columns
+
+
+def measure_flow(keyframe: Points, live: Points, mask: StaticMask | None = None) -> Flow:
+    ours, theirs = match_points(keyframe, live)
+    if mask:
+        shown = ~mask.hides(keyframe.angles[ours], live.angles[theirs])
+        ours = ours[shown]
+        theirs = theirs[shown]
+    return fit_flow(keyframe, live, ours, theirs)
+
+
+def fit_flow(keyframe: Points, live: Points, ours: Ints, theirs: Ints) -> Flow:
+    """Of these matches, the densest cluster of displacements decides. Their plain mean is ruled by false ones."""
     then = keyframe.angles[ours].astype(float)
     now = live.angles[theirs].astype(float)
     if len(then) < 4:
@@ -113,7 +140,8 @@ def _densest(columns: IntMatrix, rows: IntMatrix, width: int, height: int) -> tu
     return best
 
 
-def _match(one: Points, other: Points) -> tuple[Ints, Ints]:
+def match_points(one: Points, other: Points) -> tuple[Ints, Ints]:
+    """The rows of the pairs that are each other's best."""
     if one.descriptors.dtype == np.uint64:
         return match_mutual(one.descriptors, other.descriptors)
     partners = _mutual_best(one.descriptors.astype(np.float32) @ other.descriptors.T.astype(np.float32))

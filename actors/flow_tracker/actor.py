@@ -34,7 +34,7 @@ class FlowTracker(NamedTuple):
     base_from_camera: Transform
 
     def step(self, frame: Frame, cmd_odom: Planar | None) -> tuple[FlowEstimate, Float32Matrix]:
-        points, pixels = self.extractor.spot(frame.image)
+        points, pixels = self.extractor.spot(frame.image, self.flow_map.enlarges)
         estimate = self.estimator.step(frame, points, cmd_odom)
         return estimate, pixels[slice(0) if estimate.inliers is None else estimate.inliers]
 

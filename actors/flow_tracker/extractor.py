@@ -14,6 +14,9 @@ from vision.lens import Lens
 from vision.xfeat import decode
 
 _WORKING_PIXELS = 640 * 480
+_XFEAT_SIDE_PX = 640  # it describes cells of 8 px, so a smaller image has too few to tell places apart
+_XFEAT_STEP_PX = 32
+_MIN_SIDE_PX = 64
 
 
 class FeatureExtractor:
@@ -24,16 +27,15 @@ class FeatureExtractor:
         self._lens = lens
         self._features = features
         self._model = model
-        width = taught.width * min(1.0, (_WORKING_PIXELS / (taught.width * taught.height)) ** 0.5)
-        step = 32 if model else 1
-        self._size = tuple(max(step * round(side / step), 64) for side in (width, width * lens.height / lens.width))
+        self._taught = taught
 
-    def spot(self, image: Image) -> tuple[Points, Float32Matrix]:
+    def spot(self, image: Image, may_enlarge: bool = True) -> tuple[Points, Float32Matrix]:
         """The points, and where they are in the image."""
-        scale = np.divide(image.shape[::-1], self._size)
+        size = self._working_size(may_enlarge)
+        scale = np.divide(image.shape[::-1], size)
         if (scale != 1).any():
             kind = cv2.INTER_AREA if scale[0] > 1 else cv2.INTER_LINEAR
-            image = np.asarray(cv2.resize(image, self._size, interpolation=kind), np.uint8)
+            image = np.asarray(cv2.resize(image, size, interpolation=kind), np.uint8)
         descriptors: NDArray[Any]
         if self._model:
             pixels, descriptors = decode(*self._model.run(image), self._features)
@@ -43,3 +45,11 @@ class FeatureExtractor:
             descriptors = found.descriptors
         pixels = (pixels + 0.5) * scale - 0.5
         return Points.of(self._lens.rays(pixels), descriptors), pixels.astype(np.float32)
+
+    def _working_size(self, may_enlarge: bool) -> list[int]:
+        taught = self._taught
+        enlargement = _XFEAT_SIDE_PX / max(taught.width, taught.height) if self._model and may_enlarge else 1.0
+        width = taught.width * min(max(enlargement, 1.0), (_WORKING_PIXELS / (taught.width * taught.height)) ** 0.5)
+        height = width * self._lens.height / self._lens.width
+        step = _XFEAT_STEP_PX if self._model else 1
+        return [max(step * round(side / step), _MIN_SIDE_PX) for side in (width, height)]

@@ -9,7 +9,9 @@ import numpy as np
 
 from actors.command_odometry import Planar
 from actors.flow_tracker.estimate import FlowEstimate
+from actors.flow_tracker.recognition import Recogniser
 from actors.flow_tracker.search import Search
+from actors.flow_tracker.static_mask import static_mask_of
 from actors.messages import Tracking
 from drivers.devices import Frame
 from maps.flow_map import FlowMap
@@ -18,12 +20,8 @@ from vision.arrays import FloatMatrix, Floats
 from vision.flow import Flow, Points
 from vision.poses import wrap
 
-# Matches.
-_MIN_TRACKED = 20
-_MIN_RECOGNISED = 40
-# Keyframes.
-_LOCAL_SEARCH = 4
-_GLANCES_A_FRAME = 100
+_MIN_TRACKED = 20  # matches
+_LOCAL_SEARCH = 4  # keyframes
 _SKEW_SIGMA = 0.02
 _FLOW_SIGMA = 0.015
 _FLOW_SIGMAS_PER_RADIAN = np.array([0.15, 0.05])  # of zoom and of turn, for a robot that is turned away
@@ -37,21 +35,27 @@ _ROOT_RADIAN_SIGMAS = np.array([0.01, 0.01, 0.06])
 class FlowFollower:
     """The `FlowEstimator` of a repeat."""
 
-    def __init__(self, flow_map: FlowMap, confirm_frames: int, backward: bool) -> None:
+    def __init__(self, flow_map: FlowMap, confirm_frames: int, backward: bool, start_m: float | None = None) -> None:
+        """`start_m` is about how far along the taught route the robot stands, if the user has said so."""
         self._flow_map = flow_map
         self._poses = flow_map.poses()
         self._nearness = flow_map.nearness()
         self._confirm_frames = confirm_frames
         self._direction = -1 if backward else 1
+        self._mask = static_mask_of(flow_map)
+        self._recogniser = Recogniser(flow_map)
         self._keyframe = len(flow_map.links) - 1 if backward else 0
+        if start_m is not None:
+            self._keyframe = self._recogniser.keyframe_at(start_m, backward)
+        self._knows_whereabouts = start_m is not None
         # Of the base, in that keyframe's frame.
         self._offset = np.zeros(3)
         self._covariance = np.eye(3)
         self._cmd_odom: Planar | None = None
-        self._confirmed = self._searches = 0
+        self._confirmed = 0
 
     def step(self, frame: Frame, points: Points, cmd_odom: Planar | None) -> FlowEstimate:
-        search = Search(self._flow_map, points)
+        search = Search(self._flow_map, points, self._mask)
         self._predict(cmd_odom)
         if self._confirmed:
             self._move_on()
@@ -96,15 +100,10 @@ class FlowFollower:
         return bool(matching)
 
     def _recognise(self, search: Search) -> bool:
-        """Near the last place first. The rest of a long chain is gone through over several frames."""
-        near = search.best_of(range(self._keyframe - _LOCAL_SEARCH, self._keyframe + _LOCAL_SEARCH + 1))
-        count = len(self._poses)
-        self._searches = self._searches + 1
-        batches = math.ceil(count / _GLANCES_A_FRAME)
-        far = search.best_anywhere(range(self._searches % batches, count, batches))
-        best = far if search.worth(far) > 2 * search.worth(near) else near
-        if search.worth(best) < _MIN_RECOGNISED:
+        best = self._recogniser.step(search, self._keyframe, self._knows_whereabouts)
+        if best is None:
             return False
+        self._knows_whereabouts = True
         self._keyframe = best
         self._offset = np.zeros(3)
         self._covariance = np.diag(_FIRST_SIGMAS**2)

@@ -4,6 +4,7 @@ import math
 
 from actors.command_odometry import Planar
 from actors.flow_tracker.estimate import FlowEstimate
+from actors.flow_tracker.static_mask import StaticMaskLearner
 from actors.messages import NewFlowKeyframe, Tracking
 from drivers.devices import Frame
 from maps.flow_map import MIN_MATCHES, FlowKeyframe, stepped
@@ -23,13 +24,15 @@ class FlowKeyframer:
         """A robot that is `driven` may not go on across a gap, where the frames of a recording may."""
         self._driven = driven
         self._last: FlowKeyframe | None = None
+        self._static = StaticMaskLearner()
         # At the last keyframe.
         self._pose = (0.0, 0.0, 0.0)
         self._cmd_odom = (0.0, 0.0, 0.0)
         self._farthest_m = 0.0
 
     def step(self, frame: Frame, points: Points, cmd_odom: Planar | None) -> FlowEstimate:
-        edge = measure_flow(self._last.points, points) if self._last else Flow()
+        self._static.see(points)
+        edge = measure_flow(self._last.points, points, self._static.mask) if self._last else Flow()
         # An edge runs from the old keyframe to the new, and so is this flow the other way round.
         edge = edge._replace(turn=-edge.turn * math.exp(-edge.zoom), zoom=-edge.zoom, shift=-edge.shift)
         edge = edge if edge.matches >= MIN_MATCHES else Flow()
