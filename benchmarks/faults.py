@@ -13,7 +13,7 @@ from unittest.mock import patch
 import numpy as np
 
 from actors.messages import OperatorCommand, Outcome, Request, RunResult
-from benchmarks.running import ROOT, print_table
+from benchmarks.running import IMPERFECT, ROOT, print_table
 from benchmarks.sabotage import KINDS, NAN_PLANNER, Victim
 from benchmarks.trials import Trials, parser_for, run_here, settings
 from drivers.clock import Clock
@@ -34,6 +34,7 @@ _UNSAVED_S = 2.0
 _AT_THE_END_M = 0.1
 _HOLDS_S = 0.15
 _SETTINGS = settings("mission.fault_timeout_s=8", "planner.answer_timeout_s=3", "planner.load_timeout_s=120")
+_ROBOT = (*IMPERFECT, *settings("sim.robot_seed=0"))  # the one that taught the maps
 
 
 class Case(NamedTuple):
@@ -123,7 +124,7 @@ def suffer(case: Case, folder: Path, maps: Path) -> Finding:
     flags = flags if kind.real_time else (*flags, "--fast")
     with _wired(victim, bystander), victim.undo:
         try:
-            summary = run_here(*line, *flags, *_SETTINGS)
+            summary = run_here(*line, *flags, *_SETTINGS, *_ROBOT)
         except RuntimeError:  # Ctrl-C and a bug print no summary, but leave one
             summary = json.loads((folder / "run/summary.json").read_text())
 

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.provenance import print_commit
-from benchmarks.running import gazeway
+from benchmarks.running import IMPERFECT, gazeway
 
 
 def main() -> None:
     print_commit()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        run = gazeway(folder, "teach", "--fast", "--world", "loop", "--out", folder / "run", *sys.argv[1:])
+        run = gazeway(folder, "teach", "--fast", "--world", "loop", "--out", folder / "run", *IMPERFECT, *sys.argv[1:])
         gazeway(folder, "maps", "export", "loop", "--out", folder)
         mapped, true = (np.loadtxt(folder / name)[[0, -1], 1:4] for name in ("route.tum", "run/truth.tum"))
     gap = np.linalg.norm(np.diff(mapped - true, axis=0))  # the route starts along x, so the two frames are parallel

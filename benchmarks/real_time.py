@@ -16,7 +16,7 @@ import psutil
 from playwright.sync_api import sync_playwright
 
 from benchmarks.provenance import print_commit
-from benchmarks.running import ROOT, command, gazeway
+from benchmarks.running import IMPERFECT, ROOT, command, gazeway
 from runtime.control.client import RefusedError, ask_robot
 from runtime.hosts.planner.loading import BUILT_IN
 
@@ -26,7 +26,7 @@ def start(
 ) -> tuple["subprocess.Popen[bytes]", float]:
     """A run, once it answers `status`, and how long that took."""
     began = time.monotonic()
-    run = subprocess.Popen(command(data_dir, *arguments), cwd=ROOT, stdout=subprocess.PIPE, stderr=stderr)
+    run = subprocess.Popen(command(data_dir, *arguments, *IMPERFECT), cwd=ROOT, stdout=subprocess.PIPE, stderr=stderr)
     while run.poll() is None:
         with suppress(RefusedError):
             ask_robot(data_dir, {"command": "status"})
@@ -95,7 +95,9 @@ def slowest_between(run: Path, start_s: float, end_s: float) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--world", default="lab")
-    world = parser.parse_args().world
+    parser.add_argument("--xfeat", type=Path, metavar="MODEL", help="also teach and repeat with these weights")
+    args = parser.parse_args()
+    world = args.world
     print_commit()
     with tempfile.TemporaryDirectory() as scratch:
         data_dir = Path(scratch)
@@ -109,7 +111,15 @@ def main() -> None:
             print(f"later start {seconds:.1f} s; repeat: {watch(run)}; {swaps.result()}", flush=True)
 
         print(f"with console and recording: {watch_in_browser(data_dir)}", flush=True)
-        fast = [gazeway(data_dir, "repeat", "--map", "route", "--fast", "--out", data_dir / name) for name in "ab"]
+        if args.xfeat:
+            learnt = "--map", "learnt", "--set", f"features.model={args.xfeat.resolve()}"
+            run, _ = start(data_dir, "teach", "--world", world, "--features", "xfeat", *learnt)
+            print(f"XFeat, teach: {watch(run)}", flush=True)
+            run, _ = start(data_dir, "repeat", *learnt)
+            print(f"XFeat, repeat: {watch(run)}", flush=True)
+
+        repeat = "repeat", "--map", "route", "--fast", *IMPERFECT
+        fast = [gazeway(data_dir, *repeat, "--out", data_dir / name) for name in "ab"]
         same = all(
             (data_dir / "a" / name).read_bytes() == (data_dir / "b" / name).read_bytes()
             for name in ("camera.tum", "truth.tum", "ptu.csv")

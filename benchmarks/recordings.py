@@ -26,7 +26,9 @@ _COLUMNS = ["Tracked (%)", "Error (cm)", "Median frame (ms)", "99th percentile (
 
 def run_ours(folder: Path, sensor: str, scratch: Path, *flags: object) -> list[float]:
     """Tracked share, error in cm, and milliseconds a frame: the median, the 99th percentile, and of CPU."""
-    run = gazeway(scratch, "teach", "--from", folder, "--sensor", sensor, "--overwrite", "--out", scratch / "run", *flags)
+    run = gazeway(
+        scratch, "teach", "--from", folder, "--sensor", sensor, "--overwrite", "--out", scratch / "run", *flags
+    )
     errors = position_errors(np.loadtxt(scratch / "run/camera.tum"), read_truth(folder), scaled=sensor == "mono")
     played = run["frames"] + run["frames_dropped"]
     return [
@@ -42,7 +44,13 @@ def run_peer(runner: str, folder: Path, sensor: str) -> list[float]:
     done = subprocess.run([*shlex.split(runner), str(folder), "--sensor", sensor], capture_output=True, check=True)
     run = json.loads(done.stdout)
     graded = run["final" if sensor == "stereo-inertial" else "live"]  # its live frame jumps once it finds gravity
-    return [100 * graded["tracked"], 100 * graded["ate_m"], run["frame_ms"], run["frame_p99_ms"], run["cpu_ms_per_frame"]]
+    return [
+        100 * graded["tracked"],
+        100 * graded["ate_m"],
+        run["frame_ms"],
+        run["frame_p99_ms"],
+        run["cpu_ms_per_frame"],
+    ]
 
 
 def place_second_half(folder: Path, scratch: Path) -> str:

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.provenance import print_commit
-from benchmarks.running import gazeway, print_table
+from benchmarks.running import IMPERFECT, gazeway, print_table
 
 
 def trial(folder: Path, world: str, flags: list[str], seed: int) -> dict[str, Any]:
     data_dir = folder / f"{Path(world).stem}-{seed}"
-    run = gazeway(data_dir, "demo", "--fast", "--world", world, "--seed", seed, "--out", data_dir / "run", *flags)
+    demo = "demo", "--fast", "--world", world, "--seed", seed, "--out", data_dir / "run"
+    run = gazeway(data_dir, *demo, *IMPERFECT, *flags)
     figures = {key: run.get(key) for key in ("path_rms_m", "path_worst_m", "end_error_m", "inliers_p5", "tracked")}
     print(world, seed, run["command"], run["outcome"], run["reason"], figures, file=sys.stderr, flush=True)
     return run

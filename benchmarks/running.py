@@ -11,6 +11,7 @@ from drivers.sim.simulation import Simulation
 from runtime.config import load_config
 
 GAZEWAY = [sys.executable, "-m", "runtime"]
+IMPERFECT = "--set", "sim.imperfect=true"
 
 
 def command(data_dir: Path, *arguments: object) -> list[str]:

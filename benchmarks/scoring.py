@@ -1,17 +1,21 @@
-"""Compare a camera trajectory with a recording's ground truth."""
+"""Compare estimated poses with ground truth."""
 
+import csv
 from pathlib import Path
 
 import numpy as np
 from evo.core import lie_algebra, metrics, sync
 from evo.core.trajectory import PosePath3D
+from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
+from actors.messages import UNCERTAINTY_SIGMAS, Tracking
 from drivers.calibration.parsing import parse
 from drivers.calibration.parts import transform
 from vision.arrays import FloatMatrix, Floats
 
 _MAX_STAMP_GAP_S = 0.02
+_NEARBY_M = 1.5
 
 
 def read_truth(folder: Path) -> FloatMatrix:
@@ -43,6 +47,35 @@ def position_errors(
     return np.asarray(error.error)
 
 
+def errors_beside(taught: FloatMatrix, repeated: FloatMatrix) -> Floats:
+    """How far each position of a repeat is off, relative to the nearby map. Rows are estimated x, y and true x, y.
+
+    A map drifts as a whole, which costs a repeat nothing. So for each position, the teach is fitted to its truth there.
+    """
+    taught_estimates, taught_truths = _as_complex(taught)
+    errors = []
+    for estimate, truth in zip(*_as_complex(repeated), strict=True):
+        squared = np.abs(taught_truths - truth) ** 2
+        weights = np.exp((squared.min() - squared) / _NEARBY_M**2)
+        estimated_centre = np.average(taught_estimates, weights=weights)
+        true_centre = np.average(taught_truths, weights=weights)
+        turn = weights @ ((taught_estimates - estimated_centre) * np.conj(taught_truths - true_centre))
+        errors.append(abs(estimated_centre + turn / abs(turn) * (truth - true_centre) - estimate))
+    return np.array(errors)
+
+
+def trusted_positions(run: Path) -> FloatMatrix:
+    """Of a simulated run, where it may drive: estimated x and y, true x and y, and the uncertainty that it gave."""
+    with (run / "frames.csv").open() as file:
+        frames = list(csv.DictReader(file))
+    estimates = np.array([[float(frame[key]) for key in ("stamp", "x_m", "y_m")] for frame in frames])
+    truth = np.loadtxt(run / "truth.tum")
+    truths = [np.interp(estimates[:, 0], truth[:, 0], truth[:, axis]) for axis in (1, 2)]
+    sigmas = np.loadtxt(run / "uncertainty.csv", delimiter=",", skiprows=1, usecols=1)
+    is_trusted = [Tracking(frame["tracking"]).is_trusted for frame in frames]
+    return np.column_stack([estimates[:, 1:], *truths, UNCERTAINTY_SIGMAS * sigmas])[is_trusted]
+
+
 def split_tum(source: Path, target: Path) -> list[Path]:
     """The first and the second half of a TUM folder, as folders of their own."""
     lines = [line for line in (source / "rgb.txt").read_text().splitlines() if not line.startswith("#")]
@@ -54,6 +87,10 @@ def split_tum(source: Path, target: Path) -> list[Path]:
         for shared in "rgb", "depth", "depth.txt", "groundtruth.txt":
             (folder / shared).symlink_to((source / shared).resolve())
     return [target / f"{source.name}_{name}" for name in halves]
+
+
+def _as_complex(rows: FloatMatrix) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+    return rows[:, 0] + 1j * rows[:, 1], rows[:, 2] + 1j * rows[:, 3]
 
 
 def _paired(trajectory: FloatMatrix, truth: FloatMatrix) -> tuple[PosePath3D, PosePath3D]:

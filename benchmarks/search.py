@@ -63,7 +63,13 @@ def search_in(path: Path, teach: Path) -> list[object]:
         seconds.append(time.perf_counter() - started)
         poses = [place.fix.estimate.map_from_camera for place in found[:1]]
         right += sum(np.linalg.norm(pose[:3, 3] - keyframe.map_from_camera[:3, 3]) < _RIGHT_M for pose in poses)
-    return [info.keyframes, info.landmarks, f"{right} of {_QUERIES}", f"{np.median(seconds):.3f}", f"{max(seconds):.3f}"]
+    return [
+        info.keyframes,
+        info.landmarks,
+        f"{right} of {_QUERIES}",
+        f"{np.median(seconds):.3f}",
+        f"{max(seconds):.3f}",
+    ]
 
 
 def main() -> None:
@@ -78,7 +84,10 @@ def main() -> None:
         long = folder / "long.gazeway"
         lengthen(short, long, round(1000 * args.km / length_m))
         warm_kernels()
-        table = [[f"{length_m:.0f} m", *search_in(short, folder / "teach")], [f"{args.km:g} km", *search_in(long, folder / "teach")]]
+        table = [
+            [f"{length_m:.0f} m", *search_in(short, folder / "teach")],
+            [f"{args.km:g} km", *search_in(long, folder / "teach")],
+        ]
     print_table(["Map", "Keyframes", "Landmarks", "Found", "Median (s)", "Longest (s)"], table)
 
 

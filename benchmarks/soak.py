@@ -12,7 +12,7 @@ import psutil
 
 from benchmarks.provenance import print_commit
 from benchmarks.real_time import start
-from benchmarks.running import gazeway, print_table
+from benchmarks.running import IMPERFECT, gazeway, print_table
 from runtime.control.client import ask_robot
 
 _PARTS = 5
@@ -27,7 +27,7 @@ def main() -> None:
     samples = []
     with tempfile.TemporaryDirectory() as scratch:
         data_dir = Path(scratch)
-        gazeway(data_dir, "teach", "--fast", "--world", "office")
+        gazeway(data_dir, "teach", "--fast", "--world", "office", *IMPERFECT)
         run, _ = start(data_dir, "repeat", "--map", "office", "--laps", 1000, "--set", "planner.load_timeout_s=15")
         process = psutil.Process(run.pid)
         began = time.monotonic()

@@ -21,7 +21,7 @@ from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.greedy import Flaf
 from actors.view_planner.sweep import Sweep
 from benchmarks.provenance import print_commit
-from benchmarks.running import gazeway
+from benchmarks.running import IMPERFECT, gazeway
 from drivers.devices import Frame
 from drivers.sim.simulation import FRAME_RATE_HZ, Simulation
 from maps.relocalisation import is_convincing
@@ -46,7 +46,7 @@ class Starts:
         self._mount = config.ptu.mount
         self._trail = self._graph.trajectory(info.mount)
         self._simulation = Simulation(
-            replace(config.sim, seed=config.sim.seed + 1),
+            replace(config.sim, seed=config.sim.seed + 1, robot_seed=config.sim.seed),
             "repeat",
             info.sensor,
             self._mount,
@@ -108,7 +108,17 @@ def main() -> None:
         folder = (args.keep or Path(scratch)).resolve()
         if not (folder / "teach").exists():
             gazeway(
-                folder, "teach", "--fast", "--world", args.world, "--map", "route", "--out", folder / "teach", *flags
+                folder,
+                "teach",
+                "--fast",
+                "--world",
+                args.world,
+                "--map",
+                "route",
+                "--out",
+                folder / "teach",
+                *IMPERFECT,
+                *flags,
             )
         starts = Starts(folder, "route", folder / "teach")
         random = np.random.default_rng(0)

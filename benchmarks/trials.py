@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 
 from benchmarks.inputs import input_files
 from benchmarks.provenance import code_digest, digest, print_commit
+from benchmarks.running import IMPERFECT
 from runtime import cli
 
 T = TypeVar("T")
@@ -99,13 +100,14 @@ class Trials(contextlib.ExitStack):
             return self._run(name, name, "teach", "--overwrite", *flags)
 
     def repeat(self, name: str, taught: str, *flags: object) -> Summary:
-        """In the map of the teach that is called `taught`."""
-        return self._run(name, taught, "repeat", *flags)
+        """In the map of the teach that is called `taught`, and with the same robot."""
+        seed = json.loads((self.folder / taught / "summary.json").read_text())["seed"]
+        return self._run(name, taught, "repeat", *settings(f"sim.robot_seed={seed}"), *flags)
 
     def _run(self, name: str, taught: str, *arguments: object) -> Summary:
         out = self.folder / name
         command, *flags = map(str, arguments)
-        words = [command, *_PATIENT, *flags]  # a trial's own settings win
+        words = [command, *_PATIENT, *IMPERFECT, *flags]  # a trial's own settings win
         key = self._key(words, taught)
         if kept := _kept_summary(out, key):
             return kept

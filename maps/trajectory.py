@@ -9,6 +9,7 @@ from vision.paths import distances_along
 
 WEAK_INLIERS = 60
 _MERGE_M = 0.5  # weak stretches closer than this are one
+_START_M = 0.02  # where a map begins, it has nothing yet to match
 
 
 class WeakStretch(NamedTuple):
@@ -36,8 +37,8 @@ class TaughtTrajectory(NamedTuple):
         return float(self.distances.max(initial=0))
 
     def weak_stretches(self) -> list[WeakStretch]:
-        rows = np.flatnonzero(self.inliers < WEAK_INLIERS)
         distances = self.distances
+        rows = np.flatnonzero((self.inliers < WEAK_INLIERS) & (distances > _START_M))
         groups = np.split(rows, np.flatnonzero(np.diff(distances[rows]) > _MERGE_M) + 1) if len(rows) else []
         ends = [distances[[group[0], group[-1]]].round(2).tolist() for group in groups]
         return [

@@ -108,7 +108,10 @@ def test_a_map_that_there_is_not_is_a_map_error():
         gazeway.localize("hall", "recording")
 
 
-def test_ctrl_c_is_raised_once_the_run_has_ended(caplog):
+def test_ctrl_c_is_raised_once_the_run_has_ended(caplog, request):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits none
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
+
     class Interrupter(logging.Handler):
         def emit(self, record):
             logger.removeHandler(self)

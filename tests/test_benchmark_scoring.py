@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from benchmarks.scoring import position_errors
+from benchmarks.scoring import errors_beside, position_errors
 
 STAMPS = np.arange(6.0)
 POSITIONS = np.vstack([np.eye(3), -np.eye(3)])  # each 1 m from their centre
@@ -27,3 +27,11 @@ def test_an_offset_shows_when_aligned_by_another_run_and_poses_without_truth_are
     trajectory[2, 0] += 0.5
     errors = position_errors(trajectory, TRUTH, aligned_by=in_another_frame(POSITIONS))
     assert errors == pytest.approx([0.2] * 5)
+
+
+def test_a_maps_own_drift_is_no_error_of_a_repeat_but_an_offset_from_it_is():
+    along = np.linspace(0, 30, 301)
+    bend = along / 100  # the map curls away from the truth, by 4.5 m in the end
+    taught = np.column_stack([100 * np.sin(bend), 100 * (1 - np.cos(bend)), along, 0 * along])
+    assert errors_beside(taught, taught).max() < 0.01
+    assert errors_beside(taught, taught + [0, 0, 0, 0.2]) == pytest.approx(0.2, abs=0.01)

@@ -64,7 +64,7 @@ def test_swap_pause_and_stop_with_a_name_that_looks_like_markup(cli, taught, pag
     (planner := tmp_path / "<img src=x>.py").write_text("raise ValueError('<b>bold</b>')")
     with console(cli, *SLOW_REPEAT, "--set", f"console.planners={json.dumps([str(planner)])}") as (robot, url):
         page.goto(url)
-        expect(page.locator("#actors")).to_contain_text("tracker")
+        expect(page.locator("#actors")).to_contain_text("visual odometry")
         page.select_option("#planner", str(planner))
         expect(page.locator("#notice")).to_contain_text("<b>bold</b>")
         assert page.locator("img").count() == 0
@@ -102,7 +102,7 @@ def test_a_browser_is_refused_without_the_token_or_from_another_origin(cli, taug
 def test_the_headline_tells_motion_from_speed_and_warns_of_a_base_that_is_not_ours(cli, taught, page):
     with console(cli, *SLOW_REPEAT) as (_, url):
         page.goto(url)
-        expect(page.locator("#actors")).to_contain_text("tracker")
+        expect(page.locator("#actors")).to_contain_text("visual odometry")
         assert page.locator("#warning").is_hidden()
         headline = """changes => {
             showWords({ ...state.status, speed_mps: 0, turn_dps: 0, ...changes });

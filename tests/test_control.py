@@ -34,6 +34,7 @@ def test_pause_swap_resume_and_stop(cli, taught):
         assert "paused" in cli("status", text=True).out
         cli("swap", "gone.py").assert_refused("gone.py", "stays", status=3)
         assert cli("swap", ROOT / "examples/centroid_planner.py").status == 0
+        cli("locate", 9).assert_refused("9 m is not on the route", status=3)
         assert cli("estop").status == 0
         wait_until(lambda: "emergency stop" in cli("status").json["activity"])
         assert cli("resume").status == 0
@@ -66,6 +67,15 @@ def test_an_interrupted_teach_keeps_its_map_and_leaves_no_process(tmp_path, blow
     cli("status").assert_refused("no robot is running", status=3)
     summary = cli("repeat", "--map", "studio", "--fast", "--set", "sim.start_offset_m=0").json
     assert (summary["outcome"], summary["distance_m"]) == ("arrived", pytest.approx(info["length_m"], abs=0.05))
+
+
+def test_a_robot_that_is_told_a_wrong_place_stands_until_it_is_told_the_right_one(cli, taught):
+    misled = "--start-at", 3, "--set", "mission.lost_timeout_s=3600"
+    with cli.running("repeat", "--map", "studio", "--fast", *misled) as robot:
+        wait_until(lambda: cli("status").json["time_s"] > 6)
+        assert (cli("status").json["tracking"], cli("status").json["speed_mps"]) == ("searching", 0)
+        assert cli("locate", 0).status == 0
+        assert json.loads(robot.communicate()[0])["outcome"] == "arrived"
 
 
 def test_a_run_in_real_time_gets_under_way(cli, taught):

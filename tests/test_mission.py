@@ -49,6 +49,7 @@ BLOCKED = {"phase": Phase.OBSTRUCTED}
     ("script", "outcome", "seconds", "words"),
     [
         (lambda t: LOST, Outcome.LOST, 5, "no place"),
+        (lambda t: LOST | {"tracking": Tracking.CONFIRMING} if t > 4 else LOST, Outcome.LOST, 11, "no place"),
         (lambda t: BLOCKED, Outcome.BLOCKED, 5, "obstacle"),
         (lambda t: {"phase": Phase.OFF_ROUTE}, Outcome.LOST, 3, "too far"),
         (lambda t: {"phase": Phase.OFF_GOAL}, Outcome.LOST, 3, "0.40 m from the route's end"),

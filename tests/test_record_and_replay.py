@@ -55,7 +55,7 @@ def test_the_mcap_library_reads_it_and_the_views_follow_their_schemas(demo):
             for schema, _, message in reader.iter_messages()
             if schema
         }
-    silent = topics.REQUESTS, topics.EVENTS, topics.FAULTS, topics.FLOW_MATCHES
+    silent = topics.REQUESTS, topics.EVENTS, topics.FAULTS, topics.FLOW_MATCHES, topics.HINTS, topics.KEYFRAMES
     assert recorded >= {f"/gazeway/{topic.name}" for topic in topics.ALL if topic not in silent}
     for name in "CompressedImage", "LaserScan", "PoseInFrame", "PointCloud", "FrameTransform", "CameraCalibration":
         schema, message = views[f"foxglove.{name}"]

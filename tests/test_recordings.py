@@ -46,6 +46,24 @@ def test_every_frame_is_tracked_and_keeps_its_own_stamp(cli, recording, tmp_path
     cli("repeat", "--map", "m").assert_refused("taught from a recording")
 
 
+def test_a_teach_with_a_long_gap_says_which_frames_are_missing(cli, recording):
+    cv2.imwrite(str(recording / "rgb/dark.png"), np.zeros((480, 640), np.uint8))
+    numbers = [0, 1, 2, 3, *["dark"] * 6, 4, 5, 6, 7]
+    for kind in "rgb", "depth":
+        names = [0 if kind == "depth" and number == "dark" else number for number in numbers]
+        lines = [f"{0.3 * step:.1f} {kind}/{name}.png" for step, name in enumerate(names)]
+        (recording / f"{kind}.txt").write_text("\n".join(lines))
+    summary = cli("teach", "--from", recording, "--map", "m").json
+    assert summary["outcome"] == "saved"
+    assert "frames 4 to 9 (1.5 s) were not tracked" in summary["reason"]
+
+
+def test_at_its_own_pace_every_frame_is_tracked_or_counted_as_dropped(cli, recording):
+    summary = cli("teach", "--from", recording, "--map", "m", "--set", "recording.real_time=true").json
+    assert summary["frames"] + summary["frames_dropped"] == 8
+    assert summary["wall_s"] > 7 / 30
+
+
 @pytest.mark.parametrize(("separator", "encoding"), [("\t", "utf-16"), (",", "utf-8-sig"), (";", "cp1252")])
 def test_an_index_loads_however_it_was_saved(recording, separator, encoding):
     clean = fourth_frame(recording)

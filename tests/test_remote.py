@@ -87,6 +87,7 @@ def test_a_mirror_that_takes_over_builds_the_same_map(tmp_path, sensor):
 
         if mirrored:
             rig.mapper = Mapper(info, MapWriter(folder / "mirrored", info), MirroredBuilder(info, False, ask))
+            rig.restart(teaching=True)
         for step in range(75):
             rig.see(step * 0.03, pan=-0.01 * step)
         graphs.append(rig.mapper.graph)

@@ -45,6 +45,7 @@ SIGNATURES = {
     gazeway.Robot.finish: "(self)",
     gazeway.Robot.wait: "(self)",
     gazeway.Robot.swap: "(self, planner)",
+    gazeway.Robot.locate: "(self, distance_m)",
     gazeway.Robot.stream: "(self, topic)",
     gazeway.Slam: "(calibration_file, sensor='rgbd')",
     gazeway.Slam.track: "(self, stamp, image, depth_m=None, right=None)",

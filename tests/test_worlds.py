@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from actors.odometry.tracker import MIN_INLIERS
+from actors.localiser.matching import MIN_INLIERS
 from scipy.ndimage import maximum_filter
 
 from drivers.sim.catalogue import built_in_worlds, open_world

@@ -9,6 +9,7 @@ from actors.mission.settings import MissionSettings
 _RECOVERY_M = 0.3  # trouble is over only once the robot has got this much further, so flickering cannot last for ever
 _OFF_ROUTE_TIMEOUT_S = 3.0
 _NO_DATA_TIMEOUT_S = 5.0
+_CONFIRMATION_GRACE_S = 6.0  # a place that is found just in time may still be checked by a look around
 
 
 class Trouble(enum.Enum):
@@ -84,6 +85,7 @@ class Timeouts:
 
         spent_s = self._spent_s[trouble]
         spent_s[activity] += elapsed_s
-        if sum(spent_s.values()) < self._limits_s[trouble]:
+        grace_s = _CONFIRMATION_GRACE_S if activity is Activity.CONFIRMING else 0.0
+        if sum(spent_s.values()) < self._limits_s[trouble] + grace_s:
             return None
         return max(spent_s, key=spent_s.__getitem__)

@@ -30,6 +30,7 @@ async def run_odometry(
     """Publish a pose for each frame, and a keyframe whenever the localiser should have one.
 
     Only a recording, whose time stands still, `waits_when_lost` for the localiser's answer to the same frame.
+    The first frame of any run waits too, as the stream of poses has yet to begin.
     """
 
     def track(
@@ -39,7 +40,8 @@ async def run_odometry(
             odometry.correct(correction)
         odometry.track(frame, sensors)
         keyframe = odometry.keyframe()
-        return keyframe, None if keyframe and waits_when_lost and odometry.is_lost else odometry.report()
+        waits = not odometry.was_answered or (waits_when_lost and odometry.is_lost)
+        return keyframe, None if keyframe and waits else odometry.report()
 
     async for frame in frames:
         started = time.perf_counter()

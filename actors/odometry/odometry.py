@@ -76,6 +76,7 @@ class VisualOdometry:
         self._keyframe: OdometryKeyframe | None = None
         self._keyframe_pyramid: Pyramid = []
         self.is_awaiting_correction = False
+        self.was_answered = False
         self._visited: tuple[int, int] | None = None
         self._early: deque[_EarlySample] = deque(maxlen=_MAX_EARLY_SAMPLES)
 
@@ -138,6 +139,7 @@ class VisualOdometry:
         """Take the localiser's answer to the last keyframe."""
         assert self._keyframe is not None
         self.is_awaiting_correction = False
+        self.was_answered = True
         self._fusion.correct(self._keyframe, correction)
         self._patches.lens = replace(self._frontend.lens, inverse_depth_offset=correction.inverse_depth_offset)
         if not correction.is_fix:

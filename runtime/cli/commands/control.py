@@ -33,7 +33,8 @@ def status(args: Namespace) -> Result:
     if reply["command"] == "calibrate":
         text = f"{{command}}: {motion}\n{head}"
     else:
-        text = f"{{command}} of {{map!r}}: {motion}\n{{tracking}} with {{inliers}} inliers, to {{uncertainty_m:.2f}} m; planner {{planner}}, {head}"
+        pose = "{tracking} with {inliers} inliers, to {uncertainty_m:.2f} m"
+        text = f"{{command}} of {{map!r}}: {motion}\n{pose}; planner {{planner}}, {head}"
     return Result(reply, text.format(of=of, **reply))
 
 

@@ -73,7 +73,8 @@ def make_flow_tracker(
     if taught is None:
         estimator = FlowKeyframer(driven=mount is not None)
     elif mount:
-        estimator = FlowFollower(flow_map, config.tracker.confirm_frames, config.drive.reverse)
+        start_m = config.tracker.start_at_m if config.tracker.start_at_m >= 0 else None
+        estimator = FlowFollower(flow_map, config.tracker.confirm_frames, config.drive.reverse, start_m)
     else:
         estimator = FlowLocaliser(flow_map)
     extractor = FeatureExtractor(lens, info.lens, config.tracker.features, config.learnt_model())
