@@ -3,6 +3,7 @@
 import asyncio
 import heapq
 import itertools
+import math
 import os
 import selectors
 import time
@@ -48,12 +49,14 @@ class SimulatedClock:
     anyio's own timeouts stay on the wall clock, which is what notices a hung process.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, shortest_threaded_s: float = 0.0) -> None:
+        """Work that is charged less than that runs on the loop, for a run in which nothing could go on beside it."""
         self._now_ns = 0
         self._sleepers: list[tuple[int, int, asyncio.Future[None]]] = []
         self._arrivals = itertools.count()
         self._overdue = 0
-        self._has_spare_core = len(os.sched_getaffinity(0)) > 1  # on one core, threads only cost time
+        has_spare_core = len(os.sched_getaffinity(0)) > 1  # on one core, threads only cost time
+        self._shortest_threaded_s = shortest_threaded_s if has_spare_core else math.inf
 
     def run(self, main: Callable[[], Awaitable[T]]) -> T:
         def make_loop() -> asyncio.AbstractEventLoop:
@@ -70,7 +73,7 @@ class SimulatedClock:
         await alarm
 
     async def compute(self, work: Callable[[], T], cost_s: float) -> T:
-        if self._has_spare_core:
+        if cost_s >= self._shortest_threaded_s:
             return await self.wait_for(partial(anyio.to_thread.run_sync, work, abandon_on_cancel=True), cost_s)
         await anyio.lowlevel.checkpoint()
         try:

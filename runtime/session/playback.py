@@ -19,6 +19,7 @@ from runtime.runlog.progress import log_progress
 from runtime.session.context import RunContext
 from runtime.session.diagnoses import Diagnoses
 
+_SHORTEST_THREADED_S = 0.02  # the actors take turns on a frame, and a thread for each turn would cost a tenth more
 _LOST_FOR_GOOD_S = 1.0  # at the end of a recording
 
 
@@ -29,7 +30,7 @@ class PlayedRecording:
         self.frontend = FeatureFrontend(
             opened.sensor, opened.calibration, config.tracker.features, config.learnt_model()
         )
-        self.clock: RunClock = RealClock() if config.recording.real_time else SimulatedClock()
+        self.clock: RunClock = RealClock() if config.recording.real_time else SimulatedClock(_SHORTEST_THREADED_S)
         body = opened.recording.body
         self.body = body if config.tracker.reads_wheels(opened.sensor) else body._replace(odometry=())
         self._opened = opened
