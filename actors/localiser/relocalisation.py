@@ -89,9 +89,8 @@ class Rivals:
 
         self.keep(is_alive)
         self.all = sorted(self.all, key=lambda rival: -len(rival.cubes))[:_MAX_RIVALS]
-        if incumbent:
-            for gone in set(everyone) - set(self.all):
-                incumbent.forget(gone)
+        for kept, gone in itertools.product(everyone, set(everyone) - {*self.all, incumbent}):
+            kept.forget(gone)
         self._count_lead()
 
     def _merge_converged(self) -> None:

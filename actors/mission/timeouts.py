@@ -85,7 +85,7 @@ class Timeouts:
 
         spent_s = self._spent_s[trouble]
         spent_s[activity] += elapsed_s
-        grace_s = _CONFIRMATION_GRACE_S if activity is Activity.CONFIRMING else 0.0
+        grace_s = min(spent_s.get(Activity.CONFIRMING, 0.0), _CONFIRMATION_GRACE_S)
         if sum(spent_s.values()) < self._limits_s[trouble] + grace_s:
             return None
         return max(spent_s, key=spent_s.__getitem__)
