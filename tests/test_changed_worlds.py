@@ -62,8 +62,8 @@ def test_new_pictures_are_crossed_on_odometry_with_an_honest_uncertainty(gallery
     assert states.count(Tracking.ODOMETRY) > 20
     assert states[-1] is Tracking.TRACKING
     assert errors_m(poses).max() < 0.08
-    assert (errors_m(poses) < 3 * sigmas + 0.02).all()
-    assert sigmas.max() > 4 * sigmas[-1]
+    assert (errors_m(poses) < 2 * sigmas).all()
+    assert sigmas.max() > 2 * sigmas[-1]
 
 
 def test_odometry_alone_ends_at_the_set_distance(gallery, tmp_path):

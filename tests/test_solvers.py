@@ -8,6 +8,7 @@ from tests.helpers import LENS
 from vision.bundle import LOSS_SCALE, Observations, PoseConstraint, adjust_bundle
 from vision.features import Features
 from vision.landmarks import Landmarks
+from vision.leverage import leverages
 from vision.locating import guess, locate_anywhere, locate_near
 from vision.pose_graph import Loop, optimise_chain, scaled, split
 from vision.poses import apply, from_vector, invert, separation, to_vector
@@ -150,3 +151,11 @@ def test_the_pose_graph_reaches_the_minimum_that_scipy_finds():
     ours = optimise_chain(poses, sigmas, loops)
     assert np.square(errors(ours)).sum() / 2 == pytest.approx(theirs.cost, rel=0.01)
     assert ours == pytest.approx(np.array(moved(theirs.x)), abs=3e-3)
+
+
+def test_one_point_beside_a_distant_poster_has_most_leverage():
+    poster = np.random.default_rng(0).uniform((-0.4, -0.3, 5), (0.4, 0.3, 5), (40, 3))
+    shares = leverages(np.vstack([poster, [1.0, 0.4, 2.5]]))
+    assert shares.sum() == pytest.approx(6)
+    assert shares[-1] > 1.9  # of the 2 that a point can have: it will fit wherever it was seen
+    assert shares[:-1].max() < 0.4

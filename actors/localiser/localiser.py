@@ -11,7 +11,7 @@ from actors.localiser.hint import RouteHint
 from actors.localiser.hypotheses import Hypothesis
 from actors.localiser.initialization import MapInitializer, PosedFrame
 from actors.localiser.keyframing import Keyframer
-from actors.localiser.matching import match_further, match_near
+from actors.localiser.matching import match_further, match_near, steadied
 from actors.localiser.pose_filter import Belief, spread
 from actors.localiser.relocalisation import Rivals
 from actors.messages import (
@@ -115,7 +115,8 @@ class Localiser:
     def conclude(self, found: Relocalisation | None) -> Conclusion:
         keyframe = self._keyframe
         for place in found.places if found else ():
-            self._rivals.offer(place.fix, place.local_map, keyframe)
+            fix = steadied(place.fix, None, place.local_map, self._features, self._lens)
+            self._rivals.offer(fix, place.local_map, keyframe)
         if self._hint:
             self._rivals.keep(self._hint.allows)
         self._rivals.weigh(self._incumbent, keyframe.stamp, self._features, self._lens)
@@ -165,6 +166,9 @@ class Localiser:
                 fixes.append(fix)
                 if self._is_ample(fix):
                     break
+
+        if not self._teaching:  # a teach has only just seen what it matches, and from nearly the same spot
+            fixes = [steadied(fix, *scene) for fix in fixes]
 
         best = None
         for fix in fixes:
@@ -259,7 +263,7 @@ class Localiser:
         correction = replace(
             Correction.none(self._keyframe.stamp, Tracking.TRACKING if is_sure else Tracking.CONFIRMING, pose),
             doubt=Doubt.NONE if is_sure and shown.fix else doubt,
-            covariance=shown.belief.covariance,
+            covariance=shown.belief.covariance_in_the_world,
             is_fix=shown.fix is not None or is_new_submap,
             seeds=self._seeds if is_new_submap else DepthSeeds.none(),
             anchor=self._anchor,

@@ -6,6 +6,7 @@ from actors.localiser.pose_filter import Belief
 from maps.keyframes import LocalMap
 from vision.features import Features
 from vision.lens import Lens
+from vision.leverage import without_leverage_points
 from vision.locating import PoseEstimate, guess, locate_anywhere, locate_near
 
 MIN_INLIERS = 20
@@ -27,6 +28,14 @@ def match_further(belief: Belief, local_map: LocalMap, features: Features, lens:
         yield fix
     if fix := _enough(locate_anywhere(*scene)):
         yield fix
+
+
+def steadied(
+    fix: PoseEstimate, belief: Belief | None, local_map: LocalMap, features: Features, lens: Lens
+) -> PoseEstimate:
+    """The fix as it stands without its few most telling matches, any of which may be false."""
+    prior = belief.as_prior if belief else guess(fix.estimate.map_from_camera)
+    return without_leverage_points(fix, prior, local_map.landmarks, features, lens)
 
 
 def _enough(fix: PoseEstimate | None) -> PoseEstimate | None:

@@ -39,6 +39,11 @@ class Belief(NamedTuple):
         information = _SOLVER_SHARE * np.linalg.inv(self.covariance + _MAP_ROUGHNESS)
         return PoseWithInformation(self.map_from_camera, information)
 
+    @property
+    def covariance_in_the_world(self) -> FloatMatrix:
+        """With the map's own errors, which no number of fixes averages away."""
+        return self.covariance + _MAP_ROUGHNESS
+
     def pixel_sigma(self, focal_px: float, depth: float) -> float:
         """How far from its prediction a landmark at that depth may be seen."""
         variances = self.covariance.diagonal()

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from actors.localiser.hypotheses import Hypothesis
-from actors.localiser.matching import match_near
+from actors.localiser.matching import match_near, steadied
 from actors.localiser.pose_filter import Belief
 from actors.messages import Doubt, OdometryKeyframe
 from maps.keyframes import LocalMap
@@ -49,7 +49,9 @@ class Rivals:
 
     def test(self, keyframe: OdometryKeyframe, features: Features, lens: Lens) -> None:
         for rival in self.all:
-            fix = match_near(rival.belief, rival.local_map, features, lens)
+            scene = rival.belief, rival.local_map, features, lens
+            fix = match_near(*scene)
+            fix = fix and steadied(fix, *scene)
             if fix and rival.belief.agrees_with(Belief.of(fix)):
                 rival.belief = rival.belief.fused_with(Belief.of(fix))
                 rival.support(fix, keyframe.stamp, keyframe.odom_from_camera)
