@@ -27,7 +27,7 @@ UNCERTAINTY_SIGMAS = 2.0  # how far off a pose is taken to be at worst
 
 
 class Tracking(enum.Enum):
-    """How far the tracker's pose can be relied on."""
+    """How far a pose can be relied on."""
 
     SEARCHING = "searching"  # no idea where the robot is
     STARTING = "starting"  # a single camera needs to be moved before it can begin a map
@@ -64,7 +64,7 @@ class Link(enum.IntEnum):
 
 
 class Pose(FrozenStruct, frozen=True):
-    """The tracker's estimate for one frame. While searching, the transforms are only its last guess."""
+    """Where the robot is at one frame. While searching, the transforms are only its last guess."""
 
     stamp: float
     frame_number: int
@@ -159,7 +159,7 @@ class LocationHint(FrozenStruct, frozen=True):
 
 
 class NewKeyframe(FrozenStruct, frozen=True, tag=True):
-    """A frame that the tracker wants in the map."""
+    """A frame that the localiser wants in the map."""
 
     stamp: float
     map_from_camera: Transform
@@ -181,11 +181,11 @@ class Visit(FrozenStruct, frozen=True, tag=True):
     anchor_from_camera: Transform
     angles: Angles
     inlier_ids: Ints
-    keyframes_in_map: int  # as far as the tracker knew
+    keyframes_in_map: int  # as far as odometry knew
 
 
 class RelocalisationQuery(FrozenStruct, frozen=True, tag="PlaceQuery"):
-    """A lost tracker asks the whole map where an image was taken."""
+    """A lost localiser asks the whole map where an image was taken."""
 
     stamp: float
     features: Features

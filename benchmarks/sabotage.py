@@ -276,7 +276,7 @@ KINDS = {
         _spoiling("imu", rate=(_NAN, 0, 0)), "IMU", ("teach",), flags=("--sensor", "stereo-inertial")
     ),
     "NaN from the view planner": Kind(_garble_planner, "planner", flags=_FLAKY),
-    "NaN from the tracker": _at_once(partial(_garble, topics.POSES, map_from_base=np.full((4, 4), _NAN)), "pose"),
+    "NaN in poses": _at_once(partial(_garble, topics.POSES, map_from_base=np.full((4, 4), _NAN)), "pose"),
     "NaN in commands": _at_once(partial(_garble, topics.COMMANDS, velocity=Velocity(_NAN, 0)), "not finite"),
     "wall clock jumps": Kind(_jump_wall_clock, "no stop is called for"),
     "disk full": Kind(_fill_disk, "cannot be written"),

@@ -91,7 +91,7 @@ class Starts:
         return "saw nothing mapped" if in_view_at == math.inf else "stayed put", math.nan
 
     def _shows_the_map(self, frame: Frame, row: int, map_from_camera: Transform) -> bool:
-        """Whether a tracker that was told the true pose would be convinced."""
+        """Whether a localiser that was told the true pose would be convinced."""
         landmarks = self._graph.local_map(int(self._trail.keyframes[row])).landmarks
         fix = locate_near(guess(map_from_camera), 8.0, landmarks, self._frontend.features(frame), self._frontend.lens)
         return bool(fix and is_convincing(fix))

@@ -1,4 +1,4 @@
-"""The tracker and the mapper with no robot and no runtime around them."""
+"""Odometry, the localiser and the mapper, with no robot and no runtime around them."""
 
 import datetime
 import math
@@ -129,7 +129,7 @@ class Slam:
 
 
 class _Pipeline:
-    """The steps of the tracker and of the mapper, each waiting for the other."""
+    """The steps of odometry, the localiser and the mapper, each waiting for the others."""
 
     def __init__(self, sensor: Sensor, calibration: Calibration, loaded: tuple[MapInfo, MetricMap] | None) -> None:
         settings = TrackerSettings()

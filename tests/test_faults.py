@@ -23,7 +23,7 @@ EVER = math.inf
         ("head jammed", "repeat", EVER, "fault", 0),
         ("wheels spinning", "repeat", 3, "arrived", 1),
         ("NaN from the head", "teach", EVER, "fault", 0),
-        ("NaN from the tracker", "repeat", 2, "arrived", 0),
+        ("NaN in poses", "repeat", 2, "arrived", 0),
         ("obstacle grid raises", "repeat", 0.1, "arrived", 1),
         ("motion planner hangs", "repeat", 0.1, "arrived", 1),
         ("safety gate hangs", "repeat", EVER, "fault", 0),

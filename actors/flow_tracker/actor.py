@@ -1,4 +1,4 @@
-"""The flow tracker's loop. It speaks as the metric tracker does, so the rest of the robot is the same."""
+"""The flow tracker's loop. It speaks as visual odometry does, so the rest of the robot is the same."""
 
 import time
 from functools import partial

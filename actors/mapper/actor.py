@@ -14,7 +14,7 @@ _COST_S = {NewKeyframe: 0.06, RelocalisationQuery: 0.01, Visit: 0.002, NewFlowKe
 
 
 class MapBackend(Protocol):
-    """Answers the tracker's requests, from a stored map or from one that it is making."""
+    """Answers requests, from a stored map or from one that it is making."""
 
     def step(self, request: MapRequest) -> MapResponse: ...
 

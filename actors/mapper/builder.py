@@ -50,7 +50,7 @@ class Builder:
         return drift
 
     def append(self, new: NewKeyframe) -> int:
-        """Only the keyframe itself, and what the tracker has counted."""
+        """Only the keyframe itself, and what the localiser has counted."""
         store = self.editor.graph.landmarks
         np.add.at(store.times_expected, new.expected_ids, 1)
         np.add.at(store.times_found, new.found_ids, 1)

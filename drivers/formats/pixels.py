@@ -1,4 +1,4 @@
-"""Pixels of more than 8 bits, as the grey and depth images that the tracker takes."""
+"""Pixels of more than 8 bits, as the grey and depth images that tracking takes."""
 
 from typing import Any
 

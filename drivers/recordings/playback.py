@@ -4,7 +4,7 @@ from drivers.clock import Clock
 from drivers.devices import Frame
 from drivers.recordings.opening import Opened
 
-# Simulated time between frames: enough for tracker and mapper to finish, so no frame is dropped.
+# Simulated time between frames: enough for every actor to finish, so no frame is dropped.
 _PACE_S = 0.5
 
 
