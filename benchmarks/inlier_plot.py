@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-from actors.localiser.matching import MIN_INLIERS
 
+from actors.localiser.matching import MIN_INLIERS
 from vision.arrays import Floats
 from vision.paths import distances_along
 

@@ -4,11 +4,17 @@ import math
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
+from actors.localiser.hypotheses import Hypothesis
+from actors.localiser.pose_filter import Belief, spread
+from actors.localiser.relocalisation import Rivals
 from actors.messages import Doubt, Tracking
 from drivers.models.xfeat import XFeatModel
+from maps.keyframes import LocalMap
 from tests.helpers import ROOT, simulation
 from tests.rig import Rig
+from vision.poses import from_planar
 
 LEFT = math.radians(50)
 
@@ -81,6 +87,22 @@ def test_pictures_that_have_been_moved_do_not_move_the_robot(gallery, tmp_path):
     assert Tracking.ODOMETRY in {pose.tracking for pose in poses.values()}
     assert errors_m(poses).max() < 0.08
     assert [*poses.values()][-1].tracking is Tracking.TRACKING
+
+
+@pytest.mark.parametrize(
+    ("cubes", "apart_m", "is_settled"), [(30, 0.4, True), (30, 5, False), (15, 5, True), (40, 0.4, False)]
+)
+def test_a_place_that_matches_far_less_of_the_scene_is_no_rival(cubes, apart_m, is_settled):
+    rivals = Rivals(confirm_frames=5, can_look_around=True)
+    rivals.all = [
+        Hypothesis(Belief(from_planar(x, 0, 0), spread(0.01, 0.01)), LocalMap.empty(), 0) for x in (0, apart_m)
+    ]
+    building, thing = rivals.all
+    building.local_map = thing.local_map = replace(LocalMap.empty(), keyframe_ids=np.array([3]))
+    building.sightings = thing.sightings = 5
+    building.cubes = building._cubes_beside[thing] = {(x, 0, 0) for x in range(64)}
+    thing.cubes = {(x, 1, 0) for x in range(cubes)}
+    assert (rivals.leader() is building) == is_settled
 
 
 def test_a_robot_that_is_carried_says_so_and_finds_its_new_place(gallery, tmp_path):

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from actors.localiser.matching import MIN_INLIERS
 from scipy.ndimage import maximum_filter
 
+from actors.localiser.matching import MIN_INLIERS
 from drivers.sim.catalogue import built_in_worlds, open_world
 from drivers.sim.faces import faces_of
 from drivers.sim.operator import Script

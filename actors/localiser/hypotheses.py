@@ -31,6 +31,9 @@ _SIMILAR_VIEW = math.cos(math.radians(25))  # from further round, a landmark may
 _DECISIVE_CUBES = 5
 _DECISIVE_RATIO = 2
 _DECISIVE_SHARE = 0.25  # of the rival's own evidence
+_SAME_VIEW_M = 1.0
+_OUTWEIGHING_NEARBY = 2
+_OUTWEIGHING_ELSEWHERE = 4
 
 
 class Hypothesis:
@@ -46,6 +49,7 @@ class Hypothesis:
         self.most_inliers = 0
         self.cubes: set[Cube] = set()
         self._wins: defaultdict[Hypothesis, Counter[Cube]] = defaultdict(Counter)
+        self._cubes_beside: defaultdict[Hypothesis, set[Cube]] = defaultdict(set)  # while each rival was tested too
         self._inlier_points = np.empty((0, 3))  # of `fix`, in odometry's frame
 
     @property
@@ -77,6 +81,7 @@ class Hypothesis:
         """
         if self.fix:
             cells = _cells_of(features.pixels[self.fix.inliers.features])
+            self._cubes_beside[rival] |= _cubes_of(self._inlier_points).keys()
             self._wins[rival] |= _cubes_of(self._inlier_points[np.isin(cells, rivals_failed_cells)])
 
     def beats(self, rival: "Hypothesis") -> bool:
@@ -84,8 +89,15 @@ class Hypothesis:
         is_ample = len(wins) >= max(_DECISIVE_CUBES, _DECISIVE_SHARE * len(rival.cubes))
         return is_ample and wins.total() >= _DECISIVE_RATIO * rival._wins[self].total()
 
+    def outweighs(self, rival: "Hypothesis") -> bool:
+        """It has matched far more of the scene, in the same images. So a building outweighs a piece of furniture."""
+        is_mapped_as_well = self.belief.is_near(rival.belief, _SAME_VIEW_M)
+        ratio = _OUTWEIGHING_NEARBY if is_mapped_as_well else _OUTWEIGHING_ELSEWHERE
+        return len(self._cubes_beside[rival]) >= ratio * max(len(rival.cubes), _SPREAD_CUBES)
+
     def forget(self, rival: "Hypothesis") -> None:
         self._wins.pop(rival, None)
+        self._cubes_beside.pop(rival, None)
 
     def failed_cells(self, features: Features, lens: Lens) -> Ints:
         """The squares of the image where several of its landmarks should be, and none is found."""

@@ -21,6 +21,7 @@ _SAME_PLACE_M = 0.15
 _SAME_PASS_M = 0.4  # two passes over one spot differ by the drift between them
 _AFTER_AMBIGUITY = 8  # more sightings
 _MIN_RIVAL_SIGHTINGS = 2
+_FAINT_SHARE = 0.4  # of the best place's inliers; a search finds so many by chance
 _GLIMPSE_MEMORY_S = 1.0
 _DRIVING_MEMORY_S = 4.0
 _LOOK_AROUND_S = 4.0
@@ -121,12 +122,11 @@ class Rivals:
         self.all = list(filter(is_wanted, self.all))
 
     def leader(self) -> Hypothesis | None:
-        """The only place that is left. Passes over one spot count as one place."""
+        """The only place that is left in contention."""
         if not self.all:
             return None
         best = self.all[0]
-        others = (rival for rival in self.all[1:] if not _is_another_pass(best, rival))
-        return None if any(others) else best
+        return None if any(_is_contender(rival, best) for rival in self.all[1:]) else best
 
     def doubt(self) -> Doubt:
         if not self.all:
@@ -150,6 +150,12 @@ class Rivals:
         is_seam = leader.belief.distance_to(incumbent.belief) < (_CLOSURE_M if _joins_two_passes(leader) else _SEAM_M)
         is_unopposed = keyframe.off_map_m > _UNOPPOSED_M and leader.beats(incumbent)
         return leader if is_seam and is_unopposed and leader.extent_m >= _OVERRULING_SPREAD_M else None
+
+
+def _is_contender(rival: Hypothesis, best: Hypothesis) -> bool:
+    """One that is not is still tested, and may become one."""
+    is_glimpse = rival.sightings < _MIN_RIVAL_SIGHTINGS and rival.most_inliers < _FAINT_SHARE * best.most_inliers
+    return not (is_glimpse or best.outweighs(rival) or _is_another_pass(best, rival))
 
 
 def _joins_two_passes(hypothesis: Hypothesis) -> bool:
