@@ -34,4 +34,4 @@ def test_a_maps_own_drift_is_no_error_of_a_repeat_but_an_offset_from_it_is():
     bend = along / 100  # the map curls away from the truth, by 4.5 m in the end
     taught = np.column_stack([100 * np.sin(bend), 100 * (1 - np.cos(bend)), along, 0 * along])
     assert errors_beside(taught, taught).max() < 0.01
-    assert errors_beside(taught, taught + [0, 0, 0, 0.2]) == pytest.approx(0.2, abs=0.01)
+    assert errors_beside(taught, taught + np.array([0, 0, 0, 0.2])) == pytest.approx(0.2, abs=0.01)
