@@ -68,7 +68,7 @@ _BY_HOLD = {
 
 def diagnose(pose: Pose | None, command: Command | None, gated: GatedCommand | None, driver: Driver) -> Activity:
     """The first cause wins."""
-    if pose and (activity := _finding_its_place(pose, gated)):
+    if pose and (activity := _finding_its_place(pose, gated, driver)):
         return activity
     if pose and driver is Driver.REMOTE:
         return Activity.WATCHING
@@ -91,8 +91,9 @@ def diagnose(pose: Pose | None, command: Command | None, gated: GatedCommand | N
     return Activity.DRIVING_BLIND if pose and pose.tracking is Tracking.BRIDGING else Activity.DRIVING
 
 
-def _finding_its_place(pose: Pose, gated: GatedCommand | None) -> Activity | None:
-    if pose.tracking is Tracking.SEARCHING and pose.doubt is Doubt.AMBIGUOUS:
+def _finding_its_place(pose: Pose, gated: GatedCommand | None, driver: Driver) -> Activity | None:
+    can_be_told = driver is Driver.ROUTE  # a teach has no route yet to name a place on
+    if pose.tracking is Tracking.SEARCHING and pose.doubt is Doubt.AMBIGUOUS and can_be_told:
         return Activity.AMBIGUOUS
     if pose.tracking is Tracking.SEARCHING:
         return Activity.LOOKING_AROUND if pose.is_stationary else Activity.RELOCALISING
