@@ -67,8 +67,9 @@ class FeatureFrontend:
             return sample_depth(frame.depth, frame.depth_unit_m, raw_pixels)
         return np.zeros(len(raw_pixels))
 
-    def features(self, frame: Frame) -> Features:
-        image = self.image(frame)
+    def features(self, frame: Frame, image: Image | None = None) -> Features:
+        """`image` is the frame's, if that has been rectified already."""
+        image = self.image(frame) if image is None else image
         inverse_depths_at = partial(self.inverse_depths, frame, image)
         if self._model:
             return extract_learnt_features(image, self.lens, self._wanted, self._model.run, inverse_depths_at)

@@ -13,7 +13,7 @@ from msgspec import field
 from drivers.devices import Frame, Velocity
 from maps.flow_map import FlowKeyframe
 from maps.relocalisation import Candidate
-from vision.arrays import Float32Matrix, FloatMatrix, Floats, FrozenStruct, Ints, Transform
+from vision.arrays import Float32Matrix, FloatMatrix, Floats, FrozenStruct, Image, Ints, Transform
 from vision.features import Features
 from vision.landmarks import DepthSeeds
 from vision.mount import Angles
@@ -96,6 +96,7 @@ class OdometryKeyframe(FrozenStruct, frozen=True):
 
     stamp: float
     frame: Frame
+    image: Image  # its left one, rectified
     angles: Angles
     wheels_from_camera: Transform | None
     odom_from_camera: Transform

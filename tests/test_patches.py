@@ -47,14 +47,15 @@ def test_a_track_gains_its_depth_from_travel_and_not_from_a_turn():
     points = np.random.default_rng(0).uniform((-1, -1, 2), (1, 1, 6), (50, 3))
     tracks = Tracks.begin(0, DepthSeeds(LENS.project(points), np.zeros(50), np.ones(50)), np.eye(4), LENS)
 
-    def seen_after(*vector):
+    def seen_after(*vector, min_baseline=0.0):
         pose = from_vector(np.array(vector, float))
         pixels = LENS.project(apply(invert(pose), points))
         return Tracks(
             tracks.ids, pixels, pixels, *[getattr(tracks, name) for name in Tracks.__struct_fields__[3:]]
-        ).triangulated(pose, LENS)
+        ).triangulated(pose, LENS, min_baseline)
 
     assert not seen_after(0, 0, 0, 0, 0.1, 0).has_depth.any()
+    assert not seen_after(0.2, 0, 0, 0, 0, 0, min_baseline=0.25).has_depth.any()
     moved = seen_after(0.3, 0, 0.1, 0, 0.1, 0)
     assert moved.has_depth.all()
     assert moved.positions == pytest.approx(points, abs=0.01)

@@ -10,7 +10,8 @@ from vision.arrays import FloatMatrices, FloatMatrix, Floats, Transform
 
 
 def invert(a_from_b: Transform) -> Transform:
-    b_from_a = np.eye(4)
+    b_from_a = np.zeros((4, 4))  # a fifth of the time of np.eye
+    b_from_a[3, 3] = 1.0
     b_from_a[:3, :3] = a_from_b[:3, :3].T
     b_from_a[:3, 3] = -a_from_b[:3, 3] @ a_from_b[:3, :3]
     return b_from_a

@@ -104,7 +104,7 @@ class Localiser:
     def match(self, keyframe: OdometryKeyframe, local_map: LocalMap | None) -> RelocalisationQuery | None:
         """Try the keyframe on each hypothesis. Gives a query if the whole map must be searched."""
         self._keyframe = keyframe
-        self._features = self._frontend.features(keyframe.frame)
+        self._features = self._frontend.features(keyframe.frame, keyframe.image)
         self._predict()
         self._adopt(local_map)
         self._rivals.test(keyframe, self._features, self._lens)

@@ -18,6 +18,7 @@ from vision.arrays import Transform
 from vision.poses import invert, separation
 
 _SAVE_EVERY_S = 1.0
+_SAVE_RECORDING_EVERY_S = 10.0  # which can be played again
 
 
 class Mapper(MapServer):
@@ -38,6 +39,7 @@ class Mapper(MapServer):
         self._length_m = 0.0
         self._stamp = -math.inf
         self._saved_at = -math.inf
+        self._save_every_s = _SAVE_RECORDING_EVERY_S if info.recording else _SAVE_EVERY_S
 
     def step(self, request: MapRequest) -> MapResponse:
         self._stamp = request.stamp
@@ -49,7 +51,7 @@ class Mapper(MapServer):
 
     @property
     def is_save_due(self) -> bool:
-        return bool(self._editor.changed) and self._stamp - self._saved_at >= _SAVE_EVERY_S
+        return bool(self._editor.changed) and self._stamp - self._saved_at >= self._save_every_s
 
     def save(self, **news: Any) -> None:
         assert self._writer is not None

@@ -65,7 +65,7 @@ class VisualOdometry:
         self._is_monocular = frontend.sensor == "mono"
         self._frontend = frontend
         self._motion = Motion(wheeled, self._is_monocular, frontend.imu)
-        self._patches = PatchTracker(frontend)
+        self._patches = PatchTracker(frontend, wheeled)
         self._drift = drift.Drift()
         self._fusion = Fusion(settings)
         self._has_scale = False
@@ -118,6 +118,7 @@ class VisualOdometry:
         self._keyframe = OdometryKeyframe(
             stamp=self._frame.stamp,
             frame=self._frame,
+            image=self._patches.pyramid[0],
             angles=self._sensors.angles,
             wheels_from_camera=self._sensors.odometry_from_camera,
             odom_from_camera=self._motion.odom_from_camera,

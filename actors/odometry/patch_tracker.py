@@ -31,6 +31,9 @@ _DOUBTED_PRIOR = 1e-3
 _SCHEDULE = ((40.0, np.inf), (8.0, np.inf), (3.0, 4 * INLIER_CHI2), (2.0, INLIER_CHI2))
 _AMPLE_TRACKS = 40
 _SURVIVING_SHARE = 0.1
+# A head that turns shifts its camera a little, and not quite as its mount says. Depths from so short a baseline
+# put far things near, which then hold the pose still while the base drives off. One camera has no other depths.
+_MIN_BASELINE_M = 0.25
 
 
 class Followed(NamedTuple):
@@ -43,12 +46,13 @@ class Followed(NamedTuple):
 class PatchTracker:
     """Call `follow` and then `settle` for each frame."""
 
-    def __init__(self, frontend: FeatureFrontend) -> None:
+    def __init__(self, frontend: FeatureFrontend, wheeled: bool) -> None:
         self._frontend = frontend
         self.lens = frontend.lens
         self.tracks = Tracks.none()
         self.pyramid: Pyramid = []
         self._odom_from_camera = np.eye(4)
+        self._min_baseline = _MIN_BASELINE_M if wheeled and frontend.sensor != "mono" else 0.0
         self._refilled_to = 0
         self._begun = 0
         self._cell_px = math.sqrt(self.lens.width * self.lens.height / (_CORNERS_A_TRACK * _WANTED))
@@ -100,7 +104,7 @@ class PatchTracker:
         """With the frame's final pose, refine the depths and take up new patches."""
         self._odom_from_camera = odom_from_camera
         if has_scale:
-            self.tracks = self.tracks.triangulated(odom_from_camera, self.lens)
+            self.tracks = self.tracks.triangulated(odom_from_camera, self.lens, self._min_baseline)
         wanted = _WANTED if has_scale else _CORNERS_A_TRACK * _WANTED
         if len(self.tracks) < max(_REFILL_SHARE * self._refilled_to, wanted / 3):
             self._refill(frame, wanted)

@@ -75,7 +75,7 @@ class Tracks(Table, frozen=True):
         points[:, 2] = points[:, 2].clip(_MIN_AHEAD)
         return np.asarray(points)
 
-    def triangulated(self, odom_from_camera: Transform, lens: Lens) -> "Tracks":
+    def triangulated(self, odom_from_camera: Transform, lens: Lens, min_baseline: float) -> "Tracks":
         """Each depth from its first view and this one. The views between share their errors, and would add nothing."""
         rotation = odom_from_camera[:3, :3]
         rays = self.rays @ rotation
@@ -84,7 +84,9 @@ class Tracks(Table, frozen=True):
         # The pixel is where it should be if `residuals + inverse_depth * slopes` is zero.
         residuals = rays[:, :2] - seen * rays[:, 2:]
         slopes = baselines[:, :2] - seen * baselines[:, 2:]
-        weight = (lens.fx / _PARALLAX_SIGMA_PX) ** 2
+        is_apart = np.linalg.norm(baselines, axis=1) >= min_baseline
+        was_measured = self.first_sigmas < _UNKNOWN_SIGMA
+        weight = np.where(is_apart | was_measured, (lens.fx / _PARALLAX_SIGMA_PX) ** 2, 0.0)
         first_weights = self.first_sigmas**-2
         information = first_weights + weight * (slopes * slopes).sum(axis=1)
         inverse_depths = (

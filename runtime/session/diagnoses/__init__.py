@@ -36,7 +36,8 @@ class Diagnoses:
         frames = [frame for frame in (self._frame_at_loss, self._last_frame) if frame]
         cause = next(filter(None, map(exposure_fault, frames)), None) if is_lost else None
         if cause is None and self._first_frame and self._last_frame:
-            cause = stereo_fault([self._first_frame, self._last_frame], self._calibration)
+            pairs = [self._first_frame, self._last_frame] if is_lost else [self._last_frame]
+            cause = stereo_fault(pairs, self._calibration)
         if cause and is_lost:
             return RunResult(result.outcome, f"{cause} ({result.reason})")
         self._warn(cause)

@@ -28,6 +28,8 @@ def stereo_fault(frames: Sequence[Frame], calibration: Calibration) -> str | Non
         return "the left and right images are the same, so they give no depth"
     rectified = rectify_pair(calibration.lens, calibration.right_lens, calibration.left_from_right)
     as_given = np.vstack([_offsets(left, right, rectified) for left, right in pairs])
+    if _count_with_depth(as_given) * _SWAPPED_RATIO > len(pairs) * _FEATURES:  # no other order could fit so much better
+        return None
     swapped = np.vstack([_offsets(right, left, rectified) for left, right in pairs])
     if _count_with_depth(swapped) >= max(_MIN_MATCHES, _SWAPPED_RATIO * _count_with_depth(as_given)):
         return "the images have features but no stereo matches, and do match with left and right swapped; swap them"
