@@ -22,7 +22,7 @@ def commands_run(*teach_flags, repeat_flags=(), outcome="saved", meanwhile=lambd
     def run(command, *words):
         made.append(command)
         meanwhile()
-        summary = {"outcome": outcome, "reason": "", "map_created": uuid.uuid4().hex}
+        summary = {"outcome": outcome, "reason": "", "seed": 0, "map_created": uuid.uuid4().hex}
         (words[words.index("--out") + 1] / "summary.json").write_text(json.dumps(summary))
         return summary
 
