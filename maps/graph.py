@@ -32,7 +32,7 @@ class MapGraph(MetricMap):
     def observers(self, landmark_ids: Ints, min_shared: int = 1) -> list[int]:
         wanted = self.landmarks.membership(landmark_ids)
         shared = {
-            keyframe: np.count_nonzero(wanted[self.keyframes[keyframe].landmark_ids])
+            keyframe: np.count_nonzero(wanted.take(self.keyframes[keyframe].landmark_ids))
             for keyframe in self.landmarks.possible_observers(landmark_ids)
         }
         return sorted((keyframe for keyframe in shared if shared[keyframe] >= min_shared), key=lambda k: -shared[k])

@@ -53,10 +53,10 @@ class LandmarkStore:
     def copy_out(self, ids: Ints) -> Landmarks:
         return Landmarks(
             ids.copy(),
-            self.positions[ids],
-            self.covariances[ids],
-            self.descriptors[ids],
-            self.view_directions[ids],
+            self.positions.take(ids, axis=0),
+            self.covariances.take(ids, axis=0),
+            self.descriptors.take(ids, axis=0),
+            self.view_directions.take(ids, axis=0),
             self.reaches[ids],
         )
 

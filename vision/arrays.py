@@ -49,4 +49,6 @@ class Table(FrozenStruct, frozen=True):
 
     def take(self, rows: Ints | Bools) -> Self:
         """The same table with only these rows."""
-        return type(self)(*(column[rows] for column in msgspec.structs.astuple(self)))
+        indices = np.flatnonzero(rows) if rows.dtype == bool else rows
+        # Several times faster than indexing, for columns with more than one number a row.
+        return type(self)(*(column.take(indices, axis=0) for column in msgspec.structs.astuple(self)))

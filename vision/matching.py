@@ -282,12 +282,15 @@ def _match_on_lines(
     """For each feature, the line that claims it best, or -1."""
     owners = np.full(len(xs), -1)
     claims = np.full(len(xs), max_distance + 1)
+    is_near = np.empty(len(xs), np.bool_)
     for line in range(len(lines)):
         a, b, c = lines[line, 0], lines[line, 1], lines[line, 2]
         best = second = 256
         choice = rival = 0
+        for feature in range(len(xs)):  # a loop of its own, so that it is vectorised
+            is_near[feature] = abs(a * xs[feature] + b * ys[feature] + c) < margins[feature]
         for feature in range(len(xs)):
-            if abs(a * xs[feature] + b * ys[feature] + c) < margins[feature]:
+            if is_near[feature]:
                 distance = hamming(sought, line, descriptors, feature)
                 if distance < best:
                     second = best

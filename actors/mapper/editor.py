@@ -43,6 +43,8 @@ class MapEditor:
 
     def merge(self, kept: Ints, absorbed: Ints) -> None:
         """Fuse each pair's estimates, and hand the absorbed one's observations over. No id may occur twice."""
+        if not len(kept):
+            return
         store = self.graph.landmarks
         gains = store.covariances[kept] @ np.linalg.inv(
             store.covariances[kept] + store.covariances[absorbed] + 1e-9 * np.eye(3)
@@ -55,6 +57,7 @@ class MapEditor:
         partners[absorbed] = kept
         for keyframe in self.graph.observers(absorbed):
             ids = self.graph.keyframes[keyframe].landmark_ids
-            features = np.flatnonzero((partners[ids] != NO_LANDMARK) & ~store.membership(ids)[partners[ids]])
+            features = np.flatnonzero(partners.take(ids) != NO_LANDMARK)
+            features = features[~store.membership(ids)[partners[ids[features]]]]
             self.observe(keyframe, features, partners[ids[features]])
         self.remove(absorbed)
