@@ -14,7 +14,9 @@ from drivers.models.xfeat import XFeatModel
 from maps.keyframes import LocalMap
 from tests.helpers import ROOT, simulation
 from tests.rig import Rig
-from vision.poses import from_planar
+from vision.matching import Matches, distinct
+from vision.poses import from_vector
+from vision.xfeat import LearntFeatures
 
 LEFT = math.radians(50)
 
@@ -89,20 +91,49 @@ def test_pictures_that_have_been_moved_do_not_move_the_robot(gallery, tmp_path):
     assert [*poses.values()][-1].tracking is Tracking.TRACKING
 
 
-@pytest.mark.parametrize(
-    ("cubes", "apart_m", "is_settled"), [(30, 0.4, True), (30, 5, False), (15, 5, True), (40, 0.4, False)]
-)
-def test_a_place_that_matches_far_less_of_the_scene_is_no_rival(cubes, apart_m, is_settled):
-    rivals = Rivals(confirm_frames=5, can_look_around=True)
-    rivals.all = [
-        Hypothesis(Belief(from_planar(x, 0, 0), spread(0.01, 0.01)), LocalMap.empty(), 0) for x in (0, apart_m)
-    ]
-    building, thing = rivals.all
-    building.local_map = thing.local_map = replace(LocalMap.empty(), keyframe_ids=np.array([3]))
+def two_places(position, cubes, shared=0, wheeled=True):
+    """The building matches 64 cubes from the origin; a thing matches `cubes`, of which `shared` are the building's."""
+    local_map = replace(LocalMap.empty(), keyframe_ids=np.array([3]), map_from_keyframes=np.eye(4)[None])
+    rivals = Rivals(confirm_frames=5, can_look_around=True, wheeled=wheeled)
+    poses = np.eye(4), from_vector(np.array([*position, 0, 0, 0], float))
+    rivals.all = building, thing = [Hypothesis(Belief(pose, spread(0.01, 0.01)), local_map, 0) for pose in poses]
     building.sightings = thing.sightings = 5
     building.cubes = building._cubes_beside[thing] = {(x, 0, 0) for x in range(64)}
-    thing.cubes = {(x, 1, 0) for x in range(cubes)}
-    assert (rivals.leader() is building) == is_settled
+    thing.cubes = {(x, 0 if x < shared else 1, 0) for x in range(cubes)}
+    return rivals
+
+
+@pytest.mark.parametrize(
+    ("cubes", "shared", "apart_m", "is_settled"),
+    [
+        (30, 0, 0.4, True),
+        (30, 0, 5, False),
+        (15, 0, 5, True),
+        (40, 0, 0.4, False),
+        (40, 20, 0.4, True),
+        (56, 56, 0.4, False),
+        (40, 40, 5, False),
+    ],
+)
+def test_a_place_that_matches_far_less_of_the_scene_is_no_rival(cubes, shared, apart_m, is_settled):
+    rivals = two_places((apart_m, 0, 0), cubes, shared)
+    assert (rivals.leader() is rivals.all[0]) == is_settled
+
+
+@pytest.mark.parametrize(
+    ("height_m", "wheeled", "is_settled"), [(-2.5, True, True), (0.3, True, False), (-2.5, False, False)]
+)
+def test_a_place_underground_is_no_rival_for_a_wheeled_robot(height_m, wheeled, is_settled):
+    rivals = two_places((3, 0, height_m), 60, wheeled=wheeled)
+    assert (rivals.leader() is rivals.all[0]) == is_settled
+
+
+def test_a_match_that_could_be_chance_is_no_evidence():
+    bits = np.arange(256) < np.array([[0], [46], [47], [76]])
+    descriptors = np.packbits(bits, axis=1).view(np.uint64)
+    features = LearntFeatures(np.zeros((4, 2)), np.zeros(4, int), descriptors, np.zeros(4))
+    landmarks = replace(LocalMap.empty().landmarks, descriptors=np.zeros((4, 4), np.uint64))
+    assert distinct(Matches(np.arange(4), np.arange(4)), landmarks, features).features.tolist() == [0, 1]
 
 
 def test_a_robot_that_is_carried_says_so_and_finds_its_new_place(gallery, tmp_path):

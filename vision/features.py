@@ -28,6 +28,7 @@ class Features(Table, frozen=True):
     # Differing bits of a match, where geometry vouches for it as well, and where not.
     max_distance_guided: ClassVar[int] = 70
     max_distance_blind: ClassVar[int] = 55
+    max_distance_distinct: ClassVar[int] = 70  # of a match that a wrong pose would seldom find by chance
     level_tolerance: ClassVar[float] = 1.6  # between where a landmark should be in the pyramid and where it is
 
     pixels: FloatMatrix  # undistorted

@@ -56,6 +56,13 @@ def match_by_projection(
     return Matches(expected[owners[matched]], matched), expected
 
 
+def distinct(matches: Matches, landmarks: Landmarks, features: Features) -> Matches:
+    """Those that are too alike to be chance."""
+    differing = landmarks.descriptors[matches.landmarks] ^ features.descriptors[matches.features]
+    distances = np.unpackbits(differing.view(np.uint8), axis=1).sum(axis=1)
+    return matches.take(distances <= features.max_distance_distinct)
+
+
 def match_by_descriptor(landmarks: Landmarks, features: Features) -> Matches:
     """Match with no idea of the pose."""
     owners = _match_all(landmarks.descriptors.T, landmarks.positions, features.descriptors, features.max_distance_blind)

@@ -39,6 +39,7 @@ class LearntFeatures(Features, frozen=True):
 
     max_distance_guided: ClassVar[int] = 76
     max_distance_blind: ClassVar[int] = 66
+    max_distance_distinct: ClassVar[int] = 46  # its points are dense, and those of a plain texture alike
     level_tolerance: ClassVar[float] = 3.5
 
 

@@ -10,17 +10,19 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from actors.localiser.pose_filter import Belief
+from actors.messages import OdometryKeyframe
 from maps.keyframes import LocalMap
-from vision.arrays import FloatMatrix, Ints, Transform
+from vision.arrays import FloatMatrix, Floats, Ints
 from vision.features import Features
 from vision.lens import Lens
 from vision.locating import FINE_RADIUS_PX, PoseEstimate
-from vision.matching import match_by_projection
+from vision.matching import distinct, match_by_projection
 from vision.poses import apply, invert
 
 Cube = tuple[int, int, int]
 
 _CUBE_M = 0.5
+_FINE_RANGE_M = 4.0  # cubes double in size here, and again at each doubling of it
 _INLIERS_A_CUBE = 2
 _FULL_CUBE = 12  # inliers; more add nothing
 _SPREAD_CUBES = 8
@@ -50,7 +52,9 @@ class Hypothesis:
         self.cubes: set[Cube] = set()
         self._wins: defaultdict[Hypothesis, Counter[Cube]] = defaultdict(Counter)
         self._cubes_beside: defaultdict[Hypothesis, set[Cube]] = defaultdict(set)  # while each rival was tested too
-        self._inlier_points = np.empty((0, 3))  # of `fix`, in odometry's frame
+        # The distinct inliers of `fix`: in odometry's frame, and in the image.
+        self._inlier_points = np.empty((0, 3))
+        self._inlier_pixels = np.empty((0, 2))
 
     @property
     def extent_m(self) -> float:
@@ -62,25 +66,29 @@ class Hypothesis:
         low, high = np.quantile(along, [_STRAY_SHARE, 1 - _STRAY_SHARE])
         return float(high - low) / (1 - 2 * _STRAY_SHARE) + _CUBE_M
 
-    def support(self, fix: PoseEstimate, stamp: float, odom_from_camera: Transform) -> None:
+    def support(self, fix: PoseEstimate, keyframe: OdometryKeyframe, features: Features) -> None:
         self.fix = fix
-        self.seen_stamp = stamp
+        self.seen_stamp = keyframe.stamp
         self.sightings += 1
         self.most_inliers = max(self.most_inliers, fix.num_inliers)
-        odom_from_map = odom_from_camera @ invert(fix.estimate.map_from_camera)
-        self._inlier_points = apply(odom_from_map, self.local_map.landmarks.positions[fix.inliers.landmarks])
+        landmarks = self.local_map.landmarks
+        evidence = distinct(fix.inliers, landmarks, features)
+        odom_from_map = keyframe.odom_from_camera @ invert(fix.estimate.map_from_camera)
+        points = apply(odom_from_map, landmarks.positions[evidence.landmarks])
+        self._inlier_points = _coarsened(points, keyframe.odom_from_camera[:3, 3])
+        self._inlier_pixels = features.pixels[evidence.features]
 
     def count_evidence(self) -> None:
         if self.fix:
             self.cubes |= _cubes_of(self._inlier_points).keys()
 
-    def compare(self, rival: "Hypothesis", rivals_failed_cells: Ints, features: Features) -> None:
+    def compare(self, rival: "Hypothesis", rivals_failed_cells: Ints) -> None:
         """Note where this one matches and the rival should have, but does not.
 
         Where the rival's map has nothing to show, it has not failed: its twin may only have been mapped less well.
         """
         if self.fix:
-            cells = _cells_of(features.pixels[self.fix.inliers.features])
+            cells = _cells_of(self._inlier_pixels)
             self._cubes_beside[rival] |= _cubes_of(self._inlier_points).keys()
             self._wins[rival] |= _cubes_of(self._inlier_points[np.isin(cells, rivals_failed_cells)])
 
@@ -89,11 +97,18 @@ class Hypothesis:
         is_ample = len(wins) >= max(_DECISIVE_CUBES, _DECISIVE_SHARE * len(rival.cubes))
         return is_ample and wins.total() >= _DECISIVE_RATIO * rival._wins[self].total()
 
+    def is_nearby(self, rival: "Hypothesis") -> bool:
+        """So near that both see the same part of the map."""
+        return self.belief.is_near(rival.belief, _SAME_VIEW_M)
+
     def outweighs(self, rival: "Hypothesis") -> bool:
         """It has matched far more of the scene, in the same images. So a building outweighs a piece of furniture."""
-        is_mapped_as_well = self.belief.is_near(rival.belief, _SAME_VIEW_M)
-        ratio = _OUTWEIGHING_NEARBY if is_mapped_as_well else _OUTWEIGHING_ELSEWHERE
-        return len(self._cubes_beside[rival]) >= ratio * max(len(rival.cubes), _SPREAD_CUBES)
+        ours = self._cubes_beside[rival]
+        theirs = rival.cubes
+        if not self.is_nearby(rival):  # a twin may only have been mapped less well
+            return len(ours) >= _OUTWEIGHING_ELSEWHERE * max(len(theirs), _SPREAD_CUBES)
+        # What is far away fits both, and speaks for neither.
+        return len(ours - theirs) >= _OUTWEIGHING_NEARBY * max(len(theirs - ours), _SPREAD_CUBES)
 
     def forget(self, rival: "Hypothesis") -> None:
         self._wins.pop(rival, None)
@@ -111,6 +126,13 @@ class Hypothesis:
         cells, counts = np.unique(_cells_of(pixels), return_counts=True)
         found, _ = match_by_projection(landmarks, features, lens, map_from_camera, FINE_RADIUS_PX)
         return np.setdiff1d(cells[counts >= _EXPECTED_A_CELL], _cells_of(features.pixels[found.features]))
+
+
+def _coarsened(points: FloatMatrix, viewpoint: Floats) -> FloatMatrix:
+    """Moved to the middle of their cubes. A far wall says little of the position, and its depths are scattered."""
+    ranges = np.linalg.norm(points - viewpoint, axis=1, keepdims=True)
+    sizes = _CUBE_M * 2 ** np.ceil(np.log2(np.maximum(ranges / _FINE_RANGE_M, 1)))
+    return np.asarray((np.floor(points / sizes) + 0.5) * sizes)
 
 
 def _cubes_of(points: FloatMatrix) -> Counter[Cube]:

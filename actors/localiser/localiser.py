@@ -87,7 +87,7 @@ class Localiser:
         self._last_stamp = -math.inf
         self._may_restart = may_restart
         self._unrecognised_since = math.inf
-        self._rivals = Rivals(settings.confirm_frames, can_look_around)
+        self._rivals = Rivals(settings.confirm_frames, can_look_around, wheeled)
         self._hint = None if taught is None else RouteHint(taught)
         self._initializer = MapInitializer(frontend.lens, monocular)
         self._keyframer = Keyframer(monocular)
@@ -116,7 +116,7 @@ class Localiser:
         keyframe = self._keyframe
         for place in found.places if found else ():
             fix = steadied(place.fix, None, place.local_map, self._features, self._lens)
-            self._rivals.offer(fix, place.local_map, keyframe)
+            self._rivals.offer(fix, place.local_map, keyframe, self._features)
         if self._hint:
             self._rivals.keep(self._hint.allows)
         self._rivals.weigh(self._incumbent, keyframe.stamp, self._features, self._lens)
@@ -174,14 +174,14 @@ class Localiser:
         for fix in fixes:
             if not self._is_borne_out(incumbent.belief, fix):
                 if not self._teaching:
-                    self._rivals.offer(fix, incumbent.local_map, self._keyframe)
+                    self._rivals.offer(fix, incumbent.local_map, self._keyframe, self._features)
             elif best is None or fix.num_inliers > _BETTER * best.num_inliers:
                 best = fix
         self._last_inliers = best.num_inliers if best else 0
         if best:
             seen = Belief.of(best)
             incumbent.belief = incumbent.belief.fused_with(seen) if incumbent.belief.agrees_with(seen) else seen
-            incumbent.support(best, self._keyframe.stamp, self._keyframe.odom_from_camera)
+            incumbent.support(best, self._keyframe, self._features)
         elif self._keyframe.link is Link.NONE and not self._keyframer.is_waiting:
             self._incumbent = None
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from actors.localiser.hypotheses import Hypothesis
-from actors.localiser.matching import match_near, steadied
+from actors.localiser.matching import match_closely, match_near, steadied
 from actors.localiser.pose_filter import Belief
 from actors.messages import Doubt, OdometryKeyframe
 from maps.keyframes import LocalMap
@@ -32,12 +32,16 @@ _UNOPPOSED_M = 2.5  # driven with nothing to bear the incumbent out
 _SEAM_M = 0.25
 _CLOSURE_M = 1.0
 _PASS_GAP_KEYFRAMES = 15
+# How far above or below the taught camera a wheeled robot's can be.
+_HEIGHT_M = 0.5
+_SLOPE = 0.2
 
 
 class Rivals:
     """The hypotheses besides the one that the robot goes by, which is the incumbent."""
 
-    def __init__(self, confirm_frames: int, can_look_around: bool) -> None:
+    def __init__(self, confirm_frames: int, can_look_around: bool, wheeled: bool) -> None:
+        self._wheeled = wheeled
         self._confirm_frames = confirm_frames
         self._look_around_s = _LOOK_AROUND_S if can_look_around else 0.0
         self.all: list[Hypothesis] = []
@@ -51,13 +55,13 @@ class Rivals:
     def test(self, keyframe: OdometryKeyframe, features: Features, lens: Lens) -> None:
         for rival in self.all:
             scene = rival.belief, rival.local_map, features, lens
-            fix = match_near(*scene)
+            fix = match_near(*scene) or match_closely(*scene)
             fix = fix and steadied(fix, *scene)
             if fix and rival.belief.agrees_with(Belief.of(fix)):
                 rival.belief = rival.belief.fused_with(Belief.of(fix))
-                rival.support(fix, keyframe.stamp, keyframe.odom_from_camera)
+                rival.support(fix, keyframe, features)
 
-    def offer(self, fix: PoseEstimate, local_map: LocalMap, keyframe: OdometryKeyframe) -> None:
+    def offer(self, fix: PoseEstimate, local_map: LocalMap, keyframe: OdometryKeyframe, features: Features) -> None:
         """A place that a search has found. If it is known already, it brings that one's map up to date."""
         belief = Belief.of(fix)
         known = next((rival for rival in self.all if _is_same_place(rival.belief, belief)), None)
@@ -68,7 +72,7 @@ class Rivals:
             self.all.append(known)
         known.belief = belief
         known.local_map = local_map
-        known.support(fix, keyframe.stamp, keyframe.odom_from_camera)
+        known.support(fix, keyframe, features)
 
     def weigh(self, incumbent: Hypothesis | None, stamp: float, features: Features, lens: Lens) -> None:
         """Compare all on this keyframe, and drop those that are refuted or were never seen again."""
@@ -78,7 +82,7 @@ class Rivals:
         everyone = [*self.all, *([incumbent] if incumbent else [])]
         failed_cells = {each: each.failed_cells(features, lens) for each in everyone if len(everyone) > 1}
         for one, other in itertools.permutations(everyone, 2):
-            one.compare(other, failed_cells[other], features)
+            one.compare(other, failed_cells[other])
 
         def is_alive(rival: Hypothesis) -> bool:
             unseen_s = stamp - rival.seen_stamp
@@ -107,11 +111,14 @@ class Rivals:
         self.all = kept
 
     def _count_lead(self) -> None:
-        """A twin that one view has refuted gets the time to be found again."""
-        leader = self.leader()
-        if self.all and leader is None:
+        """A twin that one view has refuted gets the time to be found again. A moved thing only holds the count up."""
+        if not self.all:
+            return
+        best = self.all[0]
+        contenders = self._contenders()
+        if not all(best.is_nearby(rival) for rival in contenders):
             self._lead = -_AFTER_AMBIGUITY
-        elif leader and leader.fix:
+        elif best.fix and not contenders:
             self._lead += 1
 
     def clear(self) -> None:
@@ -123,10 +130,17 @@ class Rivals:
 
     def leader(self) -> Hypothesis | None:
         """The only place that is left in contention."""
-        if not self.all:
-            return None
-        best = self.all[0]
-        return None if any(_is_contender(rival, best) for rival in self.all[1:]) else best
+        return self.all[0] if self.all and not self._contenders() else None
+
+    def _contenders(self) -> list[Hypothesis]:
+        return [rival for rival in self.all[1:] if self._is_contender(rival, self.all[0])]
+
+    def _is_contender(self, rival: Hypothesis, best: Hypothesis) -> bool:
+        """One that is not is still tested, and may become one."""
+        if self._wheeled and _is_off_the_floor(rival) and not _is_off_the_floor(best):
+            return False
+        is_glimpse = rival.sightings < _MIN_RIVAL_SIGHTINGS and rival.most_inliers < _FAINT_SHARE * best.most_inliers
+        return not (is_glimpse or best.outweighs(rival) or _is_another_pass(best, rival))
 
     def doubt(self) -> Doubt:
         if not self.all:
@@ -152,10 +166,12 @@ class Rivals:
         return leader if is_seam and is_unopposed and leader.extent_m >= _OVERRULING_SPREAD_M else None
 
 
-def _is_contender(rival: Hypothesis, best: Hypothesis) -> bool:
-    """One that is not is still tested, and may become one."""
-    is_glimpse = rival.sightings < _MIN_RIVAL_SIGHTINGS and rival.most_inliers < _FAINT_SHARE * best.most_inliers
-    return not (is_glimpse or best.outweighs(rival) or _is_another_pass(best, rival))
+def _is_off_the_floor(hypothesis: Hypothesis) -> bool:
+    """A texture that repeats up a wall or a shelf also fits a camera in the air, or underground."""
+    pose = hypothesis.belief.map_from_camera
+    _, map_from_keyframe, _ = hypothesis.local_map.nearest_keyframe(pose)
+    x, y, z = pose[:3, 3] - map_from_keyframe[:3, 3]
+    return bool(abs(z) > _HEIGHT_M + _SLOPE * np.hypot(x, y))
 
 
 def _joins_two_passes(hypothesis: Hypothesis) -> bool:
