@@ -45,12 +45,14 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_teach_prints_nothing_and_leaves_the_process_as_it_was():
     line = [sys.executable, "-c", UNTOUCHED_PROCESS, SHORT_WORLD]
     done = subprocess.run(line, env=os.environ | {"PYTHONPATH": str(ROOT)}, capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 
+@pytest.mark.slow
 async def test_runs_give_their_summaries_from_a_thread_and_from_inside_an_event_loop():
     settings = FAST | {"run.record": True, "sim.seed": np.int64(3)}
     taught = await asyncio.to_thread(gazeway.teach, "short", settings=settings, out="taught")

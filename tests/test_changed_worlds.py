@@ -167,6 +167,7 @@ def test_learnt_features_make_a_metric_map_that_works_in_dim_light(tmp_path, rea
     assert pose.map_from_base[:2, 3] == pytest.approx((0.5, 0.1), abs=0.03)
 
 
+@pytest.mark.slow
 def test_an_imperfect_robot_repeats_the_stockroom_after_its_lamps_and_crates_have_moved(cli, tmp_path):
     harsh = "--set", "sim.imperfect=true", "--set", "sim.auto_exposure=true"
     summary = cli("demo", "--fast", "--world", "stockroom", *harsh, "--out", "run").json

@@ -168,6 +168,7 @@ def test_readers_that_never_let_go_do_not_hold_up_a_teach(store, name):
         assert database.execute("PRAGMA user_version").fetchone() == (1,)
 
 
+@pytest.mark.slow
 def test_a_real_teach_is_saved_under_a_reader(cli, monkeypatch):
     readers = []
     real_save = Mapper.save

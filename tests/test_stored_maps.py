@@ -68,6 +68,7 @@ def test_a_flipped_bit_is_refused_unless_it_lies_in_unused_space(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["metric", "flow"])
+@pytest.mark.slow
 def test_a_map_of_format_1_opens_whole_and_is_driven(cli, name):
     (cli.data_dir / "maps").mkdir(parents=True)
     shutil.copy(FIXTURES / f"{name}.gazeway", cli.data_dir / "maps")

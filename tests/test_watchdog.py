@@ -68,6 +68,7 @@ def test_wheels_that_stall_are_noticed():
 
 
 @pytest.mark.parametrize("method", ["metric", "flow"])
+@pytest.mark.slow
 def test_a_miswired_base_whose_wheels_lie_stops_within_40_cm(cli, method):
     miswired = "sim.wheel_gains=[-1,1]", "sim.miswired_odometry=true", "mission.fault_timeout_s=1"
     summary = cli("teach", "--fast", "--method", method, *(f"--set={each}" for each in miswired)).json
