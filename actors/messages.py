@@ -44,6 +44,11 @@ class Tracking(enum.Enum):
     def is_trusted(self) -> bool:
         return self in (Tracking.TRACKING, Tracking.ODOMETRY, Tracking.BRIDGING)
 
+    @property
+    def is_placed(self) -> bool:
+        """The pose is one in the map, if not yet one to drive on."""
+        return self.is_visual or self.is_trusted
+
 
 class Doubt(enum.Enum):
     """Why the localiser is not sure of the place."""
@@ -147,7 +152,7 @@ class Correction(FrozenStruct, frozen=True):
             keyframes_in_map=0,
             inverse_depth_offset=0.0,
             inlier_ids=NO_IDS,
-            inlier_points=np.empty((0, 3)),
+            inlier_points=NO_POINTS_3D,
             seeds=DepthSeeds.none(),
         )
 

@@ -13,6 +13,7 @@ from vision.paths import distances_along, smoothed
 TURN_LEVER_M = 0.3
 SPACING_M = 0.02
 CLOSED_M = 0.5
+END_SLACK_M = 0.5  # by which a place that a person names may lie beyond the end
 CLOSED_RAD = math.radians(30)
 _LEVER = np.array([1, 1, TURN_LEVER_M])
 _SMOOTHING_M = 0.08

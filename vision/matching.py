@@ -42,16 +42,7 @@ def match_by_projection(
         lens.intrinsics,
         radius_px,
     )
-    owners = _match_in_windows(
-        windows,
-        landmarks.descriptors[expected],
-        features.pixels,
-        features.levels,
-        features.descriptors,
-        lens.intrinsics,
-        features.max_distance_guided,
-        features.level_tolerance,
-    )
+    owners = _owners_of(features, windows, landmarks.descriptors[expected], lens)
     matched = np.flatnonzero(owners >= 0)
     return Matches(expected[owners[matched]], matched), expected
 
@@ -59,7 +50,7 @@ def match_by_projection(
 def distinct(matches: Matches, landmarks: Landmarks, features: Features) -> Matches:
     """Those that are too alike to be chance."""
     differing = landmarks.descriptors[matches.landmarks] ^ features.descriptors[matches.features]
-    distances = np.unpackbits(differing.view(np.uint8), axis=1).sum(axis=1)
+    distances = np.bitwise_count(differing).sum(axis=1)
     return matches.take(distances <= features.max_distance_distinct)
 
 
@@ -79,16 +70,7 @@ def match_each_landmark(landmarks: Landmarks, features: Features) -> Matches:
 def match_nearby(sought: Features, around: FloatMatrix, features: Features, lens: Lens, radius_px: float) -> Matches:
     """Match an earlier image's features, each near where it is expected now."""
     windows = np.column_stack([around, sought.levels, np.full(len(sought), radius_px)])
-    owners = _match_in_windows(
-        windows,
-        sought.descriptors,
-        features.pixels,
-        features.levels,
-        features.descriptors,
-        lens.intrinsics,
-        features.max_distance_guided,
-        features.level_tolerance,
-    )
+    owners = _owners_of(features, windows, sought.descriptors, lens)
     return Matches(owners[owners >= 0], np.flatnonzero(owners >= 0))
 
 
@@ -114,6 +96,20 @@ def match_mutual(one: Descriptors, other: Descriptors) -> Matches:
     """Pairs that are each other's nearest."""
     partners = _match_mutual(one, other.T)
     return Matches(np.flatnonzero(partners >= 0), partners[partners >= 0])
+
+
+def _owners_of(features: Features, windows: FloatMatrix, sought: Descriptors, lens: Lens) -> Ints:
+    """By the limits of their own kind."""
+    return _match_in_windows(
+        windows,
+        sought,
+        features.pixels,
+        features.levels,
+        features.descriptors,
+        lens.intrinsics,
+        features.max_distance_guided,
+        features.level_tolerance,
+    )
 
 
 @kernel
@@ -203,6 +199,14 @@ def _match_in_windows(
     return owners
 
 
+@helper
+def _distance_to_column(words: Descriptors, column: int, a: int, b: int, c: int, d: int) -> int:
+    """The descriptor comes as its four words, which a loop over the columns keeps in registers."""
+    distance: int = popcount(words[0, column] ^ a) + popcount(words[1, column] ^ b)
+    distance += popcount(words[2, column] ^ c) + popcount(words[3, column] ^ d)
+    return distance
+
+
 @kernel
 def _match_all(words: Descriptors, positions: FloatMatrix, descriptors: Descriptors, max_distance: int) -> Ints:
     """For each landmark, the feature that claims it best, or -1. `words` has a column for each landmark."""
@@ -215,8 +219,7 @@ def _match_all(words: Descriptors, positions: FloatMatrix, descriptors: Descript
         # With the distance above the row number in one integer, a plain minimum finds both, and vectorises.
         first = runner_up = np.int32(256 << 22)
         for row in range(count):
-            distance = popcount(words[0, row] ^ a) + popcount(words[1, row] ^ b)
-            distance += popcount(words[2, row] ^ c) + popcount(words[3, row] ^ d)
+            distance = _distance_to_column(words, row, a, b, c, d)
             keys[row] = distance << 22 | row
             first = min(first, keys[row])
         best = first >> 22
@@ -247,8 +250,7 @@ def _nearest(sought: Descriptors, words: Descriptors, max_distance: int) -> Ints
         a, b, c, d = sought[row]
         first = none
         for column in range(words.shape[1]):
-            distance = popcount(words[0, column] ^ a) + popcount(words[1, column] ^ b)
-            distance += popcount(words[2, column] ^ c) + popcount(words[3, column] ^ d)
+            distance = _distance_to_column(words, column, a, b, c, d)
             first = min(first, np.int32(distance << 22 | column))
         if first < none:
             nearest[row] = first & (1 << 22) - 1
@@ -265,8 +267,7 @@ def _match_mutual(descriptors: Descriptors, words: Descriptors) -> Ints:
         a, b, c, d = descriptors[row]
         first = none
         for column in range(words.shape[1]):
-            distance = popcount(words[0, column] ^ a) + popcount(words[1, column] ^ b)
-            distance += popcount(words[2, column] ^ c) + popcount(words[3, column] ^ d)
+            distance = _distance_to_column(words, column, a, b, c, d)
             first = min(first, np.int32(distance << 22 | column))
             nearest[column] = min(nearest[column], np.int32(distance << 22 | row))
         partners[row] = first & (1 << 22) - 1 if first < none else -1

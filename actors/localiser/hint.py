@@ -10,7 +10,7 @@ _KEYFRAME_REACH_M = 2.0
 
 
 class RouteHint:
-    """Rules out the places that are elsewhere on the route. With no hint, it only suggests the route's ends."""
+    """Rules out the places that are elsewhere on the route. With no hint, it only suggests the route's start."""
 
     def __init__(self, taught: TaughtTrajectory) -> None:
         self._taught = taught

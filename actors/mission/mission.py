@@ -131,7 +131,7 @@ class Mission:
             return RunResult(Outcome.STOPPED, "the teach was finished before its map had started")
         if self._lasting_faults:
             return RunResult(Outcome.FAULT, f"the teach was finished after {self._failures()}")
-        if pose and not (pose.tracking.is_trusted or pose.tracking.is_visual or pose.is_stationary):
+        if pose and not (pose.tracking.is_placed or pose.is_stationary):
             return RunResult(Outcome.LOST, f"the teach was finished while tracking was lost, {self._where}")
         return RunResult(Outcome.SAVED)
 

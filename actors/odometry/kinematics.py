@@ -8,7 +8,7 @@ from actors.odometry.synced_sensors import SyncedSensors
 from vision.arrays import Floats, Transform
 from vision.locating import PoseWithInformation
 from vision.mount import Angles
-from vision.poses import adjoint, from_vector, invert, to_vector
+from vision.poses import adjoint, carried, from_vector, invert, to_vector
 
 # Standard deviations that one frame adds: forward, left and up, then roll, pitch and yaw.
 _JITTER = np.array([5e-4, 5e-4, 5e-4, 1.5e-3, 1.5e-3, 1.5e-3])  # bumps and encoder steps
@@ -48,9 +48,8 @@ class KinematicModel:
         self._sensors = sensors
         self._previous = self.odom_from_base
         motion = from_vector(step)
-        carry = adjoint(invert(motion))
         self.odom_from_base = self.odom_from_base @ motion
-        self._covariance = carry @ self._covariance @ carry.T + np.diag(sigmas**2)
+        self._covariance = carried(self._covariance, motion) + np.diag(sigmas**2)
         into_base = adjoint(sensors.base_from_camera)
         return PoseWithInformation(self.odom_from_camera, into_base.T @ np.linalg.inv(self._covariance) @ into_base)
 

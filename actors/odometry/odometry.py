@@ -247,7 +247,7 @@ class VisualOdometry:
             if self._teaching and self._visited is None:
                 self._note_early(_EarlySample(pose.stamp, odom_from_camera, pose.angles))
             return []
-        if self._teaching and not (pose.tracking.is_visual or pose.tracking.is_trusted):
+        if self._teaching and not pose.tracking.is_placed:
             return []
         visited = correction.anchor, correction.keyframes_in_map
         if not self._teaching and visited == self._visited:

@@ -46,7 +46,7 @@ class GazePolicy:
         """The planner also helps to confirm a glimpsed place."""
         if _must_look_elsewhere(pose):
             return False
-        return _sees(pose) or (pose.is_stationary and pose.stamp < self._may_look_blind_until)
+        return pose.tracking.is_placed or (pose.is_stationary and pose.stamp < self._may_look_blind_until)
 
     def with_plan(self, pose: Pose, answer: Gaze | None) -> Gaze:
         """Without an answer the head holds, and the base keeps to the pace that was last asked for."""
@@ -55,7 +55,7 @@ class GazePolicy:
         if answer is None:
             return Gaze(pose.stamp, None, speed_scale=self._speed_scale)
         self._speed_scale = answer.speed_scale
-        if _sees(pose):
+        if pose.tracking.is_placed:
             self._may_look_blind_until = pose.stamp + _BLIND_LOOK_S if answer.speed_scale == 0 else -math.inf
         return answer
 
@@ -131,10 +131,6 @@ async def plan_views(
 def _must_look_elsewhere(pose: Pose) -> bool:
     """More of the same view would not settle the doubt."""
     return not pose.tracking.is_trusted and pose.doubt in (Doubt.AMBIGUOUS, Doubt.UNVERIFIED)
-
-
-def _sees(pose: Pose) -> bool:
-    return pose.tracking.is_trusted or pose.tracking.is_visual
 
 
 def _situation(

@@ -8,6 +8,7 @@ from typing import Any
 from actors.messages import UNCERTAINTY_SIGMAS, LocationHint, OperatorCommand, Request
 from drivers.clock import Clock
 from drivers.devices import Odometry, Velocity
+from maps.route import END_SLACK_M
 from runtime.core.bus import Bus
 from runtime.graph import topics
 from runtime.graph.methods import method_of
@@ -21,7 +22,6 @@ CANNOT_STOP_BASE = "Gazeway cannot stop the base in a remote teach; stop it with
 
 _HALTS = (OperatorCommand.PAUSE, OperatorCommand.ESTOP, OperatorCommand.STOP)
 _ODOMETRY_WINDOW_S = 0.3
-_ROUTE_END_SLACK_M = 0.5
 
 
 def acceptance(order: OperatorCommand, owns_base: bool) -> Reply:
@@ -64,7 +64,7 @@ class Operations:
             return {"refused": "only a repeat by the metric method can be told its place; for flow, use --start-at"}
         if not self.is_under_way:
             return {"refused": NOT_UNDER_WAY}
-        if not length_m or not 0 <= distance_m <= length_m + _ROUTE_END_SLACK_M:
+        if not length_m or not 0 <= distance_m <= length_m + END_SLACK_M:
             return {"refused": f"{distance_m:g} m is not on the route, which is {length_m:.1f} m long"}
         self.bus[topics.HINTS].publish(LocationHint(self._clock.now(), distance_m))
         return {"accepted": "locate"}

@@ -24,7 +24,7 @@ class GapRecord:
 
     def _note(self, pose: Pose) -> None:
         is_dead_reckoned = pose.tracking is Tracking.STARTING and pose.tracks > 0
-        if pose.tracking.is_visual or pose.tracking.is_trusted or pose.is_stationary or is_dead_reckoned:
+        if pose.tracking.is_placed or pose.is_stationary or is_dead_reckoned:
             self._first = None
             return
         self._first = self._first or pose

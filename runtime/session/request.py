@@ -8,7 +8,7 @@ from actors.frontend import FeatureFrontend
 from drivers.errors import InputError
 from drivers.models.xfeat import USUAL_FILE
 from maps.file import MapInfo
-from maps.route import Route, route_of
+from maps.route import END_SLACK_M, Route, route_of
 from maps.store import MapStore
 from maps.stored import read_map
 from runtime.config import Config
@@ -16,7 +16,6 @@ from runtime.graph.methods import Method, method_of
 from runtime.runlog.folder import choose_folder
 from runtime.session.map_session import NewMapSession, StoredMapSession
 
-_ROUTE_END_SLACK_M = 0.5
 NO_SCALE = "has no scale, being monocular without odometry; give the route's rough length with --route-length METRES"
 
 
@@ -93,7 +92,7 @@ class RunRequest(NamedTuple):
             raise InputError(f"map {name} has no route: the robot did not move while it was taught")
         stored.graph.is_ring = route.closing_row() is not None
 
-        if self.config.tracker.start_at_m > route.length_m + _ROUTE_END_SLACK_M:
+        if self.config.tracker.start_at_m > route.length_m + END_SLACK_M:
             start_m = self.config.tracker.start_at_m
             raise InputError(
                 f"--start-at {start_m:g} is beyond the end of {name}, which is {route.length_m:.1f} m long"

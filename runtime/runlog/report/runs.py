@@ -9,6 +9,7 @@ from zipfile import BadZipFile
 import msgspec
 import numpy as np
 
+from actors.messages import Tracking
 from drivers.errors import InputError
 from drivers.formats.files import read_text
 from drivers.formats.limits import MAX_FILE_BYTES
@@ -52,7 +53,7 @@ class Run:
         frames = self._table("frames.csv", (0, 2, 3, 4, 5, 6))
         states = [line.split(",")[1] for line in self._text("frames.csv").splitlines()[1 : len(frames) + 1]]
         self.stamps, self.inliers, self.frame_ms = frames[:, :3].T
-        self.placed = np.isin(states, ["confirming", "tracking", "odometry", "bridging"])
+        self.placed = np.isin(states, [state.value for state in Tracking if state.is_placed])
         self.places = frames[:, 3:][:, axes]
         self.distances = self._along(self.stamps[self.placed], frames[self.placed, 3:])
         sigmas = self._table("uncertainty.csv", (0, 1))
