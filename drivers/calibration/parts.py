@@ -1,19 +1,20 @@
 """Checked lenses and transforms from a file's numbers. Each raises ValueError with the reason."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import cv2
 import numpy as np
 
-from drivers.calibration.parsing import Document, need
+from drivers.calibration.parsing import Document, need, optional
 from drivers.formats.names import plain
 from vision.arrays import Floats, Transform
+from vision.calibration import ImuModel
 from vision.lens import Lens
 from vision.poses import from_planar, invert, orthonormalised
 
 NO_SIZE = (0, 0)
 DISTORTION_COUNTS = (4, 5, 8, 12, 14)
-_FISHEYE_COEFFICIENTS = 4
+FISHEYE_COEFFICIENTS = 4
 _FISHEYE = {
     *("equidistant", "equi", "fisheye", "opencvfisheye", "pinholeequi"),
     *("kannalabrandt", "kannalabrandt4", "kannalabrandt8", "kb4"),
@@ -58,12 +59,12 @@ def make_lens(size: Iterable[float], pinhole: Iterable[float], distortion: Itera
     width, height = map(int, size)
     fx, fy, cx, cy = map(float, pinhole)
     coefficients = tuple(map(float, distortion))
-    if fisheye and any(coefficients[_FISHEYE_COEFFICIENTS:]):
-        raise ValueError(f"a fisheye lens has {_FISHEYE_COEFFICIENTS} distortion coefficients")
+    if fisheye and any(coefficients[FISHEYE_COEFFICIENTS:]):
+        raise ValueError(f"a fisheye lens has {FISHEYE_COEFFICIENTS} distortion coefficients")
     if coefficients and len(coefficients) not in DISTORTION_COUNTS:
         raise ValueError(f"{len(coefficients)} distortion coefficients fit no lens model")
     if fisheye:
-        coefficients = coefficients[:_FISHEYE_COEFFICIENTS]
+        coefficients = coefficients[:FISHEYE_COEFFICIENTS]
     lens = Lens(width, height, fx, fy, cx, cy, coefficients, fisheye=fisheye)
     if not lens.is_plausible:
         camera = f"fx {fx:g}, fy {fy:g}, cx {cx:g}, cy {cy:g}"
@@ -117,6 +118,12 @@ def rigid(rotation: Floats, translation: Iterable[float], name: str) -> Transfor
 
 def _is_rotation(matrix: Floats) -> bool:
     return bool(np.allclose(matrix @ matrix.T, np.eye(3), atol=_ROTATION_TOLERANCE) and np.linalg.det(matrix) > 0)
+
+
+def make_imu(table: Document, noise_keys: Mapping[str, str], camera_from_imu: Transform) -> ImuModel:
+    """`noise_keys` gives the table's key for each field. One that is missing keeps its default."""
+    noise = {field: optional(table, key) for field, key in noise_keys.items() if key in table}
+    return ImuModel(camera_from_imu, **noise)
 
 
 def rectified_pair(baseline_m: float) -> Transform:

@@ -81,12 +81,12 @@ def split_camera_name(path: Path) -> tuple[Path, str]:
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(source: Path | str) -> Iterator[None]:
     """Turns a reader's ValueError into a message that names the file."""
     try:
         yield
     except ValueError as error:
-        raise InputError(f"{path}: {error}") from error
+        raise InputError(f"{source}: {error}") from error
 
 
 def _recognise(path: Path) -> tuple[str, Cameras, Document]:

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from drivers.calibration.cameras import Cameras, one_camera
 from drivers.calibration.parsing import Document, need, optional, subtable
-from drivers.calibration.parts import is_fisheye, make_lens, transform
+from drivers.calibration.parts import is_fisheye, make_imu, make_lens, transform
 from drivers.formats.names import plain
 from vision.arrays import Transform
 from vision.calibration import Calibration, ImuModel
@@ -55,8 +55,7 @@ def kalibr_lens(camera: Document) -> Lens:
 
 
 def kalibr_imu(document: Document, camera_from_imu: Transform) -> ImuModel:
-    noise = {field: optional(document, key) for field, key in _NOISE_KEYS.items() if key in document}
-    return ImuModel(camera_from_imu, **noise)
+    return make_imu(document, _NOISE_KEYS, camera_from_imu)
 
 
 def _rig(document: Document, name: str) -> Calibration:

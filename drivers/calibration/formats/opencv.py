@@ -15,6 +15,7 @@ import numpy as np
 from drivers.calibration.cameras import Cameras
 from drivers.calibration.parsing import FORMATS, Document, flattened, numbers
 from drivers.calibration.parts import (
+    FISHEYE_COEFFICIENTS,
     NO_SIZE,
     is_camera_matrix,
     is_fisheye,
@@ -44,7 +45,6 @@ _MODEL_KEY = re.compile(r"(distortion|camera|lens)(model|type)|model(type)?|dist
 _REALSENSE_MODELS = dict(
     enumerate(["none", "modified_brown_conrady", "inverse_brown_conrady", "ftheta", "brown_conrady", "kannala_brandt4"])
 )
-_FISHEYE_COEFFICIENTS = 4
 
 
 class _Entry(NamedTuple):
@@ -154,7 +154,7 @@ def _lens(anchor: _Entry, entries: list[_Entry]) -> Lens:
     distortion = _listed_distortion(entries)
     if not len(distortion):
         distortion = _loose_distortion(entries, fisheye)
-    elif fisheye is None and len(distortion) == _FISHEYE_COEFFICIENTS and distortion[2:].any():
+    elif fisheye is None and len(distortion) == FISHEYE_COEFFICIENTS and distortion[2:].any():
         _log.warning(
             "The calibration has 4 distortion coefficients and names no model, so they are taken as k1, k2, p1, p2; "
             "for a fisheye, add distortion_model: fisheye."

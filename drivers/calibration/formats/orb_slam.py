@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from drivers.calibration.cameras import Cameras, one_camera
 from drivers.calibration.parsing import Document, need, optional, optionals, scalars
-from drivers.calibration.parts import is_fisheye, make_lens, pinhole_of, raw_pair, rectified_pair, transform
+from drivers.calibration.parts import is_fisheye, make_imu, make_lens, pinhole_of, raw_pair, rectified_pair, transform
 from vision.calibration import Calibration, ImuModel
 from vision.lens import Lens
 from vision.poses import invert
@@ -62,5 +62,4 @@ def _imu(document: Document) -> ImuModel | None:
     pose_key = next((key for key in ("IMU.T_b_c1", "Tbc") if key in document), None)
     if pose_key is None:
         return None
-    noise = {field: optional(document, key) for field, key in _NOISE_KEYS.items() if key in document}
-    return ImuModel(invert(transform(document, pose_key)), **noise)
+    return make_imu(document, _NOISE_KEYS, invert(transform(document, pose_key)))

@@ -6,13 +6,18 @@ from functools import partial
 
 from drivers.calibration.cameras import Cameras
 from drivers.calibration.parsing import Document, need, scalars
-from drivers.calibration.parts import DISTORTION_COUNTS, baseline_of_projection, make_lens, pinhole_of, raw_pair
+from drivers.calibration.parts import (
+    DISTORTION_COUNTS,
+    FISHEYE_COEFFICIENTS,
+    baseline_of_projection,
+    make_lens,
+    pinhole_of,
+    raw_pair,
+)
 from vision.calibration import Calibration
 from vision.lens import Lens
 
 _log = logging.getLogger("gazeway.calibration")
-
-_FISHEYE_COEFFICIENTS = 4  # the calibrator writes 5 or more for any other lens
 
 
 def is_ost(text: str) -> bool:
@@ -55,7 +60,8 @@ def _pair(left: Document, right: Document) -> Calibration:
 
 def _lens(block: Document) -> Lens:
     distortion = need(block, "distortion", *DISTORTION_COUNTS)
-    fisheye = len(distortion) == _FISHEYE_COEFFICIENTS and bool(distortion.any())
+    # The calibrator writes 5 or more for any other lens.
+    fisheye = len(distortion) == FISHEYE_COEFFICIENTS and bool(distortion.any())
     if fisheye:
         _log.warning("An ost.txt with 4 distortion coefficients is taken as a fisheye; if it is none, add a fifth: 0.")
     return make_lens(scalars(block, "width height"), pinhole_of(need(block, "camera matrix", 9)), distortion, fisheye)

@@ -6,9 +6,9 @@ from functools import partial
 from drivers.calibration.cameras import Cameras
 from drivers.calibration.parsing import Document, optionals, scalars
 from drivers.calibration.parts import make_lens, rectified_pair
+from drivers.formats.pixels import MILLIMETRE
 from vision.calibration import Calibration
 
-_MILLIMETRE = 0.001
 _FOCAL_KEY = re.compile(r"(rectified\.\d+\.)fx")
 
 
@@ -29,4 +29,4 @@ def _pair(document: Document, prefix: str) -> Calibration:
     size = scalars(document, "width height", prefix)
     lens = make_lens(size, scalars(document, "fx fy ppx ppy", prefix), (), fisheye=False)
     (baseline_mm,) = scalars(document, "baseline")
-    return Calibration(lens, lens, rectified_pair(abs(baseline_mm) * _MILLIMETRE))
+    return Calibration(lens, lens, rectified_pair(abs(baseline_mm) * MILLIMETRE))

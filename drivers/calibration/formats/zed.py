@@ -9,11 +9,11 @@ import numpy as np
 from drivers.calibration.cameras import Cameras
 from drivers.calibration.parsing import Document, optional, optionals, scalars
 from drivers.calibration.parts import NO_SIZE, make_lens, rigid
+from drivers.formats.pixels import MILLIMETRE
 from vision.calibration import Calibration
 from vision.lens import Lens
 from vision.poses import invert
 
-_MILLIMETRE = 0.001
 _SIZES = {
     "2K": (2208, 1242),
     "FHD1200": (1920, 1200),
@@ -49,7 +49,7 @@ def _rig(keys: Document, mode: str) -> Calibration:
     rotation = np.array([optional(keys, f"STEREO.{axis}_{suffix}") for axis in ("rx", "cv", "rz")])
     (baseline,) = scalars(keys, "STEREO.baseline")
     offsets = [optional(keys, f"STEREO.{axis}_{suffix}") or optional(keys, f"STEREO.{axis}") for axis in ("ty", "tz")]
-    right_from_left = rigid(rotation, np.multiply([-baseline, *offsets], _MILLIMETRE), "STEREO")
+    right_from_left = rigid(rotation, np.multiply([-baseline, *offsets], MILLIMETRE), "STEREO")
     return Calibration(left, _lens(keys, "RIGHT", mode), invert(right_from_left))
 
 

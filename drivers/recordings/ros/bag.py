@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
+from drivers.calibration.reading import naming
 from drivers.errors import InputError
 
 _NANOSECONDS = 1e9  # in a second
@@ -52,6 +53,10 @@ class Bag:
 
     def frame_id(self, topic: str) -> str:
         return str(self.first(topic).header.frame_id).lstrip("/")
+
+    def naming(self, topic: str) -> AbstractContextManager[None]:
+        """Turns a ValueError into a message that names the bag and the topic."""
+        return naming(f"{self.path}, {topic}")
 
 
 def _header_stamp(message: Any) -> float:

@@ -39,10 +39,8 @@ class BagCameras:
         topic = self._info_topic(image)
         if topic is None:
             return None
-        try:
+        with self._bag.naming(topic):
             return lens_of(self._bag.first(topic), image)
-        except ValueError as error:
-            raise InputError(f"{self._bag.path}, {topic}: {error}") from error
 
     def why_no_lens(self, image: str) -> str:
         if topic := self._info_topic(image):

@@ -3,7 +3,6 @@
 import logging
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -12,7 +11,6 @@ import numpy as np
 from msgspec.structs import replace
 
 from drivers.devices import Frame, Odometry
-from drivers.errors import InputError
 from drivers.formats.pixels import MILLIMETRE, GreyScale
 from drivers.recordings.recording import DepthUnit, Layout, Recording, RobotLog
 from drivers.recordings.ros.bag import Bag
@@ -44,7 +42,7 @@ class BagRecording:
         self._image = self._topics.image
         self._right = self._topics.right()
         self._scale = GreyScale()
-        with self._naming(self._image):
+        with self._bag.naming(self._image):
             height, width = to_grey(bag.first(self._image), self._scale).shape
         self._size = (width, height)
         self._has_depth_in_step = self._topics.has_depth and self._keeps_step(self._topics.depth())
@@ -117,7 +115,7 @@ class BagRecording:
         return recording._replace(calibration=calibration)
 
     def _left_from_right(self, right: str) -> Transform | None:
-        with self._naming(right):
+        with self._bag.naming(right):
             pose = stereo_pose(self._cameras.info(self._image), self._cameras.info(right), self._image)
         return self._camera_from(right) if pose is None else pose
 
@@ -131,12 +129,12 @@ class BagRecording:
 
     def _depth_frames(self, depth_topic: str, unit_m: float) -> Iterator[Frame]:
         for number, (stamp, message, partner) in enumerate(self._paired(depth_topic)):
-            with self._naming(depth_topic):
+            with self._bag.naming(depth_topic):
                 depth = to_depth(partner) if partner else None
             yield Frame(stamp, number, self._grey(self._image, message), depth, depth_unit_m=unit_m)
 
     def _grey(self, topic: str, message: Any) -> Image:
-        with self._naming(topic):
+        with self._bag.naming(topic):
             image = to_grey(message, self._scale)
             height, width = image.shape
             if (width, height) != self._size:
@@ -189,10 +187,3 @@ class BagRecording:
         }
         odometry = [Odometry(stamp, *to_planar(poses[stamp])) for stamp in sorted(poses)]
         return RobotLog(odometry=odometry, base_from_camera=base_from_camera)
-
-    @contextmanager
-    def _naming(self, topic: str) -> Iterator[None]:
-        try:
-            yield
-        except ValueError as error:
-            raise InputError(f"{self._bag.path}, {topic}: {error}") from error
