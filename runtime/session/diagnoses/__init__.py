@@ -1,5 +1,7 @@
 """The causes behind a lost or doubtful run that its user can mend. They watch a run, and change nothing in it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from actors.messages import Event, Outcome, Pose, RunResult
@@ -10,10 +12,18 @@ from runtime.session.diagnoses.exposure import exposure_fault
 from runtime.session.diagnoses.imu import imu_fault
 from runtime.session.diagnoses.slant import slant_fault
 from runtime.session.diagnoses.stereo import stereo_fault
-from vision.arrays import FloatMatrix
+from vision.arrays import FloatMatrix, Transform
 from vision.calibration import Calibration
 
 _MAX_POSES = 6000  # five minutes of them say as much as an hour's
+
+
+class _KeptPose(NamedTuple):
+    """A `Pose` without its inliers and tracks, which are most of its size."""
+
+    stamp: float
+    map_from_camera: Transform
+    map_from_base: Transform
 
 
 class Diagnoses:
@@ -26,7 +36,7 @@ class Diagnoses:
         self._first_frame: Frame | None = None
         self._last_frame: Frame | None = None
         self._frame_at_loss: Frame | None = None
-        self._poses: list[Pose] = []
+        self._poses: list[_KeptPose] = []
         bus[topics.FRAMES].tap(self._note_frame)
         bus[topics.POSES].tap(self._note_pose)
 
@@ -69,4 +79,4 @@ class Diagnoses:
             return
         self._frame_at_loss = None
         if len(self._poses) < _MAX_POSES:
-            self._poses.append(pose)
+            self._poses.append(_KeptPose(pose.stamp, pose.map_from_camera, pose.map_from_base))
