@@ -11,7 +11,7 @@ from drivers.sim.world import Course, Stop
 from vision.arrays import Floats
 from vision.poses import wrap
 
-TOP_TURN_RATE = math.radians(20)
+USUAL_TURN_RATE = math.radians(20)
 _ACCELERATION = 0.4
 _TURN_ACCELERATION = 0.6
 _STEER_BY_OFFSET = 2.0
@@ -29,8 +29,8 @@ class Leg(NamedTuple):
     backward: bool = False
     wait_s: float = 0.0
 
-    def top_speed(self, speed: float) -> float:
-        return min(speed, _HEADROOM * TOP_TURN_RATE * self.length / abs(self.turn)) if self.turn else speed
+    def top_speed(self, top: Velocity) -> float:
+        return min(top.forward, _HEADROOM * top.turn * self.length / abs(self.turn)) if self.turn else top.forward
 
     def pose_at(self, along: float) -> Floats:
         swept = self.turn * along / self.length if self.length else 0.0
@@ -99,9 +99,9 @@ def _halt(stop: Stop, point: Floats, facing: float, onward: float | None) -> Ite
 class Script:
     """The scripted operator, who drives the world's route."""
 
-    def __init__(self, course: Course, speed: float) -> None:
+    def __init__(self, course: Course, speed: float, turn_rate: float = USUAL_TURN_RATE) -> None:
         self._legs = legs_of(course)
-        self._speed = speed
+        self._top = Velocity(speed, turn_rate)
         self.length = sum(leg.length for leg in self._legs)
         self._waiting_since: float | None = None
 
@@ -137,7 +137,7 @@ class Script:
         left = leg.turn / 2 - wrap(pose[2] - leg.heading - leg.turn / 2)
         if left * leg.turn <= 0 or abs(left) < 0.005:
             return None
-        return Velocity(0.0, math.copysign(min(TOP_TURN_RATE, math.sqrt(_TURN_ACCELERATION * abs(left))), left))
+        return Velocity(0.0, math.copysign(min(self._top.turn, math.sqrt(_TURN_ACCELERATION * abs(left))), left))
 
     def _roll(self, leg: Leg, pose: Floats, moving: Velocity) -> Velocity | None:
         along, offset, error = leg.locate(pose + np.array([0, 0, math.pi * leg.backward]))
@@ -145,11 +145,11 @@ class Script:
         ahead = leg.length - along
         if ahead < 0.005:
             return None
-        speed = min(leg.top_speed(self._speed), max(sign * moving.forward, 0.0) + 0.2 * _ACCELERATION)
+        speed = min(leg.top_speed(self._top), max(sign * moving.forward, 0.0) + 0.2 * _ACCELERATION)
         for later in [*self._legs[1:6], None]:
             rolls_on = later.backward == leg.backward and not later.wait_s if later else len(self._legs) > 6
-            entry = (later.top_speed(self._speed) if later else self._speed) * rolls_on
+            entry = (later.top_speed(self._top) if later else self._top.forward) * rolls_on
             speed = min(speed, math.sqrt(entry**2 + _ACCELERATION * ahead))
             ahead += later.length if later else 0.0
         curvature = leg.turn / leg.length - _STEER_BY_OFFSET * offset - _STEER_BY_HEADING * error if leg.length else 0.0
-        return Velocity(sign * speed, min(TOP_TURN_RATE, max(-TOP_TURN_RATE, speed * curvature)))
+        return Velocity(sign * speed, min(self._top.turn, max(-self._top.turn, speed * curvature)))

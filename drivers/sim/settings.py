@@ -26,6 +26,7 @@ class SimSettings(Section, frozen=True):
     ] = False
     robot_seed: Annotated[int, about("Decides those errors. -1: the seed does.", -1, 2**32 - 1)] = -1
     teach_speed_mps: Annotated[float, about("Top speed of the scripted operator.", 0.05, 3)] = 0.5
+    teach_turn_dps: Annotated[float, about("Top turn rate of the scripted operator.", 1, 180)] = 20.0
     start_at_m: Annotated[float, about("A repeat starts this far along the route.", 0, 100000)] = 0.0
     start_offset_m: Annotated[float, about("A repeat starts up to this far from there.", 0, 2)] = 0.2
     start_offset_deg: Annotated[float, about("A repeat starts turned by up to this much.", 0, 180)] = 10.0

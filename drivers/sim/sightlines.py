@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from drivers.sim.faces import Face, cast_rays
-from drivers.sim.operator import TOP_TURN_RATE, legs_of
+from drivers.sim.operator import USUAL_TURN_RATE, legs_of
 from drivers.sim.world import World
 from vision.arrays import Bools, FloatMatrix
 
@@ -78,7 +78,7 @@ def _poses_along(world: World) -> FloatMatrix:
     """Where the operator is after each step."""
     poses = []
     for leg in legs_of(world.route):
-        steps = math.ceil(max(leg.length / _SPEED_MPS, abs(leg.turn) / TOP_TURN_RATE) / _STEP_S)
+        steps = math.ceil(max(leg.length / _SPEED_MPS, abs(leg.turn) / USUAL_TURN_RATE) / _STEP_S)
         for share in np.arange(steps) / steps:
             poses.append(leg._replace(length=share * leg.length, turn=share * leg.turn).pose_at(share * leg.length))
     return np.array([*poses, leg.pose_at(leg.length)])

@@ -52,7 +52,7 @@ class Simulation:
             self.scene = Scene(self.world, folder, phase)
         except InputError as error:
             raise InputError(f"{settings.world}: {error}") from error
-        self.script = Script(world.route, settings.teach_speed_mps)
+        self.script = Script(world.route, settings.teach_speed_mps, math.radians(settings.teach_turn_dps))
         self.mount = mount = replace(
             mount, unit_turn=to_radians(settings.unit_turn_deg), camera_turn=to_radians(settings.camera_turn_deg)
         )
@@ -97,7 +97,7 @@ class Simulation:
         )
 
     def carry_to_start(self) -> None:
-        self.script = Script(self._course, self.settings.teach_speed_mps)
+        self.script = Script(self._course, self.settings.teach_speed_mps, math.radians(self.settings.teach_turn_dps))
         self.put_down_at(self.script.pose_at(0))
 
     def begin_at_the_end(self, end: Floats | None) -> None:

@@ -6,7 +6,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 
 from drivers.clock import Clock
-from drivers.devices import Base, Odometry, Robot, Velocity
+from drivers.devices import Base, Odometry, Operator, Robot, Velocity
 from drivers.errors import InputError
 from drivers.hardware.catalogue import Opener
 from drivers.operators import keyboard
@@ -40,6 +40,19 @@ class _Watched:
         pass
 
 
+class _ScriptedRemote:
+    """The simulator's operator with a remote control, which goes to the base and not through the gate."""
+
+    def __init__(self, script: Operator, base: Base) -> None:
+        self._script = script
+        self._base = base
+
+    async def read(self) -> Velocity | None:
+        wish = await self._script.read()
+        await self._base.drive(wish or Velocity())
+        return None if wish is None else Velocity()
+
+
 class TeleopSource:
     """Gives a teach its operator: a script, a keyboard, a gamepad, the console, or the robot's own remote."""
 
@@ -49,8 +62,7 @@ class TeleopSource:
             raise InputError(f"teach.operator = script is for the simulator; {_CHOOSE}")
         if self._kind == "console" and not config.console.enabled:
             raise InputError("teach.operator = console needs --console")
-        if self._kind == "remote" and config.rig.is_simulated:
-            raise InputError("teach.operator = remote is for a real robot")
+        self._is_simulated = config.rig.is_simulated
         top = Velocity() if self._kind == "remote" else config.drive.top  # whose keyboard can only finish
         self._teleop_input = TeleopInput(top, config.drive.acceleration_mps2, clock)
         self.pad = Pad(self._teleop_input, clock) if self._kind == "console" else None
@@ -69,6 +81,9 @@ class TeleopSource:
             raise InputError(f"the simulated base has no read_operator; add one, or {_CHOOSE} as teach.operator")
         if self._kind in (None, "script", "waypoints"):
             yield robot if self._kind == "script" else robot._replace(operator=None)
+            return
+        if self._kind == "remote" and self._is_simulated and robot.operator:
+            yield robot._replace(operator=_ScriptedRemote(robot.operator, robot.base), base=_Watched(robot.base))
             return
         async with AsyncExitStack() as opened:
             if self._kind == "keyboard" or (self._kind == "remote" and os.isatty(0)):
