@@ -7,6 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from actors.frontend import FeatureFrontend
+from actors.localiser.floor import levelled
 from actors.localiser.hint import RouteHint
 from actors.localiser.hypotheses import Hypothesis
 from actors.localiser.initialization import MapInitializer, PosedFrame
@@ -30,6 +31,7 @@ from maps.trajectory import WEAK_INLIERS, TaughtTrajectory
 from vision.features import Features
 from vision.landmarks import DepthSeeds
 from vision.locating import PoseEstimate
+from vision.mount import Mount
 from vision.poses import apply, invert
 
 _MIN_UNAIDED_INLIERS = 30  # for a fix that odometry does not vouch for
@@ -67,6 +69,7 @@ class Localiser:
         wheeled: bool,
         can_look_around: bool = False,
         may_restart: bool = False,
+        mount: Mount | None = None,
     ) -> None:
         """A teach has no `taught` route. One that `may_restart` goes on after a loss, with nothing to tie it by."""
         monocular = frontend.sensor == "mono"
@@ -75,6 +78,7 @@ class Localiser:
         self._lens = frontend.lens
         self._teaching = taught is None
         self._max_jump_m = _MAX_WHEELED_JUMP_M if wheeled else math.inf
+        self._levelling_mount = mount if monocular else None
         self.cost_s = frontend.cost_s
         self._local = LocalMap.empty()
         self._odom_from_camera = np.eye(4)
@@ -180,6 +184,8 @@ class Localiser:
         self._last_inliers = best.num_inliers if best else 0
         if best:
             seen = Belief.of(best)
+            if self._levelling_mount:
+                seen = levelled(seen, self._keyframe.angles, self._levelling_mount, incumbent.local_map)
             incumbent.belief = incumbent.belief.fused_with(seen) if incumbent.belief.agrees_with(seen) else seen
             incumbent.support(best, self._keyframe, self._features)
         elif self._keyframe.link is Link.NONE and not self._keyframer.is_waiting:

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import astuple
 
 from actors.mapper.editor import MapEditor
-from actors.mapper.growth import create_from_depth, create_from_motion, cull_landmarks, fuse_landmarks
+from actors.mapper.growth import create_from_depth, create_from_motion, cull_landmarks, cull_strays, fuse_landmarks
 from actors.mapper.loops import LoopCloser
 from actors.mapper.refinement import adjust_around
 from actors.messages import NewKeyframe
@@ -42,6 +42,8 @@ class Builder:
         index = self.append(new)
         create_from_depth(editor, index, self.lens)
         create_from_motion(editor, index, self.lens)
+        if not new.features.inverse_depths.any():
+            cull_strays(editor, index)
         fuse_landmarks(editor, index, self.lens)
         self.lens = adjust_around(editor, index, self.lens)
         if (drift := self._loops.try_close(index, self.lens)) is not None:

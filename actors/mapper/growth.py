@@ -1,5 +1,7 @@
 """The life of a landmark: created from depth or from two views, fused with its twins, and culled if unreliable."""
 
+import math
+
 import numpy as np
 
 from actors.mapper.editor import MapEditor
@@ -18,6 +20,11 @@ _MIN_FLAT_SHARE = 0.25  # of its features that must lack depth for triangulation
 _CELL_PX = 48
 _TRIANGULATED_NEIGHBOURS = 4
 _MIN_BASELINE_M = 0.01
+# Of a new landmark's nearest in the image, so many must be at about its depth.
+_NEAREST_IN_IMAGE = 8
+_SURROUNDING_PX = 32
+_COMPANIONS = 3
+_SAME_DEPTH = 1.2
 _FUSED_NEIGHBOURS = 3
 _PROBATION_KEYFRAMES = 3
 _MIN_FOUND_SHARE = 0.2
@@ -72,6 +79,29 @@ def create_from_motion(editor: MapEditor, index: int, lens: Lens) -> None:
         )
         ids = _create(editor, index, ours[found.good], found.points[found.good], found.covariances[found.good])
         editor.observe(other, theirs[found.good], ids)
+
+
+def cull_strays(editor: MapEditor, index: int) -> None:
+    """Remove the keyframe's new landmarks that hang in the air, apart from all around them in the image.
+
+    A pattern that repeats along the epipolar line gives false depths, which fit from anywhere on the taught path.
+    They would draw every later pose onto that path.
+    """
+    keyframe = editor.graph.keyframes[index]
+    store = editor.graph.landmarks
+    slots = np.flatnonzero(keyframe.landmark_ids != NO_LANDMARK)
+    ids = keyframe.landmark_ids[slots]
+    is_new = store.membership(store.created_by(index))[ids]
+    if len(ids) <= _NEAREST_IN_IMAGE or not is_new.any():
+        return
+    pixels = keyframe.features.pixels[slots].astype(np.float32)
+    x, y = (axis[is_new, None] - axis for axis in pixels.T)
+    gaps = x * x + y * y
+    nearest = np.argpartition(gaps, _NEAREST_IN_IMAGE)[:, : _NEAREST_IN_IMAGE + 1]
+    is_surrounded = (gaps < _SURROUNDING_PX**2).sum(axis=1) > _NEAREST_IN_IMAGE  # or they say nothing of its depth
+    depths = np.log(np.linalg.norm(store.positions[ids] - keyframe.map_from_camera[:3, 3], axis=1))
+    companions = (np.abs(depths[nearest] - depths[is_new, None]) < math.log(_SAME_DEPTH)).sum(axis=1) - 1
+    editor.remove(ids[is_new][is_surrounded & (companions < _COMPANIONS)])
 
 
 def fuse_landmarks(editor: MapEditor, index: int, lens: Lens) -> None:

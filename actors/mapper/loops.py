@@ -28,6 +28,7 @@ _MAX_TIES = 60
 # Over one root metre of good tracking.
 _DRIFT_M = 0.005
 _DRIFT_RAD = 0.001
+_WITHOUT_DEPTH = 4.0  # times that
 _AMPLE_LANDMARKS = 300
 _FEWEST_LANDMARKS = 10
 _BLIND_WEAKNESS = 15.0
@@ -130,7 +131,8 @@ class LoopCloser:
         for before, after in pairwise(self._editor.graph.keyframes[len(self._doubts) :]):
             weakness = _BLIND_WEAKNESS if after.starts_submap else _weakness(len(after.observed))
             self._doubts.append(weakness * math.sqrt(sum(separation(before.map_from_camera, after.map_from_camera))))
-        return np.outer(self._doubts, [_DRIFT_M] * 3 + [_DRIFT_RAD] * 3 + [self._scale_drift]) + 1e-7
+        rates = np.repeat([_DRIFT_M, _DRIFT_RAD], 3) * (_WITHOUT_DEPTH if self._scale_drift else 1)
+        return np.outer(self._doubts, [*rates, self._scale_drift]) + 1e-7
 
     def _scale_ratio(self, index: int, place: Candidate) -> float:
         """How much further away the old map has the things that both know."""
