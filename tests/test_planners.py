@@ -8,38 +8,14 @@ from msgspec.structs import replace
 
 from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.greedy import Count, Flaf, Udvp, sample_views
-from actors.view_planner.horizon.memory import MatchRateGrid
-from actors.view_planner.horizon.planner import Horizon
 from actors.view_planner.interface import PlannerSettings
 from actors.view_planner.sweep import Sweep
 from actors.view_planner.taught import Taught
 from benchmarks.flaf import rotations, score_in_numpy
 from tests.helpers import LENS, MOUNT
-from vision.landmarks import Landmarks, blank_landmarks
+from tests.situations import among, poster
 from vision.mount import Angles
-from vision.panorama import shares_in_view
 from vision.poses import from_planar
-
-
-def among(*clusters, near_tie=0.0, pan_deg=0.0):
-    """Clusters of (count, bearing, how far round from there they were mapped, reach), 3 m away."""
-    situation = dummy_input(LENS, MOUNT, PlannerSettings(near_tie=near_tie), teaching=False)
-    counts, bearings, skews, reaches = np.array(clusters).T
-    bearings, skews, reaches = (
-        column.repeat(counts.astype(int)) for column in (np.radians(bearings), np.radians(skews), reaches)
-    )
-    rays, directions = (np.column_stack([np.cos(a), np.sin(a), 0 * a]) for a in (bearings, bearings + skews))
-    ids, _, covariances, descriptors, _, _ = blank_landmarks(len(rays))
-    landmarks = Landmarks(
-        np.arange(len(ids)), situation.map_from_camera[:3, 3] + 3 * rays, covariances, descriptors, directions, reaches
-    )
-    return replace(
-        situation,
-        landmarks=landmarks,
-        tracked_points=None,
-        sightings=np.full(len(ids), 9),
-        angles=Angles(math.radians(pan_deg), 0),
-    )
 
 
 def chosen_pan(situation):
@@ -108,94 +84,10 @@ def test_taught_looks_where_the_nearest_keyframe_looked():
     assert Taught().plan(situation) == pytest.approx((-0.5, 0.2))
 
 
-def poster(bearing_deg):
-    return [(10, bearing_deg + offset, 0, 3) for offset in range(-12, 13)]
-
-
-def turning(degrees, within_s=3):
-    return np.outer(np.minimum(np.arange(25) / 4 / within_s, 1), (0, 0, math.radians(degrees)))
-
-
-@pytest.mark.parametrize("side", [1, -1])
-def test_horizon_turns_early_for_what_it_will_need(side):
-    situation = among(*poster(45), *poster(-45))
-    situation = replace(situation, route=turning(70 * side), inlier_ids=situation.landmarks.ids)
-    assert np.sign(Horizon().plan(situation).pan) == side
-
-
-def test_horizon_slows_the_base_when_the_head_cannot_keep_up():
-    situation, paces = among(*poster(-40), *poster(-40), pan_deg=-40), []
-    for route in turning(0), turning(-90, within_s=1):
-        (planner := Horizon()).plan(replace(situation, route=route, inlier_ids=situation.landmarks.ids))
-        paces.append(planner.pace)
-    assert paces[1] < paces[0] == 1
-
-
-def test_horizon_does_not_hunt_but_gives_up_on_landmarks_that_never_match():
-    situation = replace(among(*poster(40), *poster(40), *poster(-40), pan_deg=40), route=turning(0))
-
-    def pans(found):
-        planner, now, seen = Horizon(), situation, []
-        for step in range(40):
-            goal = planner.plan(replace(now, stamp=step / 5, inlier_ids=found, standing=True))
-            seen.append((now := replace(now, angles=now.angles.toward(goal, math.radians(4)))).angles.pan)
-        return np.degrees(seen)
-
-    assert np.ptp(pans(situation.landmarks.ids)[10:]) < 1
-    assert pans(situation.landmarks.ids[500:])[-1] < -10
-
-
-def turn_right_by_horizon(start, remaining_ids):
-    """The base turns on the spot at the planner's pace. Gives how far it got, and the fewest matches on the move."""
-    planner, now, turned, paces, fewest = Horizon(), start, 0.0, [1.0], math.inf
-    bearings, *_ = start.landmarks.seen_from(start.map_from_camera[:3, 3])
-    for step in range(100):
-        base = from_planar(0, 0, math.radians(-turned))
-        found = np.intersect1d(remaining_ids, np.flatnonzero(shares_in_view(LENS, now.angles, bearings @ base[:3, :3])))
-        fewest = min(fewest, len(found)) if any(paces[-2:]) else fewest
-        route = np.outer(np.minimum(turned + 5 * np.arange(25), 60), (0, 0, math.radians(-1)))
-        pose = {"map_from_base": base, "map_from_camera": base @ MOUNT.base_from_camera(now.angles)}
-        now = replace(now, stamp=step / 5, inlier_ids=found, route=route, standing=not any(paces[-2:]), **pose)
-        now = replace(now, angles=now.angles.toward(planner.plan(now), math.radians(4)))
-        paces.append(planner.pace)
-        turned = min(turned + 4 * planner.pace, 60)
-    return turned, fewest
-
-
-@pytest.mark.parametrize("next_poster_deg", range(-70, -20, 6))
-def test_horizon_crosses_a_gap_of_any_width_without_moving_blind(next_poster_deg):
-    start = among(*poster(40), *poster(next_poster_deg), pan_deg=40)
-    turned, fewest = turn_right_by_horizon(start, start.landmarks.ids)
-    assert turned == 60
-    assert fewest >= 30
-
-
-@pytest.mark.parametrize("missing_poster_deg", [-10, -20, -30])
-def test_horizon_does_not_drive_on_a_poster_that_was_taken_down(missing_poster_deg):
-    start = among(*poster(40), *poster(-75), *poster(missing_poster_deg), pan_deg=40)
-    turned, fewest = turn_right_by_horizon(start, start.landmarks.ids[:500])
-    assert turned == 60
-    assert fewest >= 30
-
-
-def test_trust_tells_poor_light_from_a_poster_that_is_gone():
-    situation = among(*poster(0))
-    ids = situation.landmarks.ids
-
-    def trusted_after_two_seconds(found):
-        trust = MatchRateGrid()
-        for step in range(10):
-            weights = trust.weigh(replace(situation, stamp=step / 5, inlier_ids=found), np.ones(len(ids)), 0.4)
-        return weights.sum()
-
-    assert len(ids) / 5 < trusted_after_two_seconds(ids[::5]) < len(ids) / 3
-    assert trusted_after_two_seconds(ids[:0]) < 1
-
-
-@pytest.mark.parametrize(("sigma_m", "keeps_pace"), [(0.02, True), (0.4, False)])
-def test_horizon_drives_on_texture_that_only_odometry_follows_until_the_pose_is_uncertain(sigma_m, keeps_pace):
-    situation, planner = among(*poster(0)), Horizon()
-    tracked = {"inlier_ids": situation.landmarks.ids[:0], "tracked_points": situation.landmarks.positions[::3]}
-    for step in range(25):
-        planner.plan(replace(situation, stamp=step / 5, position_sigma_m=sigma_m, **tracked))
-    assert (planner.pace == 1) is keeps_pace
+def test_a_greedy_teach_looks_as_far_ahead_as_half_its_score_allows():
+    situation = replace(among(*poster(-45), pan_deg=-30, near_tie=0.05), teaching=True)
+    settings = situation.settings
+    assert -14 <= chosen_pan(situation) <= -10
+    for without in replace(settings, teach_near_tie=0), replace(settings, near_tie=0):
+        assert chosen_pan(replace(situation, settings=without)) < -25
+    assert chosen_pan(replace(situation, teaching=False)) < -25

@@ -17,12 +17,15 @@ class DriftRates(NamedTuple):
     radians_per_root_metre: float
     radians_per_metre: float
     per_radian: float  # of the heading
+    sideways_share: float = 1.0  # of the position's, across the direction of travel
+    skid_per_radian: float = 0.0
 
 
 AT_REST = DriftRates(0.002, 0.0, 0.0, 0.0, 0.002)  # what there is of motion is the head's
 BY_SIGHT = DriftRates(0.01, 0.01, 0.003, 0.003, 0.01)
 BY_SIGHT_WITHOUT_DEPTH = DriftRates(0.02, 0.03, 0.005, 0.005, 0.015)
 BLIND = DriftRates(0.03, 0.04, 0.02, 0.03, 0.08)
+BY_WHEELS = BLIND._replace(sideways_share=0.4, skid_per_radian=0.04)  # they go astray mostly through their heading
 
 
 class Drift:
@@ -44,7 +47,12 @@ class Drift:
         shift = rates.per_root_metre**2 * distance + rates.per_metre**2 * squared_distance
         rotation = rates.radians_per_root_metre**2 * distance + rates.radians_per_metre**2 * squared_distance
         rotation += rates.per_radian**2 * squared_angle
-        self.covariance = carried(self.covariance, before_from_after) + np.diag([shift] * 3 + [rotation] * 3)
+        across = rates.sideways_share**2 * shift
+        skid = rates.skid_per_radian**2 * squared_angle
+        self.covariance = carried(self.covariance, before_from_after) + np.diag([across + skid] * 3 + [rotation] * 3)
+        if across < shift:
+            direction = before_from_after[:3, 3] / distance
+            self.covariance[:3, :3] += (shift - across) * np.outer(direction, direction)
 
     def take(self) -> FloatMatrix:
         """For a keyframe, from which it is then counted."""

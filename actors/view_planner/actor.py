@@ -65,7 +65,8 @@ class GazePolicy:
             return Gaze(now, None, speed_scale=self._speed_scale)
         # With no landmarks there is nothing to plan with: before a monocular map starts, or in a flow teach.
         has_no_landmarks = pose.tracking is Tracking.STARTING or pose.tracking.is_trusted
-        speed_scale = 1.0 if has_no_landmarks else self._speed_scale
+        # A planner's halt must not outlast it, or the operator of a lost teach could not creep.
+        speed_scale = 1.0 if has_no_landmarks or self._rig.teaching else self._speed_scale
         if is_fixed:
             return Gaze(pose.stamp, self._rig.settings.rest, speed_scale=speed_scale)
         if pose.tracking is not Tracking.SEARCHING and not _must_look_elsewhere(pose):
@@ -145,6 +146,7 @@ def _situation(
         angles=pose.angles,
         standing=pose.is_stationary,
         position_sigma_m=pose.position_sigma_m,
+        heading_sigma=pose.heading_sigma,
         unsure=pose.doubt is not Doubt.NONE,
         tracked_points=pose.tracked_points,
         landmarks=local_map.landmarks,

@@ -27,8 +27,11 @@ class _Greedy(ABC):
         self.scores = ViewScores(pans, tilts, scores)
         if scores.max() <= 0:
             return None
-        # The best view alone would hunt between near ties, and trail behind the robot where all is mapped already.
-        contenders = scores >= (1 - situation.settings.near_tie) * scores.max()
+        settings = situation.settings
+        if situation.teaching and settings.near_tie and settings.teach_near_tie:
+            scores = _leading(scores, pans, settings.teach_near_tie)
+        # The best view alone would hunt between near ties.
+        contenders = scores >= (1 - settings.near_tie) * scores.max()
         off_ahead = np.where(contenders, np.hypot(pans[:, None], tilts), np.inf)
         row, column = np.unravel_index(off_ahead.argmin(), scores.shape)
         return Angles(float(pans[row]), float(tilts[column]))
@@ -71,6 +74,16 @@ def sample_views(situation: Situation) -> tuple[Floats, Floats]:
     limits = zip(situation.angles, situation.mount.lowest, situation.mount.highest, strict=True)
     pans, tilts = (np.unique(np.clip(round(now / _STEP) * _STEP + _OFFSETS, low, high)) for now, low, high in limits)
     return pans, tilts
+
+
+def _leading(scores: FloatMatrix, pans: Floats, sacrifice: float) -> FloatMatrix:
+    """The scores of one pan: the most nearly ahead that gives up no more than that share of the best.
+
+    Only what is mapped has a score, so in a teach the best view trails behind, and nothing new is mapped.
+    """
+    is_enough = scores.max(axis=1) >= (1 - sacrifice) * scores.max()
+    row = np.where(is_enough, np.abs(pans), np.inf).argmin()
+    return np.asarray(scores * (np.arange(len(pans)) == row)[:, None])
 
 
 def _seen(situation: Situation) -> tuple[FloatMatrix, Floats, Floats]:

@@ -39,6 +39,9 @@ class PlannerSettings(Section, frozen=True):
         float,
         about("flaf, count, udvp: of the views within this share of the best, take the one most nearly ahead.", 0, 0.5),
     ] = 0.05
+    teach_near_tie: Annotated[
+        float, about("The same in a teach, where only what is seen ahead gets mapped. Off if either is 0.", 0, 0.9)
+    ] = 0.5
     min_pace: Annotated[float, about("A planner may slow the base to this share of its top speed. 1: never.", 0, 1)] = (
         0.0
     )
@@ -83,9 +86,11 @@ class Situation(FrozenStruct, frozen=True):
     route: FloatMatrix | None = None  # on a repeat: x, y and heading in the map, every quarter second from now
     scan: FloatMatrix | None = None  # the lidar's hits, in the base's frame
     tracked_points: FloatMatrix | None = None  # in the map: the texture that visual odometry follows, mapped or not
-    # These two are always given.
+    # These are always given.
     position_sigma_m: float = 0.0  # of the base in the map
     unsure: bool = False  # what is in view contradicts odometry, so a look elsewhere would help
+    heading_sigma: float = 0.0
+    can_bridge: bool = False  # the wheels carry the pose over a short blind stretch
 
     def with_only(self, needs: Collection[str]) -> "Situation":
         blanks: dict[str, Any] = {"landmarks": _NOTHING.landmarks, "sightings": _NOTHING.sightings}

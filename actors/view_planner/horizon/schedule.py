@@ -12,7 +12,7 @@ REACH = 2
 # At the present station, and at each of the others.
 _MAX_WAITS = 14
 _MAX_LATER_WAITS = 2
-_MOVE_COST = 0.003
+_MOVE_COST = 0.006
 
 ViewIndex = tuple[int, int]
 
