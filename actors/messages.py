@@ -188,6 +188,7 @@ class Visit(FrozenStruct, frozen=True, tag=True):
     angles: Angles
     inlier_ids: Ints
     keyframes_in_map: int  # as far as odometry knew
+    after_loss: bool = False  # the operator may have backed up to find the map again
 
 
 class RelocalisationQuery(FrozenStruct, frozen=True, tag="PlaceQuery"):
@@ -246,6 +247,7 @@ class Gaze(FrozenStruct, frozen=True):
     plan_ms: float | None = None  # if a planner chose it
     scores: ViewScores | None = None
     speed_scale: float = field(default=1.0, name="pace")  # the share of its top speed that the base should keep to
+    wanted_speed_scale: float = 1.0  # what the planner asked for, before `planner.min_pace` was applied
 
 
 class Aim(FrozenStruct, frozen=True):
@@ -318,6 +320,7 @@ class SpeedLimit(enum.Enum):
     NO_RETURNS = "the lidar gets no returns from the way"
     SLOW_LIDAR = "the lidar turns slowly"
     VIEW_PLANNER = "the view planner keeps the base slow"
+    CREEPING = "the teach is lost, and the operator drives by their own eyes"
 
 
 class GatedCommand(FrozenStruct, frozen=True):

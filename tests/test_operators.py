@@ -4,14 +4,10 @@ import fcntl
 import os
 import termios
 from array import array
-from functools import partial
 
 import anyio
-import numpy as np
 import pytest
-from msgspec.structs import replace
 
-from actors.tracking_warner import warn_of_weak_tracking
 from drivers.devices import Velocity
 from drivers.errors import InputError
 from drivers.operators.gamepad import AXIS, BUTTON, EVENT, INITIAL, open_gamepad
@@ -22,8 +18,7 @@ from drivers.operators.waypoints import read_waypoints
 from runtime.config import load_config
 from runtime.core.clocks import RealClock
 from runtime.core.tasks import background
-from runtime.graph import topics
-from tests.helpers import ROOT, STUDIO, pose_at, read_until, simulate
+from tests.helpers import ROOT, STUDIO, read_until
 
 
 async def test_keys_drive_until_they_stop_coming():
@@ -90,20 +85,6 @@ def test_the_jackals_config_keeps_off_the_buttons_of_its_own_teleop():
     teach = load_config(ROOT / "examples/paper_rig.toml").teach
     found_by_itself = -1
     assert not {teach.dead_man_button, teach.finish_button} & {4, 5, found_by_itself}
-
-
-def test_the_operator_is_warned_once_while_tracking_fades():
-    async def main(clock, bus):
-        warnings = bus[topics.EVENTS].subscribe()
-        async with background() as tasks:
-            tasks.start_soon(partial(warn_of_weak_tracking, bus[topics.POSES].subscribe(), bus[topics.EVENTS]))
-            for inliers in range(300, 30, -10):
-                bus[topics.POSES].publish(replace(pose_at(stamp=clock.now()), inlier_pixels=np.zeros((inliers, 2))))
-                await clock.sleep(0.05)
-        return [event.text for event in warnings.drain()]
-
-    (warning,) = simulate(main)
-    assert "weak (70 inliers)" in warning
 
 
 @pytest.mark.parametrize(

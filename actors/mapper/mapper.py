@@ -1,6 +1,7 @@
 """The mapper's step: a map server that also adds to its map."""
 
 import math
+from collections import deque
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from vision.poses import invert, separation
 
 _SAVE_EVERY_S = 1.0
 _SAVE_RECORDING_EVERY_S = 10.0  # which can be played again
+_RETRACEABLE = 500  # of the route's last samples
+_ON_THE_ROUTE_M = 0.3
 
 
 class Mapper(MapServer):
@@ -34,7 +37,8 @@ class Mapper(MapServer):
         self._editor = self._builder.editor
         super().__init__(self._editor.graph, info.lens)
         self._loops = 0
-        self._last_laid: Visit | None = None
+        self._laid: deque[Visit] = deque(maxlen=_RETRACEABLE)
+        self._since_loss: int | None = None  # samples laid, until the robot has driven on from the loss
         self._tip: Visit | None = None  # the newest visit, if it was too close to the last to be laid
         self._length_m = 0.0
         self._stamp = -math.inf
@@ -46,6 +50,7 @@ class Mapper(MapServer):
         if isinstance(request, NewKeyframe):
             return self._insert(request)
         if isinstance(request, Visit):
+            self._retrace_to(request)
             self._extend_trajectory(request, SPACING_M)
         return super().step(request)
 
@@ -108,20 +113,54 @@ class Mapper(MapServer):
         self._builder.news = ""
         return self._serve(index)._replace(news=news)
 
+    def _retrace_to(self, visit: Visit) -> None:
+        """What the operator backs over to find the map again is no part of the route."""
+        laid = self._laid
+        if visit.after_loss and self._since_loss is None:
+            self._since_loss = 0
+        if self._since_loss is None or self._since_loss >= len(laid):
+            self._since_loss = None
+            return
+        last_good = nearest = len(laid) - 1 - self._since_loss
+        gap_m = self._progress_between(laid[nearest], visit)
+        while nearest and (earlier_m := self._progress_between(laid[nearest - 1], visit)) < gap_m:
+            nearest -= 1
+            gap_m = earlier_m
+        if gap_m > _ON_THE_ROUTE_M:
+            self._since_loss = self._since_loss if visit.after_loss else None
+        elif nearest < last_good:
+            self._cut_after(nearest)
+            self._since_loss = 0
+
+    def _cut_after(self, row: int) -> None:
+        while len(self._laid) > row + 1:
+            last = self._laid.pop()
+            self.graph.keyframes[last.anchor].trajectory.pop()
+            self._editor.changed.add(last.anchor)
+            self._length_m -= self._separation(self._laid[-1], last)[0]
+
     def _extend_trajectory(self, visit: Visit, spacing_m: float) -> None:
-        if self._last_laid:
-            distance, angle = separation(self._map_from_base(self._last_laid), self._map_from_base(visit))
-            if math.hypot(distance, TURN_LEVER_M * angle) < spacing_m:
+        if self._laid:
+            if self._progress_between(self._laid[-1], visit) < spacing_m:
                 self._tip = visit
                 return
-            self._length_m += distance
+            self._length_m += self._separation(self._laid[-1], visit)[0]
         anchor = self.graph.keyframes[visit.anchor]
         # The frame that a map starts from has no inliers, but is no weak spot for that.
         inliers = len(anchor.features if visit.stamp == anchor.stamp else visit.inlier_ids)
         anchor.trajectory.append(TrajectorySample(visit.stamp, visit.anchor_from_camera, visit.angles, inliers))
         self._editor.changed.add(visit.anchor)
-        self._last_laid = visit
+        self._laid.append(visit)
+        if self._since_loss is not None:
+            self._since_loss += 1
         self._tip = None
+
+    def _progress_between(self, one: Visit, other: Visit) -> float:
+        distance, angle = self._separation(one, other)
+        return math.hypot(distance, TURN_LEVER_M * angle)
+
+    def _separation(self, one: Visit, other: Visit) -> tuple[float, float]:
+        return separation(self._map_from_base(one), self._map_from_base(other))
 
     def _map_from_base(self, visit: Visit) -> Transform:
         map_from_camera = self.graph.keyframes[visit.anchor].map_from_camera @ visit.anchor_from_camera

@@ -26,6 +26,7 @@ class Activity(enum.Enum):
     AWAITING_OPERATOR = "waiting for the operator"
     AWAITING_FIRST_MOTION = "waiting to be driven, to start the map"
     INITIALISING_MAP = "moving to start the map"
+    CREEPING = "lost, and creeping as the operator drives"
     RELOCALISING = "looking for a known place"
     AMBIGUOUS = "standing, as several places look alike; say which with `gazeway locate`"
     UNCERTAIN = StopReason.UNCERTAIN.value
@@ -92,6 +93,8 @@ def diagnose(pose: Pose | None, command: Command | None, gated: GatedCommand | N
 
 
 def _finding_its_place(pose: Pose, gated: GatedCommand | None, driver: Driver) -> Activity | None:
+    if gated and gated.limit is SpeedLimit.CREEPING:
+        return Activity.CREEPING
     can_be_told = driver is Driver.ROUTE  # a teach has no route yet to name a place on
     if pose.tracking is Tracking.SEARCHING and pose.doubt is Doubt.AMBIGUOUS and can_be_told:
         return Activity.AMBIGUOUS

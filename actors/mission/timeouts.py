@@ -77,6 +77,8 @@ class Timeouts:
         trouble = trouble_in(activity)
         if trouble is not Trouble.NO_DATA:
             self.forget(Trouble.NO_DATA)
+        if activity is Activity.CREEPING:  # someone is at work on it
+            self.forget(Trouble.LOST)
         if trouble is not Trouble.NO_PROGRESS:
             self._counted_from_m = progress_m
         elif progress_m > self._counted_from_m + _RECOVERY_M:

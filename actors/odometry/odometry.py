@@ -33,8 +33,8 @@ _WEAK_TRACKS = 30
 _MIN_DEPTHS = 6  # that carry one camera's scale
 _NO_PARALLAX = math.radians(1)  # too little to start a map from
 _TURNING_S = 0.35
-_MAX_EARLY_SAMPLES = 5000
-_EARLY_STEP_M = 0.01
+_MAX_UNPLACED_SAMPLES = 5000
+_UNPLACED_STEP_M = 0.01
 
 
 class Step(NamedTuple):
@@ -44,8 +44,8 @@ class Step(NamedTuple):
     visits: list[Visit]
 
 
-class _EarlySample(NamedTuple):
-    """Where the camera was before a teach had a map to say so in."""
+class _UnplacedSample(NamedTuple):
+    """Where the camera was while a teach had no map to say so in: before it began, or while it was lost."""
 
     stamp: float
     odom_from_camera: Transform
@@ -77,8 +77,9 @@ class VisualOdometry:
         self._keyframe_pyramid: Pyramid = []
         self.is_awaiting_correction = False
         self.was_answered = False
+        self._was_lost = False
         self._visited: tuple[int, int] | None = None
-        self._early: deque[_EarlySample] = deque(maxlen=_MAX_EARLY_SAMPLES)
+        self._unplaced: deque[_UnplacedSample] = deque(maxlen=_MAX_UNPLACED_SAMPLES)
 
     @property
     def is_lost(self) -> bool:
@@ -207,7 +208,8 @@ class VisualOdometry:
 
     def _add_drift(self, before_from_after: Transform, base_turn: float) -> None:
         if self._link is not Link.VISUAL:  # the head's encoders do not drift
-            self._drift.add(before_from_after, drift.BLIND, base_turn)
+            is_on_wheels = self._wheeled and self._settings.odometry and self._sensors.odometry is not None
+            self._drift.add(before_from_after, drift.BY_WHEELS if is_on_wheels else drift.BLIND, base_turn)
         elif not self._motion.is_moving:
             self._drift.add(before_from_after, drift.AT_REST)
         elif self._is_monocular or self._patches.tracks.has_depth.sum() < MIN_TRACKS:
@@ -243,9 +245,15 @@ class VisualOdometry:
         """In a teach they lay the route. On a repeat they only move the local map on."""
         correction = self._fusion.correction
         odom_from_camera = self._motion.odom_from_camera
+        has_begun = self._visited is not None
+        if self._teaching and self._wheeled and has_begun and not pose.tracking.is_trusted:
+            self._was_lost |= pose.tracking is Tracking.SEARCHING
+        if self._was_lost and not pose.tracking.is_trusted:
+            self._note_unplaced(_UnplacedSample(pose.stamp, odom_from_camera, pose.angles))
+            return []
         if correction.anchor < 0:
-            if self._teaching and self._visited is None:
-                self._note_early(_EarlySample(pose.stamp, odom_from_camera, pose.angles))
+            if self._teaching and not has_begun:
+                self._note_unplaced(_UnplacedSample(pose.stamp, odom_from_camera, pose.angles))
             return []
         if self._teaching and not pose.tracking.is_placed:
             return []
@@ -253,17 +261,21 @@ class VisualOdometry:
         if not self._teaching and visited == self._visited:
             return []
         self._visited = visited
-        visits = [self._fusion.visit(*sample, NO_IDS) for sample in self._early]
-        self._early.clear()
+        visits = [self._fusion.visit(*sample, NO_IDS) for sample in self._unplaced]
+        self._unplaced.clear()
         inlier_ids = correction.inlier_ids if pose.tracking.is_visual else NO_IDS
-        return [*visits, self._fusion.visit(pose.stamp, odom_from_camera, pose.angles, inlier_ids)]
+        visits.append(self._fusion.visit(pose.stamp, odom_from_camera, pose.angles, inlier_ids))
+        if self._was_lost:
+            visits = [replace(visit, after_loss=True) for visit in visits]
+        self._was_lost = False
+        return visits
 
-    def _note_early(self, sample: _EarlySample) -> None:
-        """A monocular map may start only after some driving. The wheels know where the route began."""
+    def _note_unplaced(self, sample: _UnplacedSample) -> None:
+        """A monocular map may start only after some driving, and a lost teach may creep. The wheels know the way."""
         if self._link is Link.NONE:
-            self._early.clear()
+            self._unplaced.clear()
         elif (
-            not self._early
-            or sum(separation(self._early[-1].odom_from_camera, sample.odom_from_camera)) > _EARLY_STEP_M
+            not self._unplaced
+            or sum(separation(self._unplaced[-1].odom_from_camera, sample.odom_from_camera)) > _UNPLACED_STEP_M
         ):
-            self._early.append(sample)
+            self._unplaced.append(sample)

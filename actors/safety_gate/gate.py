@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from actors.messages import UNCERTAINTY_SIGMAS, Command, Pose, SpeedLimit, Status, StopReason, Tracking
+from actors.safety_gate.creeping import CreepInterlock
 from actors.safety_gate.lidar_view import USUAL_SCAN_AGE_S, LidarView
 from actors.safety_gate.settings import SafetySettings
 from actors.safety_gate.stopping import StoppingPath, sector_ahead
 from drivers.devices import Velocity
 
-_CREEPING_MPS = 1e-3
+_IN_PLACE_MPS = 1e-3
+_CREEP_SHARE = 0.5  # of the blind speed, and of the top turn rate
 _MIN_HITS = 10  # fewer means a covered or broken lidar
 # To each side of the direction of travel: what the base drives into, and what its flanks brush.
 _WAY = math.radians(25)
@@ -44,11 +46,18 @@ class Decision(NamedTuple):
 class SafetyGate:
     """Passes, slows or refuses each command."""
 
-    def __init__(self, settings: SafetySettings, top: Velocity, has_lidar: bool = True) -> None:
-        """`top` is the base's usual limits, of which the view planner may ask for a share."""
+    def __init__(
+        self, settings: SafetySettings, top: Velocity, has_lidar: bool = True, interlock: CreepInterlock | None = None
+    ) -> None:
+        """`top` is the base's usual limits, of which the view planner may ask for a share.
+
+        Only with an `interlock`, which is for an operator, may the base move without a pose that it can go by.
+        """
         self._settings = settings
         self._top = top
         self._has_lidar = has_lidar
+        self._interlock = interlock
+        self._creep = Velocity(min(settings.blind_speed_mps, top.forward), top.turn).scaled(_CREEP_SHARE)
 
     def decide(self, inputs: GateInputs) -> Decision:
         now, command, pose, lidar, status, speed_scale = inputs
@@ -56,7 +65,11 @@ class SafetyGate:
             return Decision(stop_reason=StopReason.PAUSED)
         if pose is None or not np.isfinite(pose.map_from_base).all():
             return Decision(stop_reason=StopReason.NO_POSE)
-        if not (pose.tracking.is_trusted or pose.tracking is Tracking.STARTING):
+        is_localised = pose.tracking.is_trusted or pose.tracking is Tracking.STARTING
+        is_lost = not is_localised or (lidar is not None and self._uncertainty_share(pose, lidar) >= 1)
+        wish = command.velocity if command else None
+        may_creep = self._interlock is not None and self._interlock.allows(now, is_lost, wish)
+        if not (is_localised or may_creep):
             return Decision(stop_reason=StopReason.NOT_LOCALISED)
         if lidar is None or not self._is_usable(lidar, now):
             return Decision(stop_reason=StopReason.NO_SCAN)
@@ -66,8 +79,10 @@ class SafetyGate:
             return Decision(stop_reason=StopReason.BAD_COMMAND)
 
         decision = Decision(command.velocity)
-        if abs(command.velocity.forward) > _CREEPING_MPS:  # a circle that turns in place sweeps nothing new
-            decision = self._check_the_way(command.velocity, pose, lidar, now)
+        if may_creep and any(command.velocity):
+            decision = Decision(command.velocity.within(self._creep), limit=SpeedLimit.CREEPING)
+        if abs(command.velocity.forward) > _IN_PLACE_MPS:  # a circle that turns in place sweeps nothing new
+            decision = self._check_the_way(decision, pose, lidar, now)
         return self._scale_speed(decision, speed_scale)
 
     def _is_usable(self, lidar: LidarView, now: float) -> bool:
@@ -80,16 +95,16 @@ class SafetyGate:
         max_turn = math.radians(self._settings.max_turn_dps)
         return abs(velocity.forward) <= self._settings.max_speed_mps and abs(velocity.turn) <= max_turn
 
-    def _check_the_way(self, velocity: Velocity, pose: Pose, lidar: LidarView, now: float) -> Decision:
+    def _check_the_way(self, decision: Decision, pose: Pose, lidar: LidarView, now: float) -> Decision:
+        velocity = decision.velocity
         is_covered = self._has_lidar and lidar.covers(sector_ahead(velocity, _WAY))
         is_excused = self._settings.reverse_blind if velocity.forward < 0 else not self._has_lidar
         if not (is_covered or is_excused):
             return Decision(stop_reason=StopReason.UNSEEN)
 
-        if self._uncertainty_share(pose, lidar) >= 1:
+        if decision.limit is not SpeedLimit.CREEPING and self._uncertainty_share(pose, lidar) >= 1:
             return Decision(stop_reason=StopReason.UNCERTAIN)
 
-        decision = Decision(velocity)
         for limit, top_speed in self._speed_limits(velocity, pose, lidar).items():
             if abs(decision.velocity.forward) > top_speed:
                 decision = Decision(velocity.scaled(top_speed / abs(velocity.forward)), limit=limit)

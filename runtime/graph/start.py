@@ -9,6 +9,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from actors.coach import Coach, coach_operator
 from actors.command_odometry import CommandOdometry
 from actors.flow_tracker.actor import track_flow
 from actors.frontend import FeatureFrontend
@@ -28,11 +29,11 @@ from actors.odometry.odometry import VisualOdometry
 from actors.odometry.synced_sensors import sync_live_sensors
 from actors.ptu_commander import command_ptu
 from actors.safety_gate.actor import guard_base
+from actors.safety_gate.creeping import CreepInterlock
 from actors.safety_gate.gate import SafetyGate
 from actors.safety_gate.lidar_view import ScanReader
 from actors.sensors import grab
 from actors.teleoperation import relay_operator
-from actors.tracking_warner import warn_of_weak_tracking
 from actors.view_planner.actor import plan_views
 from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.interface import Situation
@@ -130,6 +131,7 @@ def localiser(parts: Parts, **ports: Any) -> Loop:
         wheeled=parts.is_wheeled(),
         can_look_around=can_look_around,
         may_restart=mount is None,
+        mount=mount,
     )
     return localise(step, parts.clock, **ports)
 
@@ -159,7 +161,8 @@ def dummy_planner_input(config: Config, frontend: FeatureFrontend, mount: Mount,
         settings = replace(settings, min_pace=1.0)
     elif teaching and frontend.sensor == "mono":
         settings = replace(settings, min_pace=max(settings.min_pace, _MONOCULAR_MIN_PACE))
-    return dummy_input(frontend.lens, mount, settings, teaching, head_rate)
+    can_bridge = config.tracker.odometry and config.tracker.bridge_m > 0
+    return replace(dummy_input(frontend.lens, mount, settings, teaching, head_rate), can_bridge=can_bridge)
 
 
 def ptu_commander(parts: Parts, **ports: Any) -> Loop:
@@ -174,8 +177,8 @@ def obstacle_grid(parts: Parts, **ports: Any) -> Loop:
     return map_obstacles(maker, parts.clock, **ports)
 
 
-def tracking_warner(parts: Parts, **ports: Any) -> Loop:
-    return warn_of_weak_tracking(**ports)
+def coach(parts: Parts, **ports: Any) -> Loop:
+    return coach_operator(Coach(parts.config.tracker.bridge_m), **ports)
 
 
 def motion_planner(parts: Parts, flow_matches: Any, **ports: Any) -> Loop:
@@ -190,12 +193,15 @@ def motion_planner(parts: Parts, flow_matches: Any, **ports: Any) -> Loop:
 
 
 def safety_gate(parts: Parts, **ports: Any) -> Loop:
-    return gate_for(parts.robot.base, parts.config, parts.clock, **ports)
+    interlock = None
+    if parts.has_operator():  # a script that pushes on has not understood that the teach is lost
+        interlock = CreepInterlock(math.inf) if parts.config.operator == "script" else CreepInterlock()
+    return gate_for(parts.robot.base, parts.config, parts.clock, interlock, **ports)
 
 
-def gate_for(base: Base, config: Config, clock: Clock, **ports: Any) -> Loop:
+def gate_for(base: Base, config: Config, clock: Clock, interlock: CreepInterlock | None = None, **ports: Any) -> Loop:
     """The mount's calibration drives through the gate too, with no map."""
-    gate = SafetyGate(config.safety, config.drive.top, has_lidar=config.lidar.driver != "none")
+    gate = SafetyGate(config.safety, config.drive.top, config.lidar.driver != "none", interlock)
     scan_reader = ScanReader(complex(*config.lidar.position_m))
     return guard_base(gate, scan_reader, CommandOdometry(config.safety.braking_mps2), base, clock, **ports)
 

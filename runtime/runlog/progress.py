@@ -6,8 +6,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from actors.coach import WARN_INLIERS
 from actors.messages import Event, Pose
-from actors.tracking_warner import WARN_INLIERS
 from runtime.core.bus import Bus
 from runtime.core.logs import Progress, get_logger
 from runtime.graph import topics

@@ -37,9 +37,10 @@ class Answer(msgspec.Struct, frozen=True):
     scores: ViewScores | None = None
     pace: float = 1.0
     needs: tuple[str, ...] = ()
+    wanted_pace: float = 1.0
 
     def gaze(self, stamp: float) -> Gaze:
-        return Gaze(stamp, self.angles, self.plan_ms, self.scores, self.pace)
+        return Gaze(stamp, self.angles, self.plan_ms, self.scores, self.pace, self.wanted_pace)
 
 
 class Reply(msgspec.Struct, frozen=True):
@@ -84,7 +85,8 @@ def _ask(planner: Planner, situation: Situation) -> Answer:
         return Answer(failure=f"it answered NaN or infinity: pan {angles.pan}, tilt {angles.tilt}")
     if not (isinstance(pace := getattr(planner, "pace", 1.0), numbers.Real) and 0 <= float(pace) <= 1):
         return Answer(failure=f"its pace is {pace!r:.60}, not a number from 0 to 1")
-    return Answer(angles, plan_ms, fixed, "", _scores_of(planner), max(float(pace), situation.settings.min_pace), needs)
+    allowed_pace = max(float(pace), situation.settings.min_pace)
+    return Answer(angles, plan_ms, fixed, "", _scores_of(planner), allowed_pace, needs, float(pace))
 
 
 def _angles_in(choice: tuple[float, float]) -> Angles:
