@@ -7,7 +7,7 @@ from runtime.config import Config
 
 TAKEN_OVER = "taken over"
 _DEFAULTS = Config().planner
-_FIGURES = ("plan_ms", "path_rms_m", "inliers_p5", "head_travel_deg")
+_FIGURES = ("plan_ms", "path_rms_m", "inliers_p5", "head_travel_deg", "duration_s", "pose_error_m", "on_map")
 
 # Loading keeps the patient limit of all trials, as it may include compiling.
 AS_ON_A_ROBOT = settings(

@@ -1,14 +1,16 @@
-"""Compare view planners with odometry off: each teaches a world and repeats its own map, once for each seed."""
+"""Compare view planners: repeats of one map in changed buildings; then each one's own teach, with odometry off."""
 
 import argparse
 import itertools
 import pkgutil
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from statistics import mean, median
 from typing import NamedTuple
 
+from benchmarks.buildings import CHANGED, FIRST_UNSEEN, print_buildings, repeat_in_buildings, verdict, with_pose_error
 from benchmarks.fairness import AS_ON_A_ROBOT, TAKEN_OVER, credited_to, print_takeovers
 from benchmarks.inlier_plot import plot_inliers
 from benchmarks.running import print_table
@@ -18,11 +20,13 @@ from runtime.config import Config, load_config
 from runtime.hosts.planner.loading import BUILT_IN
 
 _WORLDS = "lab", "office", "rooms", "corridor"
-_MONOCULAR = "flaf", "count", "udvp"
+_MONOCULAR = ("flaf",)
+_BUILDINGS = 10
 _DEFAULT = Config().planner.name
 _HEADER = [
     *("World", "Planner", "Taught", "Arrived", "Completed (%)", "Plan (ms)"),
     *("Off the path (cm)", "Inliers, 5th percentile", "Head travel (°)"),
+    *("Time (s)", "Worst pose error (cm)", "On the map (%)"),
 ]
 
 
@@ -68,7 +72,7 @@ class Trial(NamedTuple):
     repeat: Summary | None  # none after a failed teach
 
 
-def trial(trials: Trials, teaches: int, case: tuple[int, Cell]) -> Trial:
+def trial(trials: Trials, teaches: int, changes: Sequence[str], case: tuple[int, Cell]) -> Trial:
     """Seeds beyond the number of `teaches` use their maps again."""
     seed, cell = case
     taught = cell.teacher.name("teach", seed % teaches)
@@ -76,8 +80,8 @@ def trial(trials: Trials, teaches: int, case: tuple[int, Cell]) -> Trial:
     teach = credited_to(cell.teacher.planner, teach)
     if teach["outcome"] != "saved":
         return Trial(teach, None)
-    repeat = trials.repeat(cell.name("repeat", seed), taught, *cell.flags(seed))
-    return Trial(teach, credited_to(cell.planner, repeat))
+    repeat = trials.repeat(cell.name("repeat", seed), taught, *cell.flags(seed), *changes)
+    return Trial(teach, credited_to(cell.planner, with_pose_error(teach, repeat)))
 
 
 def share_driven(teach: Summary, repeat: Summary) -> float:
@@ -108,6 +112,9 @@ def summarise(cell: Cell, done: Sequence[Trial], teaches: int) -> list[object]:
         typical("path_rms_m", ".1f", 100),
         typical("inliers_p5", ".0f"),
         typical("head_travel_deg", ".0f"),
+        typical("duration_s", ".0f"),
+        typical("pose_error_m", ".1f", 100),
+        typical("on_map", ".0f", 100),
     ]
 
 
@@ -139,20 +146,34 @@ def own_simulator(file: str) -> str:
     return file
 
 
-def main() -> None:
+def parse_arguments() -> argparse.Namespace:
     parser = parser_for(__doc__, "planners")
     parser.add_argument(
         "--planners", nargs="+", default=list(BUILT_IN), help="built-in names, FILE.py or module:object"
     )
     parser.add_argument("--mono", nargs="*", help=f"those to run in monocular too (default: {', '.join(_MONOCULAR)})")
     places = parser.add_mutually_exclusive_group()
-    places.add_argument("--worlds", nargs="+", default=_WORLDS)
+    places.add_argument("--worlds", nargs="*", help=f"to teach and repeat (default: {', '.join(_WORLDS)})")
     places.add_argument(
         "--config", nargs="+", type=own_simulator, metavar="FILE", help="simulators of your own, in place of the worlds"
     )
-    parser.add_argument("--seeds", type=at_least_one, default=5)
-    parser.add_argument("--default-repeats", type=int, default=15, metavar="N", help=f"for {_DEFAULT}, on those maps")
+    parser.add_argument("--seeds", type=at_least_one, default=1)
+    parser.add_argument("--default-repeats", type=int, default=1, metavar="N", help=f"for {_DEFAULT}, on those maps")
+    parser.add_argument("--changed", action="store_true", help="change those worlds for the repeat, as the buildings")
+    parser.add_argument(
+        "--buildings", type=at_least_one, metavar="N", help=f"default: {_BUILDINGS}, or none with --worlds or --config"
+    )
+    parser.add_argument("--first-building", type=at_least_one, default=FIRST_UNSEEN, metavar="SEED")
     args = parser.parse_args()
+    if args.worlds is None and args.config is None:
+        args.worlds = _WORLDS
+        args.buildings = args.buildings or _BUILDINGS
+    if not (args.worlds or args.config or args.buildings):
+        parser.error("with no --worlds, give --buildings N")
+    return args
+
+
+def teach_and_repeat(trials: Trials, args: argparse.Namespace) -> dict[Cell, list[Trial]]:
     monocular = args.mono
     if monocular is None:
         monocular = [name for name in _MONOCULAR if name in args.planners]
@@ -167,19 +188,52 @@ def main() -> None:
             repeats[cell] = max(args.seeds, args.default_repeats)
     cases = [(seed, cell) for cell in cells for seed in range(repeats[cell])]
     cases.sort(key=lambda case: case[0])
-    with Trials(args.keep) as trials:
-        results = trials.each(partial(trial, trials, args.seeds), cases)
+    results = trials.each(partial(trial, trials, args.seeds, CHANGED if args.changed else ()), cases)
     done: dict[Cell, list[Trial]] = {cell: [] for cell in cells}
     for (_, cell), result in zip(cases, results, strict=True):
         done[cell].append(result)
-    print_table(_HEADER, [summarise(cell, done[cell], args.seeds) for cell in cells])
-    for cell in cells:
-        teaches = [each.teach for each in done[cell][: args.seeds] if cell.teacher == cell]
-        repeated = [each.repeat for each in done[cell] if each.repeat]
-        print_takeovers(f"{cell.label} in {cell.world}", teaches + repeated)
-    plot = args.keep / "inliers.png"
-    plot_inliers(first_runs(done, trials.folder), plot)
-    print(f"\nInliers along the route: {plot}")
+    return done
+
+
+def own_teaches(cell: Cell, done: list[Trial], seeds: int) -> list[Summary]:
+    return [each.teach for each in done[:seeds] if cell.teacher == cell]
+
+
+def verdict_on_teaches(done: dict[Cell, list[Trial]], seeds: int) -> str:
+    tallies: defaultdict[str, list[bool]] = defaultdict(list)
+    for cell, results in done.items():
+        if cell.teacher == cell:
+            tallies[cell.label] += [bool(run and run["outcome"] == "arrived") for _, run in results[:seeds]]
+    counts = "; ".join(f"{label} {sum(tally)} of {len(tally)}" for label, tally in tallies.items())
+    return f"Taught and repeated with odometry off: {counts or 'none of these can teach'}."
+
+
+def print_worlds(done: dict[Cell, list[Trial]], seeds: int) -> None:
+    print_table(_HEADER, [summarise(cell, results, seeds) for cell, results in done.items()])
+    for cell, results in done.items():
+        repeated = [each.repeat for each in results if each.repeat]
+        print_takeovers(f"{cell.label} in {cell.world}", own_teaches(cell, results, seeds) + repeated)
+
+
+def main() -> None:
+    args = parse_arguments()
+    buildings = range(args.first_building, args.first_building + (args.buildings or 0))
+    with Trials(args.keep) as trials:
+        repeats = repeat_in_buildings(trials, args.planners, buildings)
+        done = teach_and_repeat(trials, args)
+    if buildings:
+        print(verdict(repeats, len(buildings)))
+    if done:
+        print(verdict_on_teaches(done, args.seeds))
+    if buildings:
+        print()
+        print_buildings(repeats)
+    if done:
+        print()
+        print_worlds(done, args.seeds)
+        plot = args.keep / "inliers.png"
+        plot_inliers(first_runs(done, trials.folder), plot)
+        print(f"\nInliers along the route: {plot}")
 
 
 if __name__ == "__main__":

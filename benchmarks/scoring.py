@@ -64,6 +64,12 @@ def errors_beside(taught: FloatMatrix, repeated: FloatMatrix) -> Floats:
     return np.array(errors)
 
 
+def worst_pose_error(teach: Path, repeat: Path) -> float | None:
+    """None if the repeat never had a pose to drive on."""
+    repeated = trusted_positions(repeat)
+    return float(errors_beside(trusted_positions(teach), repeated).max()) if len(repeated) else None
+
+
 def trusted_positions(run: Path) -> FloatMatrix:
     """Of a simulated run, where it may drive: estimated x and y, true x and y, and the uncertainty that it gave."""
     with (run / "frames.csv").open() as file:

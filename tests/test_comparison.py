@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from benchmarks import buildings
 from benchmarks.inputs import input_files
 from benchmarks.planners import Cell, Trial, summarise
 from runtime.config import Config, load_config
@@ -85,4 +86,18 @@ def test_a_row_counts_failed_teaches_and_the_share_of_a_route_that_was_driven():
         Trial(teach, None),
     ]
     row = summarise(Cell("lab", "flaf", "mono"), done, 3)
-    assert row == ["lab", "flaf, mono", "2 of 3", "1 of 2", "70", "-", "-", "200", "-"]
+    assert row == ["lab", "flaf, mono", "2 of 3", "1 of 2", "70", "-", "-", "200", *"----"]
+
+
+def test_buildings_compare_time_where_both_arrive_and_pose_errors_everywhere():
+    def run(outcome, duration_s, pose_error_m):
+        figures = {"on_map": 1.0, "head_travel_deg": 100, "plan_ms": 1.0, "collisions": 0}
+        return {"outcome": outcome, "duration_s": duration_s, "pose_error_m": pose_error_m, **figures}
+
+    repeats = {
+        "horizon": {1: run("arrived", 40, 0.01), 2: run("arrived", 90, 0.01), 3: run("lost", 70, 0.01)},
+        "flaf": {1: run("arrived", 30, 0.02), 2: run("lost", 10, 0.09), 3: run("arrived", 5, 0.03)},
+    }
+    row = buildings.summarise("flaf", repeats["flaf"], repeats["horizon"])
+    assert row[:4] == ["flaf", "2 of 3", "0.75", "9.0 and 3.0"]
+    assert buildings.verdict(repeats, 4) == "Of 4 changed buildings, 3 were taught. Arrived: horizon in 2, flaf in 2."
