@@ -1,4 +1,4 @@
-"""Image and CompressedImage messages as arrays. Each function raises ValueError with the reason."""
+"""Image and CompressedImage messages as arrays, in a bag or live. Each raises ValueError with the reason."""
 
 import struct
 from typing import Any
@@ -88,13 +88,13 @@ def _kind(message: Any) -> str:
 
 def _raw(message: Any, element: str, channels: int) -> Any:
     dtype = np.dtype(element).newbyteorder(">" if message.is_bigendian else "<")
-    rows = message.data.reshape(message.height, -1)[:, : message.width * channels * dtype.itemsize]
+    rows = np.asarray(message.data).reshape(message.height, -1)[:, : message.width * channels * dtype.itemsize]
     pixels = np.ascontiguousarray(rows).view(dtype).reshape(message.height, message.width, channels)
     return pixels.astype(element, copy=False)
 
 
 def _decode(data: Any, compression: str) -> Any:
-    image = decode_image(data.tobytes(), cv2.IMREAD_ANYDEPTH, "cannot read the bag") if len(data) else None
+    image = decode_image(data.tobytes(), cv2.IMREAD_ANYDEPTH, "cannot decode an image") if len(data) else None
     if image is None:
         raise ValueError(f"an image compressed as {compression!r} cannot be decoded; JPEG and PNG can")
     return image

@@ -14,9 +14,10 @@ from drivers.devices import Frame, Odometry
 from drivers.formats.pixels import MILLIMETRE, GreyScale
 from drivers.recordings.recording import DepthUnit, Layout, Recording, RobotLog
 from drivers.recordings.ros.bag import Bag
+from drivers.recordings.ros.camera_info import stereo_pose
 from drivers.recordings.ros.cameras import BagCameras
 from drivers.recordings.ros.discovery import Topics
-from drivers.recordings.ros.geometry import FixedFrames, pose_of, stereo_pose
+from drivers.recordings.ros.geometry import FixedFrames, pose_of
 from drivers.recordings.ros.images import is_in_metres, to_depth, to_grey
 from drivers.recordings.ros.sdk import stated_depth_unit_m
 from drivers.recordings.settings import RecordingSettings
