@@ -24,7 +24,7 @@ from actors.view_planner.interface import PlannerSettings
 from drivers.errors import InputError
 from drivers.formats.schema import Section, parse_toml, read_toml, validate
 from drivers.hardware.catalogue import Rig
-from drivers.hardware.settings import BaseSettings, CameraSettings, LidarSettings, PtuSettings
+from drivers.hardware.settings import BaseSettings, CameraSettings, LidarSettings, PtuSettings, Ros2Settings
 from drivers.models.xfeat import XFeatModel
 from drivers.operators.settings import TeachSettings
 from drivers.recordings.settings import RecordingSettings
@@ -43,6 +43,7 @@ class Config(Section, frozen=True):
     ptu: PtuSettings = PtuSettings()
     lidar: LidarSettings = LidarSettings()
     base: BaseSettings = BaseSettings()
+    ros2: Ros2Settings = Ros2Settings()
     teach: TeachSettings = TeachSettings()
     tracker: TrackerSettings = TrackerSettings()
     flow: FlowSettings = FlowSettings()
@@ -59,7 +60,7 @@ class Config(Section, frozen=True):
 
     @property
     def rig(self) -> Rig:
-        return Rig(self.camera, self.ptu, self.lidar, self.base)
+        return Rig(self.camera, self.ptu, self.lidar, self.base, self.ros2)
 
     @property
     def operator(self) -> str:

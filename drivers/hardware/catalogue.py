@@ -20,9 +20,22 @@ from drivers.hardware.ld06 import open_ld06
 from drivers.hardware.lidar import open_no_lidar
 from drivers.hardware.realsense import open_realsense
 from drivers.hardware.roboclaw import open_roboclaw
+from drivers.hardware.ros2.base import open_ros2_base
+from drivers.hardware.ros2.camera import open_ros2_camera
+from drivers.hardware.ros2.head import open_ros2_unit
+from drivers.hardware.ros2.library import domain_of, import_ros
+from drivers.hardware.ros2.lidar import open_ros2_lidar
 from drivers.hardware.rosbridge import check_ros_base, check_ros_lidar, open_ros_base, open_ros_lidar
 from drivers.hardware.rplidar import open_rplidar
-from drivers.hardware.settings import SIMULATED, BaseSettings, CameraSettings, LidarSettings, PtuSettings
+from drivers.hardware.settings import (
+    ROS2,
+    SIMULATED,
+    BaseSettings,
+    CameraSettings,
+    LidarSettings,
+    PtuSettings,
+    Ros2Settings,
+)
 from drivers.hardware.webcam import open_webcam
 from vision.calibration import Sensor
 
@@ -31,22 +44,24 @@ TITLES = {"camera": "camera", "ptu": "pan-tilt unit", "lidar": "lidar", "base": 
 
 
 class Rig(NamedTuple):
-    """The settings of the four devices."""
+    """The settings of the four devices, and of the ROS node that they may share."""
 
     camera: CameraSettings
     ptu: PtuSettings
     lidar: LidarSettings
     base: BaseSettings
+    ros2: Ros2Settings
 
     @property
     def is_simulated(self) -> bool:
-        return all(settings.driver == SIMULATED for settings in self)
+        return all(getattr(self, role).driver == SIMULATED for role in TITLES)
+
+    def ros2_roles(self) -> list[str]:
+        return [role for role in TITLES if getattr(self, role).driver == ROS2]
 
     def real_roles(self) -> list[str]:
         """Those with a device that is neither absent nor declared `simulated`. It imports the user's drivers."""
-        return [
-            role for role in self._fields if getattr(self, role).driver != "none" and not self._is_own_simulator(role)
-        ]
+        return [role for role in TITLES if getattr(self, role).driver != "none" and not self._is_own_simulator(role)]
 
     def has_simulated_base(self) -> bool:
         """By a driver of the user's."""
@@ -67,6 +82,8 @@ class Rig(NamedTuple):
             return (
                 f"{base.url.lower().rstrip('/').replace('//localhost', '//127.0.0.1')} /{base.command_topic.strip('/')}"
             )
+        if base.driver == ROS2:
+            return f"{self.ros2.resolve(base.command_topic)} in ROS domain {domain_of(self.ros2)}"
         if base.port:
             return str(Path(base.port).resolve())
         if base.driver == SIMULATED or self.has_simulated_base():
@@ -75,7 +92,12 @@ class Rig(NamedTuple):
 
     @property
     def usual_sensor(self) -> Sensor:
-        return "rgbd" if self.camera.driver in (SIMULATED, "realsense") else "mono"
+        camera = self.camera
+        if camera.driver == ROS2 and camera.depth_topic:
+            return "rgbd"
+        if camera.driver == ROS2 and camera.right_topic:
+            return "stereo"
+        return "rgbd" if camera.driver in (SIMULATED, "realsense") else "mono"
 
     def checks(self, clock: Clock) -> dict[str, Callable[[], Awaitable[None]]]:
         """By title, for the devices that should not be opened just to be checked. Each raises DeviceError.
@@ -91,18 +113,31 @@ class Rig(NamedTuple):
 
     def opener(self, role: str, sensor: Sensor, clock: Clock) -> Opener:
         known: dict[str, dict[str, Callable[..., Any]]] = {
-            "camera": {"realsense": partial(open_realsense, sensor), "webcam": partial(open_webcam, sensor)},
-            "ptu": {"iqr": open_iqr, "flir": open_flir, "dynamixel": open_dynamixel, "none": open_no_unit},
+            "camera": {
+                "realsense": partial(open_realsense, sensor),
+                "webcam": partial(open_webcam, sensor),
+                ROS2: partial(open_ros2_camera, self.ros2, sensor),
+            },
+            "ptu": {
+                "iqr": open_iqr,
+                "flir": open_flir,
+                "dynamixel": open_dynamixel,
+                ROS2: partial(open_ros2_unit, self.ros2),
+                "none": open_no_unit,
+            },
             "lidar": {
                 "rplidar": open_rplidar,
                 "ld06": open_ld06,
                 "ld19": open_ld06,
+                ROS2: partial(open_ros2_lidar, self.ros2),
                 "rosbridge": partial(open_ros_lidar, self.base),
                 "none": open_no_lidar,
             },
-            "base": {"rosbridge": open_ros_base, "roboclaw": open_roboclaw},
+            "base": {ROS2: partial(open_ros2_base, self.ros2), "rosbridge": open_ros_base, "roboclaw": open_roboclaw},
         }
         settings = getattr(self, role)
+        if settings.driver == ROS2:
+            import_ros()  # here, so that its absence is said once, and its import delays no open device
         if settings.driver in known[role]:
             return partial(known[role][settings.driver], settings, clock)
         if ":" in settings.driver:

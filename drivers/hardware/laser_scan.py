@@ -1,5 +1,6 @@
-"""From a ROS LaserScan, as rosbridge encodes it, to a Scan."""
+"""From a ROS LaserScan, as rosbridge or rclpy gives it, to a Scan."""
 
+import array
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -37,6 +38,8 @@ def decode_scan(message: Mapping[str, Any], first_ray_at: float, received_at: fl
 def _ranges(encoded: Any) -> Floats:
     if isinstance(encoded, list):  # JSON has one null for all three, which is most often no return
         return np.array([math.inf if each is None else each for each in encoded], float).ravel()
+    if isinstance(encoded, array.array):
+        return np.array(encoded, float)
     if encoded.tag != FLOAT32_ARRAY_TAG:
         raise ValueError("the ranges are not 32-bit floats")
     return np.frombuffer(encoded.value, "<f4").astype(float)

@@ -9,17 +9,13 @@ from drivers.clock import Clock
 from drivers.devices import Odometry, Scan, Velocity
 from drivers.errors import DeviceError
 from drivers.hardware.laser_scan import decode_scan
+from drivers.hardware.ros_base import NO_TIMEOUT, leave_stopped, twist_of
 from drivers.hardware.rosbridge_link import MALFORMED, Bridge, connect
 from drivers.hardware.settings import BaseSettings, LidarSettings
 from vision.poses import from_quaternion, to_planar
 
-_LAST_STOPS = 3
 _CBOR_TIMEOUT_S = 0.8
 _CBOR_TRIES = 2  # the first may only have come before the lidar's first scan
-_NO_TIMEOUT = (
-    "its command timeout cannot be set or read from here, and a TurtleBot 3 has none; "
-    "check that it stops when commands cease, then set base.stops_itself = true"
-)
 _NO_CBOR = (
     "its bridge sends only JSON, where a beam that is invalid or too near looks like one with no return; "
     "update rosbridge_suite"
@@ -37,10 +33,10 @@ class RosBase:
 
     @property
     def notes(self) -> list[str]:
-        return self.bridge.notes if self._settings.stops_itself else [*self.bridge.notes, _NO_TIMEOUT]
+        return self.bridge.notes if self._settings.stops_itself else [*self.bridge.notes, NO_TIMEOUT]
 
     async def drive(self, velocity: Velocity) -> None:
-        twist = {"linear": {"x": velocity.forward}, "angular": {"z": velocity.turn}}
+        twist = twist_of(velocity)
         self.commanded = True
         # A header with no stamp gets the bridge's own time.
         message = {"header": {"frame_id": "base_link"}, "twist": twist} if self._stamped else twist
@@ -124,10 +120,7 @@ async def open_ros_base(settings: BaseSettings, clock: Clock) -> AsyncIterator[R
             yield base
         finally:
             if base.commanded:
-                with suppress(DeviceError), anyio.CancelScope(shield=True):
-                    for _ in range(_LAST_STOPS):
-                        await base.drive(Velocity())
-                        await anyio.sleep(0.02)
+                await leave_stopped(base)
 
 
 @asynccontextmanager

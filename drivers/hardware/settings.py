@@ -1,6 +1,7 @@
 """Which device fills each of the four roles, and how it is wired and mounted."""
 
 import math
+import re
 from typing import Annotated, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from vision.arrays import Bools, Floats
 from vision.mount import Angles, Mount
 
 SIMULATED = "sim"
+ROS2 = "ros2"
 
 _Metres = Annotated[float, about("", -5, 5)]
 _Degrees = Annotated[float, about("", -180, 180)]
@@ -27,25 +29,41 @@ class CameraSettings(Section, frozen=True):
     """The camera."""
 
     driver: Annotated[
-        str, about("sim, realsense, webcam or module:object. The four roles are all sim, or none is.")
+        str, about("sim, realsense, webcam, ros2 or module:object. The four roles are all sim, or none is.")
     ] = SIMULATED
     device: Annotated[
         str, about("A RealSense's serial number, or a webcam's index, path or address. Empty: the first.")
     ] = ""
     width: Annotated[int, about("Of the images.", 160, 4096)] = 640
     height: Annotated[int, about("Of the images.", 120, 4096)] = 480
-    calibration: Annotated[str, about("A webcam's calibration file, as `calibrate --board` writes it.")] = ""
+    calibration: Annotated[
+        str, about("A webcam's calibration file, as `calibrate --board` writes it. ros2: overrides CameraInfo.")
+    ] = ""
     latency_s: Annotated[float, about("From a webcam's exposure to the image's arrival.", 0, 0.2)] = 0.03
+    topic: Annotated[str, about("ros2: its Image or CompressedImage; the left one of a pair.")] = "camera/image_raw"
+    info_topic: Annotated[str, about("ros2: its CameraInfo. Empty: camera_info, beside the images.")] = ""
+    depth_topic: Annotated[str, about("ros2: depth that is aligned to the images, for rgbd.")] = ""
+    depth_unit_m: Annotated[float, about("ros2: one step of 16-bit depth. Floats are metres.", 0.00001, 0.1)] = 0.001
+    depth_is_aligned: Annotated[bool, about("ros2: the depth is aligned, though it has another frame_id.")] = False
+    right_topic: Annotated[str, about("ros2: the right images, for stereo.")] = ""
     options: _Options = {}  # noqa: RUF012
 
 
 class PtuSettings(Section, frozen=True):
     """The pan-tilt unit. Offsets are forward, left and up; turns are about those axes."""
 
-    driver: Annotated[str, about("sim, iqr, flir, dynamixel, none or module:object.")] = SIMULATED
+    driver: Annotated[str, about("sim, iqr, flir, dynamixel, ros2, none or module:object.")] = SIMULATED
     port: _Port = ""
     baud: _Baud = 0
     ids: Annotated[tuple[_Id, _Id], about("Of the pan and tilt servos; an IQR unit has the first.")] = (1, 2)
+    joints: Annotated[tuple[str, str], about("ros2: the names of the pan and tilt joints.")] = ("pan", "tilt")
+    joint_states_topic: Annotated[str, about("ros2: where their positions come from.")] = "joint_states"
+    command_topic: Annotated[
+        str, about("ros2: where goals go, as JointTrajectory, Float64MultiArray or JointState.")
+    ] = "ptu_controller/commands"
+    tilt_command_topic: Annotated[
+        str, about("ros2: for a unit that takes a Float64 for each joint. command_topic is then the pan's.")
+    ] = ""
     options: _Options = {}  # noqa: RUF012
     step_deg: Annotated[
         float, about("The most that each axis moves per frame, so 20 times this a second.", 0.05, 1)
@@ -71,6 +89,8 @@ class PtuSettings(Section, frozen=True):
         for name, (low, high) in ("pan_range_deg", self.pan_range_deg), ("tilt_range_deg", self.tilt_range_deg):
             if not low <= 0 <= high:
                 raise ValueError(f"{name} must run from a low angle to a high one, and include 0")
+        if self.joints[0] == self.joints[1]:
+            raise ValueError("joints must name two different joints")
 
     @property
     def rate_dps(self) -> float:
@@ -89,12 +109,12 @@ class PtuSettings(Section, frozen=True):
 class LidarSettings(Section, frozen=True):
     """The lidar."""
 
-    driver: Annotated[str, about("sim, rplidar, ld06 (also for the LD19), rosbridge, none or module:object.")] = (
+    driver: Annotated[str, about("sim, rplidar, ld06 (also for the LD19), ros2, rosbridge, none or module:object.")] = (
         SIMULATED
     )
     port: _Port = ""
     baud: Annotated[int, about("0: 230400 for an LD06, and an RPLIDAR's is found by trying.", 0, 4_500_000)] = 0
-    topic: Annotated[str, about("Its LaserScan, over the base's rosbridge.")] = "/scan"
+    topic: Annotated[str, about("Its LaserScan, in ROS 2 or over the base's rosbridge.")] = "/scan"
     position_m: Annotated[tuple[_Metres, _Metres], about("Forward and left of the base's turning centre.")] = (0.0, 0.0)
     yaw_deg: Annotated[float, about("Where its zero points, from ahead to the left.", -360, 360)] = 0.0
     upside_down: Annotated[bool, about("Whether it hangs.")] = False
@@ -122,16 +142,20 @@ class LidarSettings(Section, frozen=True):
 class BaseSettings(Section, frozen=True):
     """The wheeled base."""
 
-    driver: Annotated[str, about("sim, rosbridge, roboclaw or module:object.")] = SIMULATED
+    driver: Annotated[str, about("sim, ros2, rosbridge, roboclaw or module:object.")] = SIMULATED
     url: Annotated[str, about("rosbridge: its address.")] = "ws://127.0.0.1:9090"
-    command_topic: Annotated[str, about("rosbridge: where velocities go.")] = "/cmd_vel"
-    odometry_topic: Annotated[str, about("rosbridge: where odometry comes from.")] = "/odom"
-    twist: Annotated[Literal["ask", "Twist", "TwistStamped"], about("rosbridge: ask, Twist or TwistStamped.")] = "ask"
+    command_topic: Annotated[str, about("ros2, rosbridge: where velocities go.")] = "/cmd_vel"
+    odometry_topic: Annotated[str, about("ros2, rosbridge: where odometry comes from.")] = "/odom"
+    twist: Annotated[Literal["ask", "Twist", "TwistStamped"], about("ros2, rosbridge: ask, Twist or TwistStamped.")] = (
+        "ask"
+    )
     rosapi: Annotated[str, about("rosbridge: the name of its rosapi node. Empty: the usual ones are tried.")] = ""
     measure_clock: Annotated[
         bool, about("rosbridge: false if stamps are not on the bridge's clock. A constant delay then goes unseen.")
     ] = True
-    stops_itself: Annotated[bool, about("rosbridge: you have seen that the base stops when commands cease.")] = False
+    stops_itself: Annotated[bool, about("ros2, rosbridge: you have seen that the base stops when commands cease.")] = (
+        False
+    )
     port: _Port = ""
     baud: _Baud = 0
     address: Annotated[int, about("RoboClaw: its packet serial address.", 128, 135)] = 128
@@ -142,6 +166,32 @@ class BaseSettings(Section, frozen=True):
         tuple[Sign, Sign], about("RoboClaw: -1 for M1 or M2 if its positive speed drives backward.")
     ] = (1, 1)
     options: _Options = {}  # noqa: RUF012
+
+
+class Ros2Settings(Section, frozen=True):
+    """The node that all devices with the ros2 driver share."""
+
+    namespace: Annotated[str, about("The node's. Topics that do not begin with / lie in it.")] = ""
+    domain_id: Annotated[int, about("-1: that of ROS_DOMAIN_ID.", -1, 232)] = -1
+    use_sim_time: Annotated[bool, about("Stamps are a simulator's time, as in Gazebo.")] = False
+    clock_topic: Annotated[str, about("Where that time comes from.")] = "/clock"
+    synchronised: Annotated[
+        bool, about("false if stamps are not on this computer's clock. A constant delay then goes unseen.")
+    ] = True
+    publish: Annotated[bool, about("Publish the pose, the paths and the status, as for RViz.")] = True
+    map_frame: Annotated[str, about("Their frame_id.")] = "map"
+    base_frame: Annotated[str, about("The frame_id of a TwistStamped.")] = "base_link"
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"/?|/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", self.namespace, re.ASCII):
+            raise ValueError(f"namespace must be a ROS name, such as /robot_1, not {self.namespace!r}")
+
+    def resolve(self, topic: str) -> str:
+        """The topic's full name."""
+        if topic.startswith("/"):
+            return topic
+        namespace = self.namespace.strip("/")
+        return f"/{namespace}/{topic}" if namespace else f"/{topic}"
 
 
 def to_radians(turn: tuple[float, float, float]) -> tuple[float, float, float]:

@@ -30,6 +30,7 @@ from runtime.runlog.scoring import true_end_of
 from runtime.session.context import RunContext
 from runtime.session.diagnoses import Diagnoses
 from runtime.session.platforms import clock_for, platform_for
+from runtime.session.rviz import publishing_for_rviz
 from runtime.session.teleop import TeleopSource
 from vision.calibration import Sensor
 
@@ -89,6 +90,8 @@ class DrivenRobot:
                 await opened.enter_async_context(self._console(self._endpoints.console, operations, actors, context))
             robot = await opened.enter_async_context(self._platform.open(context.bus))
             robot = await opened.enter_async_context(self._teleop.taking(robot))
+            if config.ros2.publish and config.rig.ros2_roles():
+                await opened.enter_async_context(publishing_for_rviz(config.ros2, self._route, operations, self.clock))
             opened.enter_context(log_progress(context.command, context.bus, length_m=self._length_m))
 
             parts = Parts(

@@ -33,6 +33,7 @@ _NEEDS = {
 _BRISK_LIDAR_HZ = 7
 _BRISK_LIDAR_AGE_S = 0.14
 _STALE_ROS = "; if its stamps are not on the bridge's clock, run chrony on the robot, or set base.measure_clock = false"
+_SLOW_ROS2 = "raise its node's rate, use a wired link, and run chrony on both computers; see docs/ros2.md"
 
 
 class Finding(NamedTuple):
@@ -92,6 +93,8 @@ async def _examine(role: str, device: Any, config: Config, move: bool, clock: Cl
     age_s = float(np.median(ages))
     (slowest_hz, oldest_s, remedy) = _NEEDS[role]
     is_fine = rate_hz >= slowest_hz and abs(age_s) <= oldest_s
+    if role in config.rig.ros2_roles():
+        remedy = _SLOW_ROS2
     if hasattr(device, "bridge") and age_s > oldest_s:
         remedy += _STALE_ROS
     findings = [

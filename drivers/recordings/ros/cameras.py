@@ -11,8 +11,9 @@ from drivers.formats.names import words_of
 from drivers.recordings.recording import DepthCamera
 from drivers.recordings.ros.bag import Bag
 from drivers.recordings.ros.camera_info import lens_of
-from drivers.recordings.ros.discovery import Topics, without_transport
+from drivers.recordings.ros.discovery import Topics
 from drivers.recordings.ros.geometry import FixedFrames
+from drivers.recordings.ros.images import without_transport
 from vision.lens import Lens
 
 _log = logging.getLogger("gazeway.recording")

@@ -1,13 +1,12 @@
 """Which of a bag's topics play which part."""
 
-import re
 from collections.abc import Sequence
 
 from drivers.errors import InputError
 from drivers.formats.names import words_of
 from drivers.formats.schema import suggest
 from drivers.recordings.ros.bag import Bag
-from drivers.recordings.ros.images import is_depth
+from drivers.recordings.ros.images import TRANSPORTS, is_depth, without_transport
 from drivers.recordings.settings import RecordingSettings
 
 _TWINS = (
@@ -17,9 +16,6 @@ _TWINS = (
     ("cam0", "cam1"),
     ("fisheye1", "fisheye2"),
 )
-# The copies that image_transport publishes below a topic, with those that we can decode first.
-_TRANSPORTS = ("compressedDepth", "compressed", "zstd", "ffmpeg", "theora")
-_TRANSPORT = re.compile(f"/({'|'.join(_TRANSPORTS)})$")
 
 
 class Topics:
@@ -90,15 +86,11 @@ class Topics:
         return likely[0] if likely else ""
 
 
-def without_transport(topic: str) -> str:
-    return _TRANSPORT.sub("", topic)
-
-
 def _without_copies(bag: Bag, topics: list[str]) -> list[str]:
     """One topic for each stream: the raw one, or else the best of its compressed copies."""
     chosen = []
     for raw in sorted(set(map(without_transport, topics))):
-        copies = [name for name in (raw, *(f"{raw}/{transport}" for transport in _TRANSPORTS)) if name in topics]
+        copies = [name for name in (raw, *(f"{raw}/{transport}" for transport in TRANSPORTS)) if name in topics]
         # A colour camera's compressedDepth copy exists too, but is empty.
         filled = (name for name in copies if len(bag.first(name).data))
         chosen.append(next(filled, copies[0]))

@@ -1,5 +1,6 @@
 """Image and CompressedImage messages as arrays, in a bag or live. Each raises ValueError with the reason."""
 
+import re
 import struct
 from typing import Any
 
@@ -28,6 +29,13 @@ _COLOUR = {
 }
 _INFRARED_WORDS = {"ir", "infra", "infrared"}
 _MAX_DEPTH_HEADER_BYTES = 32
+# The copies that image_transport publishes below a topic, with those that we can decode first.
+TRANSPORTS = ("compressedDepth", "compressed", "zstd", "ffmpeg", "theora")
+_TRANSPORT = re.compile(f"/({'|'.join(TRANSPORTS)})$")
+
+
+def without_transport(topic: str) -> str:
+    return _TRANSPORT.sub("", topic)
 
 
 def is_depth(topic: str, message: Any) -> bool:

@@ -8,6 +8,7 @@ import anyio
 
 from drivers.errors import InputError
 from drivers.hardware.realsense_sdk import sdk
+from drivers.hardware.ros2.library import import_ros
 from runtime.cli.commands import Result
 from runtime.config import load_config
 from runtime.control.client import claim_robot
@@ -34,6 +35,8 @@ def doctor(args: Namespace) -> Result:
         for path in paths
         if not os.access(path, os.R_OK)
     ]
+    if config.rig.ros2_roles():
+        import_ros()  # before pyrealsense2
     present["RealSense cameras"] = _realsenses()
     if config.rig.is_simulated:
         findings.append(Finding("ok", "robot", "this config uses the simulator", ""))
