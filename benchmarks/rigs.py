@@ -89,6 +89,23 @@ def _wait(condition: Callable[[], bool]) -> None:
         time.sleep(0.01)
 
 
+def teach_and_repeat(rehearsal: Rehearsal) -> tuple[dict[str, Any], float]:
+    """Prints how both went. Gives the summary of the repeat, and its RMS distance from the taught path."""
+    taught, taught_path = rehearsal.end(rehearsal.begin("teach"))
+    repeated, path = rehearsal.end(rehearsal.begin("repeat", "--map", "route"))
+    errors = distances_from(taught_path, path[distances_along(path) > SETTLING_M])
+    for run in taught, repeated:
+        print(
+            {
+                key: run[key]
+                for key in ("outcome", "reason", "distance_m", "tracked", "frames", "frames_dropped", "events")
+            }
+        )
+    rms_m = float(np.sqrt(np.mean(errors**2)))
+    print(f"{100 * rms_m:.1f} cm RMS, {100 * errors.max():.1f} cm at worst", flush=True)
+    return repeated, rms_m
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("config", type=Path)
@@ -101,17 +118,7 @@ def main() -> None:
         emulating(emulation := Emulation(load_config(args.config), args.world, Path(scratch))),
     ):
         rehearsal = Rehearsal(emulation, Path(scratch))
-        taught, taught_path = rehearsal.end(rehearsal.begin("teach"))
-        repeated, path = rehearsal.end(rehearsal.begin("repeat", "--map", "route"))
-        errors = distances_from(taught_path, path[distances_along(path) > SETTLING_M])
-        for run in taught, repeated:
-            print(
-                {
-                    key: run[key]
-                    for key in ("outcome", "reason", "distance_m", "tracked", "frames", "frames_dropped", "events")
-                }
-            )
-        print(f"{100 * np.sqrt(np.mean(errors**2)):.1f} cm RMS, {100 * errors.max():.1f} cm at worst", flush=True)
+        teach_and_repeat(rehearsal)
 
         running = rehearsal.begin("repeat", "--map", "route")
         for role in emulation.cables:

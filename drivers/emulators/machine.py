@@ -2,9 +2,11 @@
 
 import math
 
+import anyio
 import numpy as np
 
 from drivers.clock import Clock
+from drivers.devices import Frame
 from drivers.hardware.catalogue import Rig
 from drivers.sim.body import Body
 from drivers.sim.simulation import Simulation
@@ -29,6 +31,13 @@ class Machine:
     def body(self) -> Body:
         self.simulation.body.advance_to(self.clock.now())
         return self.simulation.body
+
+    async def photograph(self, number: int) -> Frame:
+        """What the camera sees now."""
+        body = self.body
+        self.simulation.on_ground_truth(body.time, from_planar(*body.pose))
+        shot = body.time, number, body.world_from_camera, body.camera_rates
+        return await anyio.to_thread.run_sync(self.simulation.photograph, *shot)
 
     def unit_degrees(self) -> list[float]:
         """Pan and tilt as the unit counts them."""

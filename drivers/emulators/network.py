@@ -16,7 +16,6 @@ from drivers.emulators.machine import Machine
 from drivers.emulators.port import Cable
 from drivers.emulators.rosbridge import RosBridge
 from drivers.formats import wire
-from vision.poses import from_planar
 
 
 class CameraServer(Cable):
@@ -43,22 +42,16 @@ class CameraServer(Cable):
         if not self.is_plugged():
             raise web.HTTPServiceUnavailable
         response = web.StreamResponse(headers={"Content-Type": kind})
-        simulation = self._machine.simulation
         clock = self._machine.clock
         await response.prepare(request)
         rate = Rate(clock, 20)
         with suppress(ConnectionError):
             while self.is_plugged():
                 number = await rate.beat()
-                body = self._machine.body
-                taken_at = body.time
                 wall = time.time()
-                simulation.on_ground_truth(taken_at, from_planar(*body.pose))
-                frame = await anyio.to_thread.run_sync(
-                    simulation.photograph, taken_at, number, body.world_from_camera, body.camera_rates
-                )
+                frame = await self._machine.photograph(number)
                 data = encode(replace(frame, stamp=wall))
-                await clock.sleep(taken_at + latency_s - clock.now())
+                await clock.sleep(frame.stamp + latency_s - clock.now())
                 if self.condition != "silence":
                     await response.write(data)
         if request.transport:

@@ -11,7 +11,6 @@ from typing import Any
 
 import anyio
 import cbor2
-import numpy as np
 from aiohttp import web
 from anyio.abc import TaskGroup
 
@@ -19,15 +18,13 @@ from drivers.clock import Rate
 from drivers.devices import Velocity
 from drivers.emulators.machine import Machine
 from drivers.emulators.port import Cable
+from drivers.emulators.ros_messages import odometry_fields, scan_fields
 from drivers.hardware.laser_scan import FLOAT32_ARRAY_TAG
 
 Message = dict[str, Any]
 
-_BEAMS = 360
 _ODOMETRY_HZ = 50
 _SPOILED_SHARE = 0.1
-_MIN_RANGE_M = 0.05
-_MAX_RANGE_M = 12.0
 
 
 @dataclass
@@ -164,33 +161,11 @@ class RosBridge:
         return {"sec": seconds, "nanosec": nanoseconds}
 
     def _odometry(self) -> Message:
-        x, y, heading = self._machine.body.odometry.tolist()
-        pose = {
-            "position": {"x": x, "y": y, "z": 0},
-            "orientation": {"x": 0, "y": 0, "z": math.sin(heading / 2), "w": math.cos(heading / 2)},
-        }
-        header = {"stamp": self._stamp(), "frame_id": "odom"}
-        return {"header": header, "child_frame_id": "base_link", "pose": {"pose": pose}}
+        return odometry_fields(self._machine, self._stamp())
 
     def _scan(self) -> Message:
         sweep_s = 1 / self.quirks.scan_hz
-        header = {"stamp": self._stamp(ago_s=sweep_s / 2), "frame_id": "laser"}
-        degrees = np.linspace(-180, 180, _BEAMS, endpoint=False)
-        ranges = self._machine.ranges(np.radians(degrees))
-        ranges[ranges == 0] = math.inf
-        ranges[ranges < _MIN_RANGE_M] = -math.inf
-        for (first, last), reading in self.quirks.readings.items():
-            ranges[(degrees >= first) & (degrees <= last)] = reading
-        return {
-            "header": header,
-            "angle_min": -math.pi,
-            "angle_increment": math.tau / _BEAMS,
-            "time_increment": sweep_s / _BEAMS,
-            "scan_time": sweep_s,
-            "range_min": _MIN_RANGE_M,
-            "range_max": _MAX_RANGE_M,
-            "ranges": ranges,
-        }
+        return scan_fields(self._machine, self._stamp(ago_s=sweep_s / 2), sweep_s, self.quirks.readings)
 
 
 def _to_json(envelope: Message) -> str:

@@ -17,9 +17,12 @@ from drivers.emulators.lidars import Ld06Firmware, RplidarFirmware
 from drivers.emulators.machine import Machine
 from drivers.emulators.port import Cable, Port
 from drivers.emulators.roboclaw import RoboClawFirmware
+from drivers.emulators.ros2.rehearsal import set_apart
+from drivers.emulators.ros2.robot import Ros2Robot
 from drivers.emulators.rosbridge import RosBridge
 from drivers.errors import InputError
 from drivers.hardware.catalogue import TITLES
+from drivers.hardware.settings import ROS2
 from drivers.sim.simulation import Simulation
 from runtime.config import Config, render_config
 from runtime.core.clocks import RealClock
@@ -47,6 +50,7 @@ class Emulation:
                 raise InputError(f"{role}.driver {driver} is your own, and has no emulator")
         if sensor == "stereo-inertial":
             raise InputError("the emulated RealSense has no IMU; rehearse with --set run.sensor=stereo")
+        config = replace(config, **set_apart(config.rig)._asdict())
         folder.mkdir(parents=True, exist_ok=True)
         sim = replace(config.sim, unit_turn_deg=config.ptu.unit_turn_deg, camera_turn_deg=config.ptu.camera_turn_deg)
         self.simulation = Simulation(
@@ -63,6 +67,10 @@ class Emulation:
         ]
         self.cables: dict[str, Cable] = {"camera": self._camera}
         self.firmware: dict[str, Any] = {}
+        if config.rig.ros2_roles():
+            node = Ros2Robot(self.machine)
+            self.cables |= node.cables
+            self._tasks.append(node.run)
 
         changed: dict[str, Any] = {
             role: self._emulate(role, getattr(config, role)) for role in ("ptu", "lidar", "base")
@@ -98,6 +106,8 @@ class Emulation:
     def _emulate_camera(self, config: Config) -> Any:
         lens = self.simulation.lens
         camera = replace(config.camera, width=lens.width, height=lens.height)
+        if camera.driver == ROS2:
+            return replace(camera, calibration="")  # the emulator publishes that of its own lens
         if camera.driver == "webcam":
             write_calibration(file := self._folder / "camera.yaml", lens)
             return replace(camera, device=f"http://{self._address}/video.mjpg", calibration=str(file))

@@ -1,0 +1,1 @@
+"""A robot as a ROS 2 node, through real rclpy."""
