@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 IS_NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2> /dev/null
 
-.PHONY: venv install demo test test-quick lint config pins
+.PHONY: venv install ros2 demo test test-quick lint config pins
 
 install: .venv/installed
 
@@ -23,6 +23,15 @@ venv:
 	$(BIN)/python -m pip install --quiet --only-binary :all: --constraint constraints.txt --editable '.[dev]'
 	$(BIN)/python -m pip install --quiet --only-binary :all: --constraint constraints.txt --editable '.[realsense]' \
 		|| echo 'pyrealsense2 has no wheel for this platform, so a RealSense needs a build from source; see docs/hardware.md.'
+	touch $@
+
+# A ROS 2 for the tests, in a prefix of its own. Only tests/ros2/isolated puts it on the path.
+ros2: .venv/ros2/installed
+
+.venv/ros2/installed: tests/ros2/requirements.txt | venv
+	rm -rf .venv/ros2
+	$(BIN)/python -m pip install --quiet --only-binary :all: --no-deps --ignore-installed --no-warn-script-location \
+		--prefix .venv/ros2 --requirement $<
 	touch $@
 
 demo: install

@@ -19,8 +19,11 @@ SLOW_FIXTURES = {"taught_once", "real_data"}
 SLOW_MODULES = {
     *("bags", "calibrate", "comparison", "connect", "console", "control", "faults", "flow", "fuzz", "lockstep"),
     *("mujoco", "places", "planner_host", "reaching_the_robot", "real_robots", "realsense", "record_and_replay"),
-    *("remote", "runs", "slow_planners", "terminal", "wheel", "worlds"),
+    *("remote", "ros2_graph", "runs", "slow_planners", "terminal", "wheel", "worlds"),
 }
+
+# These start DDS, so they run only inside tests/ros2/isolated, where tests/test_ros2_graph.py takes them.
+collect_ignore = [] if os.environ.get("GAZEWAY_ROS2_ISOLATED") else ["ros2"]
 
 
 @pytest.hookimpl(tryfirst=True)  # before `-m` chooses among them
