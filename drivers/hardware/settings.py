@@ -12,6 +12,7 @@ from vision.mount import Angles, Mount
 
 SIMULATED = "sim"
 ROS2 = "ros2"
+MAX_DOMAIN_ID = 232  # DDS has no ports for more
 
 _Metres = Annotated[float, about("", -5, 5)]
 _Degrees = Annotated[float, about("", -180, 180)]
@@ -172,7 +173,7 @@ class Ros2Settings(Section, frozen=True):
     """The node that all devices with the ros2 driver share."""
 
     namespace: Annotated[str, about("The node's. Topics that do not begin with / lie in it.")] = ""
-    domain_id: Annotated[int, about("-1: that of ROS_DOMAIN_ID.", -1, 232)] = -1
+    domain_id: Annotated[int, about("-1: that of ROS_DOMAIN_ID.", -1, MAX_DOMAIN_ID)] = -1
     use_sim_time: Annotated[bool, about("Stamps are a simulator's time, as in Gazebo.")] = False
     clock_topic: Annotated[str, about("Where that time comes from.")] = "/clock"
     synchronised: Annotated[

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.hardware.settings import Ros2Settings
+from drivers.hardware.settings import MAX_DOMAIN_ID, Ros2Settings
 
 Fields = Mapping[str, Any]
 
@@ -42,8 +42,8 @@ def domain_of(settings: Ros2Settings) -> int:
     if settings.domain_id >= 0:
         return settings.domain_id
     text = os.environ.get("ROS_DOMAIN_ID") or "0"
-    if not text.isdecimal():
-        raise InputError(f"ROS_DOMAIN_ID must be a whole number, not {text!r}")
+    if not text.isdecimal() or int(text) > MAX_DOMAIN_ID:
+        raise InputError(f"ROS_DOMAIN_ID must be a whole number from 0 to {MAX_DOMAIN_ID}, not {text!r}")
     return int(text)
 
 
