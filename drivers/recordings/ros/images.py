@@ -1,5 +1,6 @@
-"""Image and CompressedImage messages as arrays. Each function raises ValueError with the reason."""
+"""Image and CompressedImage messages as arrays, in a bag or live. Each raises ValueError with the reason."""
 
+import re
 import struct
 from typing import Any
 
@@ -28,6 +29,13 @@ _COLOUR = {
 }
 _INFRARED_WORDS = {"ir", "infra", "infrared"}
 _MAX_DEPTH_HEADER_BYTES = 32
+# The copies that image_transport publishes below a topic, with those that we can decode first.
+TRANSPORTS = ("compressedDepth", "compressed", "zstd", "ffmpeg", "theora")
+_TRANSPORT = re.compile(f"/({'|'.join(TRANSPORTS)})$")
+
+
+def without_transport(topic: str) -> str:
+    return _TRANSPORT.sub("", topic)
 
 
 def is_depth(topic: str, message: Any) -> bool:
@@ -88,13 +96,13 @@ def _kind(message: Any) -> str:
 
 def _raw(message: Any, element: str, channels: int) -> Any:
     dtype = np.dtype(element).newbyteorder(">" if message.is_bigendian else "<")
-    rows = message.data.reshape(message.height, -1)[:, : message.width * channels * dtype.itemsize]
+    rows = np.asarray(message.data).reshape(message.height, -1)[:, : message.width * channels * dtype.itemsize]
     pixels = np.ascontiguousarray(rows).view(dtype).reshape(message.height, message.width, channels)
     return pixels.astype(element, copy=False)
 
 
 def _decode(data: Any, compression: str) -> Any:
-    image = decode_image(data.tobytes(), cv2.IMREAD_ANYDEPTH, "cannot read the bag") if len(data) else None
+    image = decode_image(data.tobytes(), cv2.IMREAD_ANYDEPTH, "cannot decode an image") if len(data) else None
     if image is None:
         raise ValueError(f"an image compressed as {compression!r} cannot be decoded; JPEG and PNG can")
     return image
