@@ -113,19 +113,13 @@ def test_the_pace_does_not_depend_on_the_number_of_matches(every):
         assert planner.pace == 1
 
 
-def pan_between_unmapped_texture_and_the_map(sigma_m):
-    unmapped = among(*poster(20), *poster(45), height=2.5).landmarks.positions
-    situation = among(*[(10, -45 + offset, 0, 3) for offset in range(-6, 7)], pan_deg=30, height=0.5)
+@pytest.mark.parametrize(("sigma_m", "halts"), [(0.01, False), (0.3, True)])
+def test_only_an_uncertain_pose_is_worth_a_halt_to_look_across_a_gap_at_the_map(sigma_m, halts):
+    unmapped = among(*poster(45), *poster(70), height=2.5).landmarks.positions
+    situation = before(*poster(-70), pan_deg=55)
     situation = replace(situation, route=turning(0), inlier_ids=situation.landmarks.ids[:0], tracked_points=unmapped)
-    planner = Horizon()
-    for step in range(14):
-        goal = planner.plan(replace(situation, stamp=step / 5, position_sigma_m=sigma_m))
-        situation = replace(situation, angles=situation.angles.toward(goal, math.radians(4)))
-    return math.degrees(situation.angles.pan)
-
-
-def test_the_less_certain_the_pose_the_further_the_head_leaves_unmapped_texture_for_the_map():
-    assert pan_between_unmapped_texture_and_the_map(0.3) < pan_between_unmapped_texture_and_the_map(0.01) - 5
+    (planner := Horizon()).plan(replace(situation, position_sigma_m=sigma_m))
+    assert planner.pace == (0 if halts else 1)
 
 
 def test_the_base_is_not_held_where_there_is_nothing_to_wait_for():
