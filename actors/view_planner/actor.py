@@ -41,6 +41,7 @@ class GazePolicy:
         self._sweep: Sweep | None = None
         self._may_look_blind_until = -math.inf
         self._speed_scale = rig.settings.min_pace  # until the planner has allowed more
+        self._has_answered = False
 
     def wants_plan(self, pose: Pose) -> bool:
         """The planner also helps to confirm a glimpsed place."""
@@ -55,6 +56,7 @@ class GazePolicy:
         if answer is None:
             return Gaze(pose.stamp, None, speed_scale=self._speed_scale)
         self._speed_scale = answer.speed_scale
+        self._has_answered = True
         if pose.tracking.is_placed:
             self._may_look_blind_until = pose.stamp + _BLIND_LOOK_S if answer.speed_scale == 0 else -math.inf
         return answer
@@ -66,7 +68,8 @@ class GazePolicy:
         # With no landmarks there is nothing to plan with: before a monocular map starts, or in a flow teach.
         has_no_landmarks = pose.tracking is Tracking.STARTING or pose.tracking.is_trusted
         # A planner's halt must not outlast it, or the operator of a lost teach could not creep.
-        speed_scale = 1.0 if has_no_landmarks or self._rig.teaching else self._speed_scale
+        is_lost_teach = self._rig.teaching and self._has_answered
+        speed_scale = 1.0 if has_no_landmarks or is_lost_teach else self._speed_scale
         if is_fixed:
             return Gaze(pose.stamp, self._rig.settings.rest, speed_scale=speed_scale)
         if pose.tracking is not Tracking.SEARCHING and not _must_look_elsewhere(pose):
