@@ -14,6 +14,7 @@ from actors.safety_gate.lidar_view import ScanReader
 from actors.safety_gate.settings import SafetySettings
 from drivers.devices import Scan, Velocity
 from drivers.sim.operator import Script
+from maps.stored import read_map
 from tests.helpers import STUDIO, command, pose_at
 
 RING = 3 * np.column_stack([np.cos(np.radians(np.arange(360))), np.sin(np.radians(np.arange(360)))])
@@ -115,6 +116,26 @@ def test_a_lost_teach_is_rescued_and_its_detour_is_no_part_of_the_route(cli, tmp
     assert repeat["outcome"] == "arrived", repeat
     headings = 2 * np.arcsin(np.loadtxt("run/truth.tum")[:, 6])
     assert np.degrees(headings).min() > -20
+
+
+@pytest.mark.slow
+def test_a_lost_teach_that_creeps_on_to_other_texture_keeps_the_way_there(cli, tmp_path, monkeypatch):
+    (tmp_path / "w.toml").write_text(DEAD_END.replace("posters = [", "posters = [{ at = [0, 2], size = [1.2, 1] }, "))
+
+    def turn_round(_, time, pose, moving):
+        if pose[2] < -math.pi:
+            return Velocity() if any(moving) else None
+        return Velocity(0.0, 0.0 if time % 2 < 0.06 else -0.3)  # lets go now and then
+
+    monkeypatch.setattr(Script, "steer", turn_round)
+    teach = cli("teach", "--world", "w.toml", "--fast", "--planner", "passive", "--set", "tracker.bridge_m=0.1").json
+    assert (teach["outcome"], teach["submaps"]) == ("saved", 2), teach
+    assert "creep back" in str(teach["events"])
+    info, graph = read_map(cli.data_dir / "maps/w.gazeway")
+    poses = graph.trajectory(info.mount).poses
+    headings_deg = np.degrees(np.unwrap(np.arctan2(poses[:, 1, 0], poses[:, 0, 0])))
+    assert np.abs(np.diff(headings_deg)).max() < 10
+    assert headings_deg[-1] == pytest.approx(-180, abs=10)
 
 
 @pytest.mark.slow
