@@ -246,8 +246,8 @@ class VisualOdometry:
         correction = self._fusion.correction
         odom_from_camera = self._motion.odom_from_camera
         has_begun = self._visited is not None
-        if self._teaching and self._wheeled and has_begun and not pose.tracking.is_trusted:
-            self._was_lost |= pose.tracking is Tracking.SEARCHING
+        if self._teaching and self._wheeled and has_begun and pose.tracking is Tracking.SEARCHING:
+            self._was_lost = True
         if self._was_lost and not pose.tracking.is_trusted:
             self._note_unplaced(_UnplacedSample(pose.stamp, odom_from_camera, pose.angles))
             return []

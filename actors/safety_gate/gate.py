@@ -66,9 +66,7 @@ class SafetyGate:
         if pose is None or not np.isfinite(pose.map_from_base).all():
             return Decision(stop_reason=StopReason.NO_POSE)
         is_localised = pose.tracking.is_trusted or pose.tracking is Tracking.STARTING
-        is_lost = not is_localised or (lidar is not None and self._uncertainty_share(pose, lidar) >= 1)
-        wish = command.velocity if command else None
-        may_creep = self._interlock is not None and self._interlock.allows(now, is_lost, wish)
+        may_creep = self._may_creep(now, command, pose, lidar, is_localised)
         if not (is_localised or may_creep):
             return Decision(stop_reason=StopReason.NOT_LOCALISED)
         if lidar is None or not self._is_usable(lidar, now):
@@ -84,6 +82,14 @@ class SafetyGate:
         if abs(command.velocity.forward) > _IN_PLACE_MPS:  # a circle that turns in place sweeps nothing new
             decision = self._check_the_way(decision, pose, lidar, now)
         return self._scale_speed(decision, speed_scale)
+
+    def _may_creep(
+        self, now: float, command: Command | None, pose: Pose, lidar: LidarView | None, is_localised: bool
+    ) -> bool:
+        if self._interlock is None:
+            return False
+        is_lost = not is_localised or (lidar is not None and self._uncertainty_share(pose, lidar) >= 1)
+        return self._interlock.allows(now, is_lost, command.velocity if command else None)
 
     def _is_usable(self, lidar: LidarView, now: float) -> bool:
         is_fresh = abs(now - lidar.scan.stamp) <= lidar.max_age_s

@@ -52,7 +52,8 @@ class Simulation:
             self.scene = Scene(self.world, folder, phase)
         except InputError as error:
             raise InputError(f"{settings.world}: {error}") from error
-        self.script = Script(world.route, settings.teach_speed_mps, math.radians(settings.teach_turn_dps))
+        self._new_script = partial(Script, world.route, settings.teach_speed_mps, math.radians(settings.teach_turn_dps))
+        self.script = self._new_script()
         self.mount = mount = replace(
             mount, unit_turn=to_radians(settings.unit_turn_deg), camera_turn=to_radians(settings.camera_turn_deg)
         )
@@ -63,7 +64,6 @@ class Simulation:
         self.lens = Lens(640, 480, focal, focal, 319.5, 239.5)  # as the product is told
         self._true_lens = errors.camera.true_lens(self.lens)
         self._true_right_lens = errors.camera.true_right_lens(self.lens)
-        self._course = world.route
         self._placing = placing
         light = settings.light * (settings.repeat_light if repeating else 1)
         self.optics = Optics(self._true_lens, light, errors.camera.depth_scale, imaging)
@@ -97,7 +97,7 @@ class Simulation:
         )
 
     def carry_to_start(self) -> None:
-        self.script = Script(self._course, self.settings.teach_speed_mps, math.radians(self.settings.teach_turn_dps))
+        self.script = self._new_script()
         self.put_down_at(self.script.pose_at(0))
 
     def begin_at_the_end(self, end: Floats | None) -> None:

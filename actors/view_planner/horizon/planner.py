@@ -99,8 +99,9 @@ def _most_promising(novelty: FloatMatrix, now: ViewIndex, aimed: ViewIndex) -> V
 
 def _best_nearby(textured: FloatMatrix, now: ViewIndex) -> ViewIndex:
     """The present view, unless it is poor."""
-    worth = np.minimum(textured, 2 * AMPLE) - _TEXTURE_A_STEP * _steps_from(now, textured)
-    return _peak_of(np.where(_steps_from(now, textured) <= _NEARBY_STEPS, worth, -np.inf))
+    steps = _steps_from(now, textured)
+    worth = np.minimum(textured, 2 * AMPLE) - _TEXTURE_A_STEP * steps
+    return _peak_of(np.where(steps <= _NEARBY_STEPS, worth, -np.inf))
 
 
 def _peak_of(table: FloatMatrix) -> ViewIndex:
