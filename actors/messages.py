@@ -12,6 +12,7 @@ from msgspec import field
 
 from drivers.devices import Frame, Velocity
 from maps.flow_map import FlowKeyframe
+from maps.places import Photo, Spot
 from maps.relocalisation import Candidate
 from vision.arrays import Float32Matrix, FloatMatrix, Floats, FrozenStruct, Image, Ints, Transform
 from vision.features import Features
@@ -158,10 +159,11 @@ class Correction(FrozenStruct, frozen=True):
 
 
 class LocationHint(FrozenStruct, frozen=True):
-    """A person says how far along the taught route the robot stands."""
+    """A person says how far along the first route the robot stands, or at which place."""
 
     stamp: float
     distance_m: float
+    place: Spot | None = None
 
 
 class NewKeyframe(FrozenStruct, frozen=True, tag=True):
@@ -209,7 +211,51 @@ class NewFlowKeyframe(FrozenStruct, frozen=True, tag="NewLink"):
     is_keyframe: bool
 
 
-MapRequest = NewKeyframe | Visit | RelocalisationQuery | NewFlowKeyframe
+class BranchPoint(FrozenStruct, frozen=True, tag=True):
+    """A teach that extends a map has found itself in it. The keyframes that follow are the new branch's."""
+
+    stamp: float
+    anchor: int  # of the stored map
+
+
+class NewPlace(FrozenStruct, frozen=True, tag=True):
+    """A person names the spot where the robot is."""
+
+    stamp: float
+    name: str
+    map_from_camera: Transform
+    map_from_base: Transform
+    overwrite: bool = False  # a place of that name elsewhere
+    photo: Photo | None = None
+    image: bytes = b""
+
+
+class Experience(FrozenStruct, frozen=True, tag=True):
+    """A keyframe of a repeat that learns, with what the localiser made of it."""
+
+    stamp: float
+    features: Features
+    angles: Angles
+    odom_from_camera: Transform
+    drift: FloatMatrix  # the covariance of the motion since the last
+    follows_on: bool  # odometry has carried the pose all the way from the last
+    map_from_camera: Transform
+    anchor: int
+    inliers: int
+    changed_share: float  # of the features: those where the map promised landmarks, and none was found
+    is_verified: bool  # the map bears the pose out, beyond doubt
+
+
+MapRequest = NewKeyframe | Visit | RelocalisationQuery | NewFlowKeyframe | BranchPoint | NewPlace | Experience
+
+
+class PlaceList(FrozenStruct, frozen=True):
+    """The map's named places, at the start and after each attempt to name one."""
+
+    stamp: float
+    places: Sequence[Spot]
+    attempt: float | None = None  # the stamp of the one that it answers
+    trouble: str = ""  # why it failed
 
 
 class FlowMatch(FrozenStruct, frozen=True):
@@ -279,6 +325,7 @@ class Phase(enum.Enum):
     OFF_ROUTE = "off route"
     OFF_GOAL = "off goal"  # the route is used up, but the robot is not within tolerance of its end
     FINISHED = "finished"
+    IDLE = "idle"  # there is no way to follow
     STARTED_AT_THE_END = "started at the end"
 
 
@@ -294,6 +341,7 @@ class Command(FrozenStruct, frozen=True):
     trajectory: FloatMatrix = NO_POINTS  # in the base's frame, where it leaves the route
     progress: float = 0.0  # what a restarted motion planner goes on from: metres of the route, or waypoints passed
     goal_error_m: float | None = None  # when off the goal
+    way: int = 0  # the number of the way that it follows to a goal
 
 
 class StopReason(enum.Enum):

@@ -2,6 +2,7 @@
 
 import math
 
+from actors.errands import Look
 from actors.messages import Aim, Gaze, Status
 from actors.ports import Inbox, Latest, Outbox
 from drivers.devices import Frame, HeadSample, PanTilt
@@ -20,12 +21,13 @@ async def command_ptu(
     frames: Inbox[Frame],
     encoders: Inbox[HeadSample],
     gazes: Latest[Gaze],
+    looks: Latest[Look],
     statuses: Latest[Status],
     aims: Outbox[Aim],
 ) -> None:
     """Move toward the planner's gaze by one small step per frame, so that images stay sharp.
 
-    Without a fresh gaze the head holds, and after an emergency stop.
+    A look goes before the gaze. Without a fresh one of either the head holds, and after an emergency stop.
     """
     samples = encoders.drain() or [await encoders.receive()]
     actual = samples[-1].angles
@@ -33,7 +35,7 @@ async def command_ptu(
     async for frame in frames:
         if samples := encoders.drain():
             actual = samples[-1].angles
-        gaze = gazes.value
+        gaze = looks.value or gazes.value
         status = statuses.value
         is_frozen = status is not None and status.frozen
         if gaze and gaze.angles and frame.stamp - gaze.stamp <= max_gaze_age_s and not is_frozen:

@@ -16,7 +16,7 @@ from drivers.errors import InputError
 from drivers.formats import wire
 from drivers.formats.schema import suggest
 from gazeway._runs import PathLike, Settings, Summary, path_of, prepare_repeat, prepare_teach, typed_errors
-from runtime.control.client import RefusedError, ask_robot, find_robot, is_listening, socket_path
+from runtime.control.client import PENDING, RefusedError, ask_goal, ask_robot, find_robot, is_listening, socket_path
 from runtime.graph import topics
 
 if TYPE_CHECKING:
@@ -65,11 +65,45 @@ class Robot:
         """Replace the view planner: a built-in name, FILE.py or module:object. If it is refused, the old one stays."""
         await self._ask("swap", planner=str(planner), folder=str(Path.cwd()))
 
-    async def locate(self, distance_m: float) -> None:
-        """Say how far along the taught route the robot stands, where places look alike. It must still see the place."""
-        if not (isinstance(distance_m, numbers.Real) and math.isfinite(distance_m)):
-            raise InputError(f"distance_m must be a number of metres, not {distance_m!r:.60}")
-        await self._ask("locate", distance_m=float(distance_m))
+    async def locate(self, distance_m: float | str) -> None:
+        """Say how far along the first route the robot stands, or at which place. It must still see that for itself."""
+        if isinstance(distance_m, str):
+            await self._ask("locate", places=[distance_m])
+        else:
+            await self._ask("locate", distance_m=_number(distance_m, "distance_m"))
+
+    async def go_to(self, place: str) -> dict[str, Any]:
+        """Go there after the goals that it has already, and return on arrival. It must be serving, or on a tour.
+
+        Raises InputError for a place that there is not, and RefusedError with the reason if it does not get there.
+        Cancelling this cancels the goal.
+        """
+        with anyio.CancelScope(shield=True):  # or the robot could take a goal that nobody knows of
+            (goal,) = (await self._ask("go", places=[_text(place, "place")]))["goals"]
+        ask = partial(ask_goal, self._data_dir, Path(self._run_folder), goal["number"])
+        try:
+            while goal["state"] in PENDING:
+                await anyio.sleep(_POLL_S)
+                goal = await anyio.to_thread.run_sync(ask, abandon_on_cancel=True)
+        except anyio.get_cancelled_exc_class():
+            with anyio.CancelScope(shield=True), suppress(RefusedError):
+                await self._ask("cancel", numbers=[goal["number"]])
+            raise
+        if goal["state"] != "arrived":
+            raise RefusedError(f"the robot did not get to {place!r}: {goal['reason'] or 'the goal was cancelled'}")
+        return dict(goal)
+
+    async def cancel(self) -> None:
+        """Give up every goal. The robot stops, and a serving one stays up."""
+        await self._ask("cancel")
+
+    async def mark(self, name: str, *, photo: bool = False, overwrite: bool = False) -> None:
+        """Name the spot where the robot is. With `photo`, keep what the head looks at, to photograph at each visit."""
+        await self._ask("mark", places=[_text(name, "name")], photo=bool(photo), overwrite=bool(overwrite))
+
+    async def look(self, pan_deg: float, tilt_deg: float) -> None:
+        """Aim the head of a robot that stands. It holds that until the robot drives."""
+        await self._ask("look", angles_deg=[_number(pan_deg, "pan_deg"), _number(tilt_deg, "tilt_deg")])
 
     async def stream(self, topic: str) -> AsyncIterator[Any]:
         """The messages of a topic from now on, until the run ends. A slow reader misses some, and never holds it up.
@@ -125,7 +159,7 @@ class Robot:
         if warning := (await self._ask(command)).get("warning"):
             raise RefusedError(warning)
 
-    async def _ask(self, command: str, **details: str | float) -> dict[str, Any]:
+    async def _ask(self, command: str, **details: object) -> dict[str, Any]:
         request = {"command": command, **details}
         return await anyio.to_thread.run_sync(ask_robot, self._data_dir, request, abandon_on_cancel=True)
 
@@ -134,7 +168,7 @@ class Robot:
 async def connect(
     map: str | None = None,
     *,
-    command: Literal["repeat", "teach"] = "repeat",
+    command: Literal["repeat", "serve", "teach", "extend"] = "repeat",
     data_dir: PathLike | None = None,
     config: PathLike | None = None,
     settings: Settings | None = None,
@@ -149,10 +183,10 @@ async def connect(
 
     The other arguments and the errors are those of `teach`. Raises RefusedError if there is no robot to attach to.
     """
-    if command not in ("repeat", "teach"):
-        raise InputError(f"command must be 'repeat' or 'teach', not {command!r:.60}")
+    if command not in ("repeat", "serve", "teach", "extend"):
+        raise InputError(f"command must be 'repeat', 'serve', 'teach' or 'extend', not {command!r:.60}")
     folder = path_of("data" if data_dir is None else data_dir, "data_dir")
-    if map is None and command == "repeat":
+    if map is None and command in ("repeat", "serve"):
         if config or settings or out or overwrite:
             raise InputError("config, settings, out and overwrite are for starting a robot; name its map too")
         robot = Robot(folder if data_dir else await anyio.to_thread.run_sync(find_robot, folder), None)
@@ -160,10 +194,10 @@ async def connect(
         yield robot
         return
 
-    if map is not None and command == "repeat":
-        prepare = partial(prepare_repeat, map, folder, config, settings, out)
+    if map is not None and command in ("repeat", "serve"):
+        prepare = partial(prepare_repeat, map, folder, config, settings, out, stays_up=command == "serve")
     else:
-        prepare = partial(prepare_teach, map, folder, config, settings, out, overwrite)
+        prepare = partial(prepare_teach, map, folder, config, settings, out, overwrite, extend=command == "extend")
     prepared = await anyio.to_thread.run_sync(prepare)  # it imports the runtime, which takes a while
     from runtime.session.stopping import EmbeddedRun
 
@@ -189,3 +223,15 @@ async def _await_end(run: "EmbeddedRun[Summary]") -> None:
                 cancellation = error
     if cancellation:
         raise cancellation
+
+
+def _number(value: object, argument: str) -> float:
+    if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+        raise InputError(f"{argument} must be a number, not {value!r:.60}")
+    return float(value)
+
+
+def _text(value: object, argument: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{argument} must be text, not {value!r:.60}")
+    return value

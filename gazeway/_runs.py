@@ -4,8 +4,9 @@ The runtime is imported only when one starts, so that a planner or a driver whic
 """
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,17 +29,22 @@ def teach(
     out: PathLike | None = None,
     overwrite: bool = False,
     recording: PathLike | None = None,
+    extend: bool = False,
+    start: str | None = None,
+    end: str | None = None,
 ) -> Summary:
     """Teach a route, or play a `recording`, and save its map. Blocks until the run has ended.
 
     `map` defaults to the name of the world or the recording. `config` is a TOML file, by default ./config.toml if
     there is one, and `settings` override it, as in `{"sim.fast": True}`. `out` is the run folder.
+    With `extend`, the robot finds itself in the stored map and adds a branch to it. `start` and `end` name places.
 
     Returns the run's summary. A run that stops short is no error: look at its "outcome" and "reason".
     Raises InputError or MapError for bad input, and RefusedError if the robot is in use, before anything moves.
     Ctrl-C stops the robot, and is raised once the partial map is safe.
     """
-    return _blocking(prepare_teach(map, data_dir, config, settings, out, overwrite, recording))
+    settings = _with(settings, start=start, end=end)
+    return _blocking(prepare_teach(map, data_dir, config, settings, out, overwrite, recording, extend))
 
 
 def repeat(
@@ -48,8 +54,17 @@ def repeat(
     config: PathLike | None = None,
     settings: Settings | None = None,
     out: PathLike | None = None,
+    to: str | Sequence[str] | None = None,
+    learn: bool | None = None,
 ) -> Summary:
-    """Drive the route of a stored map. Its outcome is "arrived" if the robot got there. Otherwise as `teach`."""
+    """Drive the first route of a stored map, or go `to` a place or to several in turn.
+
+    With `learn`, it adds to the map where that matches poorly. Its outcome is "arrived" if the robot got there.
+    Otherwise as `teach`.
+    """
+    if to is not None and not to:
+        raise InputError("to must name at least one place")
+    settings = _with(settings, to=[to] if isinstance(to, str) else to, learn=learn)
     return _blocking(prepare_repeat(map, data_dir, config, settings, out))
 
 
@@ -79,11 +94,16 @@ def prepare_teach(
     out: PathLike | None,
     overwrite: bool,
     recording: PathLike | None = None,
+    extend: bool = False,
 ) -> Callable[[], Summary]:
     from runtime.session import commands
 
     request = _request("teach", data_dir, config, settings, out)
     name = None if map is None else _name_of(map)
+    if extend and (overwrite or recording is not None):
+        raise InputError("--extend adds a drive of the robot to a map, and goes with neither --overwrite nor --from")
+    if extend:
+        return lambda: commands.extend(request, name)
     if recording is None:
         return lambda: commands.teach(request, name, overwrite)
     path = path_of(recording, "recording")
@@ -91,13 +111,17 @@ def prepare_teach(
 
 
 def prepare_repeat(
-    map: str, data_dir: PathLike, config: PathLike | None, settings: Settings | None, out: PathLike | None
+    map: str,
+    data_dir: PathLike,
+    config: PathLike | None,
+    settings: Settings | None,
+    out: PathLike | None,
+    stays_up: bool = False,
 ) -> Callable[[], Summary]:
     from runtime.session import commands
 
-    request = _request("repeat", data_dir, config, settings, out)
-    name = _name_of(map)
-    return lambda: commands.repeat(request, name)
+    request = _request("serve" if stays_up else "repeat", data_dir, config, settings, out)
+    return partial(commands.serve if stays_up else commands.repeat, request, _name_of(map))
 
 
 def path_of(value: PathLike, argument: str) -> Path:
@@ -106,6 +130,12 @@ def path_of(value: PathLike, argument: str) -> Path:
         if "\0" not in str(path):
             return path
     raise InputError(f"{argument} must be a path, not {value!r:.60}")
+
+
+def _with(settings: Settings | None, **site: object) -> Settings | None:
+    """Arguments that stand for keys of `[site]`. Settings that are no mapping are left for their own error."""
+    given = {f"site.{key}": value for key, value in site.items() if value is not None}
+    return {**(settings or {}), **given} if given and isinstance(settings, Mapping | None) else settings
 
 
 def _name_of(map: object) -> str:

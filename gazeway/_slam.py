@@ -14,6 +14,7 @@ from actors.frontend import FeatureFrontend
 from actors.localiser.localiser import Localiser
 from actors.mapper.map_server import MapServer
 from actors.mapper.mapper import Mapper
+from actors.mapper.site_server import SiteServer
 from actors.odometry.odometry import VisualOdometry
 from actors.odometry.synced_sensors import SyncedSensors
 from actors.tracker_settings import TrackerSettings
@@ -24,7 +25,7 @@ from drivers.errors import InputError
 from gazeway._runs import PathLike, path_of, typed_errors
 from maps.errors import MapError
 from maps.file import MapInfo, ScaleSource
-from maps.metric_map import MetricMap
+from maps.site import Site
 from maps.stored import read_map
 from runtime.graph.stepwise import StepwiseTracker
 from vision.arrays import DepthImage, Image
@@ -58,7 +59,7 @@ class Slam:
                 self._calibration = read_calibration(path_of(calibration_file, "calibration_file"))
         if not self._calibration.lens.is_plausible:
             raise InputError(f"the calibration is not that of a real lens: {self._calibration.lens}")
-        self._loaded: tuple[MapInfo, MetricMap] | None = None
+        self._loaded: tuple[MapInfo, Site] | None = None
         self._pipeline: _Pipeline | None = None
         self._frames = 0
         self._stamp = -math.inf
@@ -104,7 +105,7 @@ class Slam:
         Raises MapError if the file is no metric map, and is then as it was before.
         """
         info, graph = read_map(path_of(path, "path"))
-        if not isinstance(graph, MetricMap):
+        if not isinstance(graph, Site):
             raise MapError(f"map {path} was taught with the flow method, and has no landmarks to localise among")
         if info.scale == "unknown" and self._sensor != "mono":
             raise MapError(f"map {path} has no scale, so it is only for sensor='mono'")
@@ -131,7 +132,7 @@ class Slam:
 class _Pipeline:
     """The steps of odometry, the localiser and the mapper, each waiting for the others."""
 
-    def __init__(self, sensor: Sensor, calibration: Calibration, loaded: tuple[MapInfo, MetricMap] | None) -> None:
+    def __init__(self, sensor: Sensor, calibration: Calibration, loaded: tuple[MapInfo, Site] | None) -> None:
         settings = TrackerSettings()
         frontend = FeatureFrontend(sensor, calibration, settings.features)
         self.shape = calibration.lens.height, calibration.lens.width
@@ -140,7 +141,7 @@ class _Pipeline:
         if loaded:
             info, graph = loaded
             taught = graph.trajectory(info.mount)
-            self.backend = MapServer.for_camera(graph, info, frontend.lens)
+            self.backend: MapServer = SiteServer(graph, frontend.lens)
         else:
             created = datetime.datetime.now().astimezone().isoformat(timespec="milliseconds")
             scale: ScaleSource = "unknown" if sensor == "mono" else "depth"

@@ -1,15 +1,18 @@
 """A map in formats that other tools read."""
 
+import json
 import math
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
+from maps.geojson import route_graph
+from maps.network import Network
+from maps.site import Site
 from maps.trajectory import TaughtTrajectory
 from vision.arrays import FloatMatrix, Transform
 from vision.poses import to_planar, to_quaternion
-
-FILES = ("landmarks.ply", "route.tum", "route.csv")
 
 
 def tum_line(stamp: float, pose: Transform) -> str:
@@ -18,7 +21,7 @@ def tum_line(stamp: float, pose: Transform) -> str:
 
 def export_map(points: FloatMatrix, trajectory: TaughtTrajectory, folder: Path) -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
-    cloud, tum, table = paths = [folder / name for name in FILES]
+    cloud = folder / "landmarks.ply"
     header = [
         "ply",
         "format ascii 1.0",
@@ -27,6 +30,23 @@ def export_map(points: FloatMatrix, trajectory: TaughtTrajectory, folder: Path) 
         "end_header",
     ]
     np.savetxt(cloud, points, "%.4f", header="\n".join(header), comments="")
+    return [cloud, *_export_route(trajectory, folder / "route")]
+
+
+def export_site(name: str, site: Site, folder: Path) -> list[Path]:
+    """The routes after the first, numbered in the order of teaching, and the graph."""
+    paths = []
+    for number, trajectory in enumerate(islice(site.trajectories(), 1, None), 2):
+        paths += _export_route(trajectory, folder / f"route-{number}")
+    network = Network(site)
+    if network.branches:
+        paths.append(folder / "graph.geojson")
+        paths[-1].write_text(json.dumps(route_graph(name, network, site.spots), indent=1) + "\n")
+    return paths
+
+
+def _export_route(trajectory: TaughtTrajectory, stem: Path) -> list[Path]:
+    tum, table = paths = [stem.with_suffix(suffix) for suffix in (".tum", ".csv")]
     tum.write_text("".join(map(tum_line, trajectory.stamps, trajectory.poses)))
     headings = [math.degrees(to_planar(pose)[2]) for pose in trajectory.poses]
     rows = np.column_stack(

@@ -2,49 +2,36 @@
 
 import sqlite3
 import weakref
-import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import msgspec
+import numpy as np
+from msgspec.structs import replace
 
-from maps import durable, rows
+from maps import durable, rows, tables
 from maps.errors import MapError
 from maps.flow_map import FeatureKind
 from maps.graph import MapGraph
+from maps.places import Place
 from maps.sealing import remove_side_files, seal
+from maps.tables import FORMAT_VERSION, Contents, Pass, Tables, verified
 from vision.calibration import Sensor
 from vision.lens import Lens
 from vision.mount import Mount
 
-FORMAT_VERSION = 1
 MAX_KEYFRAMES = 100_000
 MAX_LENGTH_M = 100_000
 MAX_BYTES = 16_000_000_000
-_APPLICATION_ID = int.from_bytes(b"GZWY")
-_SCHEMA = f"""
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-CREATE TABLE routes (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE);
-CREATE TABLE passes (
-    id INTEGER PRIMARY KEY, route INTEGER NOT NULL REFERENCES routes, info BLOB NOT NULL, crc INTEGER NOT NULL
-);
-CREATE TABLE keyframes (
-    id INTEGER PRIMARY KEY, pass INTEGER NOT NULL REFERENCES passes,
-    descriptors BLOB NOT NULL, view BLOB NOT NULL, observations BLOB NOT NULL, landmarks BLOB NOT NULL,
-    trail BLOB NOT NULL, crc INTEGER NOT NULL
-);
-INSERT INTO routes VALUES (0, 'main');
-"""
 _SELECT = "SELECT id, descriptors, view, observations, landmarks, trail, crc FROM keyframes"
 
 ScaleSource = Literal["depth", "odometry", "route length", "commands", "unknown"]
 
 
 class MapInfo(msgspec.Struct, frozen=True):
-    """What a map says about the pass that made it."""
+    """What a map says about one pass. That of the first stands for the map."""
 
     created: str  # ISO 8601
     sensor: Sensor
@@ -64,20 +51,36 @@ class MapInfo(msgspec.Struct, frozen=True):
     features: FeatureKind = "orb"
 
 
+class PassRecord(NamedTuple):
+    """All that the file holds of a pass, besides its keyframes."""
+
+    entry: Pass
+    info: MapInfo
+    links: rows.Records = tables.NO_LINKS
+    placements: bytes = b""  # of its keyframes, where later passes have moved them
+
+    def is_among(self, passes: Mapping[int, "PassRecord"]) -> bool:
+        """Of a map that was read later, and may have been taught anew since."""
+        present = passes.get(self.entry.id)
+        return present is not None and present.info.created == self.info.created
+
+
 class MapWriter:
     """Writes a new map. Each `save` is one transaction, so the file is a whole map at every moment.
 
     No reader can hold it up. Until it is sealed, the map has SQLite's write-ahead log beside it.
     """
 
-    def __init__(self, path: Path, info: MapInfo) -> None:
+    def __init__(self, path: Path, info: MapInfo, branch: str = "") -> None:
         self.info = info
+        self._contents = Contents((Pass(0, branch),)) if branch else Contents()
         self._is_sealed = False
         self._path = path
-        with _explained(path, "cannot be written"):
+        with explained(path, "cannot be written"):
             # Turning the log on needs the file to itself, so that is done before any reader can find it.
             with durable.replacing(path) as scratch, closing(sqlite3.connect(scratch)) as new:
-                new.executescript(f"BEGIN; {_SCHEMA} COMMIT; PRAGMA journal_mode = WAL;")
+                schema = tables.KEYFRAMES_SCHEMA + tables.SITE_SCHEMA
+                new.executescript(f"BEGIN; {schema} COMMIT; PRAGMA journal_mode = WAL;")
                 remove_side_files(path)
             self._database = sqlite3.connect(path, check_same_thread=False)  # one step at a time, on any thread
             weakref.finalize(self, self._database.close)
@@ -86,19 +89,24 @@ class MapWriter:
 
     def save(self, graph: MapGraph, changed: Iterable[int], **news: Any) -> None:
         """Store the changed keyframes, and `news` in the map's info."""
-        totals = {"keyframes": len(graph.keyframes), "landmarks": int(graph.landmarks.alive.sum())}
-        totals["submaps"] = sum(keyframe.starts_submap for keyframe in graph.keyframes)
-        self.store(((keyframe, rows.pack(graph, keyframe)) for keyframe in sorted(changed)), **totals, **news)
+        packed = ((keyframe, rows.pack(graph, keyframe)) for keyframe in sorted(changed))
+        self.store(packed, **totals_of(graph), **news)
 
-    def store(self, packed: Iterable[tuple[int, list[bytes]]], **news: Any) -> None:
-        _check_length(self._path, updated := msgspec.structs.replace(self.info, **news))
-        info = msgspec.json.encode(updated)
-        with _explained(self._path, "cannot be written"), self._database:
-            self._database.execute("REPLACE INTO passes VALUES (0, 0, ?, ?)", (info, _checksum(0, [info])))
-            for keyframe, blobs in packed:
-                row = (keyframe, *blobs, _checksum(keyframe, blobs))
-                self._database.execute("REPLACE INTO keyframes VALUES (?, 0, ?, ?, ?, ?, ?, ?)", row)
-        self.info = updated
+    def store(
+        self, packed: Iterable[tuple[int, list[bytes]]], places: Sequence[tuple[Place, bytes]] = (), **news: Any
+    ) -> None:
+        """`places` are all that the map has, with their images, or none if they are as they were."""
+        check_length(self._path, info := replace(self.info, **news))
+        contents = replace(self._contents, places=tuple(range(len(places)))) if places else self._contents
+        written = Tables(self._database)
+        with explained(self._path, "cannot be written"), self._database:
+            written.put_contents(contents)
+            written.put_pass(0, info)
+            written.put_keyframes(0, packed)
+            for identity, (place, image) in enumerate(places):
+                written.put_place(identity, place, image)
+        self.info = info
+        self._contents = contents
 
     def close(self) -> None:
         self._database.close()
@@ -106,7 +114,7 @@ class MapWriter:
 
     def seal(self) -> None:
         """Make one plain file of what has been saved. It is safe while a save hangs on another thread."""
-        with _explained(self._path, "cannot be written"):
+        with explained(self._path, "cannot be written"):
             if not self._is_sealed:
                 seal(self._path)
         self._is_sealed = True
@@ -128,63 +136,111 @@ class MapReader:
             weakref.finalize(self, self._database.close)
             self._database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, 5 * rows.MAX_BLOB_BYTES)
             self._database.execute("BEGIN")
-            self._check_header()
-            (stored,) = self._database.execute("SELECT id, info, crc FROM passes WHERE id = 0").fetchall()
-            self.info = msgspec.json.decode(_verified(*stored)[0], type=MapInfo)
-            offsets = msgspec.structs.astuple(self.info.mount) if self.info.mount else ()
-            if not self.info.lens.is_plausible or any(abs(number) > 100 for each in offsets for number in each):
-                raise ValueError("its camera or its mount is impossible")
-        _check_length(path, self.info)
+            self.version = self._check_header()
+            self.contents = self._read_contents()
+            self.passes = {entry.id: self._read_pass(entry) for entry in self.contents.passes}
+            self.places = {identity: self._read_place(identity)[0] for identity in self.contents.places}
+            self.info = self.passes[0].info
+        check_length(path, self.totals)
+
+    @property
+    def totals(self) -> MapInfo:
+        """The first pass's info, with the figures of the whole map."""
+        infos = [record.info for record in self.passes.values()]
+        taught = [record.info for record in self.passes.values() if record.entry.is_taught]
+        return replace(
+            self.info,
+            keyframes=sum(info.keyframes for info in infos),
+            landmarks=sum(info.landmarks for info in infos),
+            length_m=round(sum(info.length_m for info in taught), 2),
+            submaps=sum(info.submaps for info in taught),
+            loops=sum(info.loops for info in taught),
+        )
+
+    def close(self) -> None:
+        self._database.close()
 
     def explained(self) -> AbstractContextManager[None]:
         """Turns whatever reading raises into one line about this map."""
-        return _explained(self._path, "is truncated or damaged")
+        return explained(self._path, "is truncated or damaged")
 
-    def rows(self) -> Iterator[list[bytes]]:
+    def rows(self, owner: int = 0) -> Iterator[list[bytes]]:
+        """The keyframes of one pass."""
+        first, last = tables.keyframe_ids_of(owner)
         count = 0
-        for count, stored in enumerate(self._database.execute(f"{_SELECT} ORDER BY id"), 1):
-            if stored[0] != count - 1:
+        query = f"{_SELECT} WHERE id BETWEEN ? AND ? ORDER BY id"
+        for count, stored in enumerate(self._database.execute(query, (first, last)), 1):
+            if stored[0] != first + count - 1:
                 raise ValueError("keyframes are missing")
-            yield _verified(*stored)
-        if count != self.info.keyframes:
+            yield verified(*stored)
+        if count != self.passes[owner].info.keyframes:
             raise ValueError("keyframes are missing")
 
-    def row(self, keyframe: int) -> list[bytes]:
-        (stored,) = self._database.execute(f"{_SELECT} WHERE id = ?", (keyframe,)).fetchall()
-        return _verified(*stored)
+    def row(self, number: int, owner: int = 0) -> list[bytes]:
+        return self._row(_SELECT, owner * tables.PASS_STRIDE + number)
 
-    def _check_header(self) -> None:
+    def image_of(self, place: int) -> bytes:
+        with self.explained():
+            return self._read_place(place)[1]
+
+    def _row(self, query: str, identity: int) -> list[bytes]:
+        (stored,) = self._database.execute(f"{query} WHERE id = ?", (identity,)).fetchall()
+        return verified(*stored)
+
+    def _read_contents(self) -> Contents:
+        if self.version == 1:
+            return Contents()
+        contents = msgspec.json.decode(self._row("SELECT * FROM contents", 0)[0], type=Contents)
+        ids = [entry.id for entry in contents.passes]
+        if ids[:1] != [0] or not contents.passes[0].is_taught or ids != sorted(set(ids)):
+            raise ValueError("its passes are out of order")
+        return contents
+
+    def _read_pass(self, entry: Pass) -> PassRecord:
+        columns = "id, info, x'', x'', crc" if self.version == 1 else "*"
+        encoded, links, placements = self._row(f"SELECT {columns} FROM passes", entry.id)
+        info = msgspec.json.decode(encoded, type=MapInfo)
+        offsets = msgspec.structs.astuple(info.mount) if info.mount else ()
+        if not info.lens.is_plausible or any(abs(number) > 100 for each in offsets for number in each):
+            raise ValueError("its camera or its mount is impossible")
+        return PassRecord(entry, info, np.frombuffer(links, tables.LINK), placements)
+
+    def _read_place(self, identity: int) -> tuple[Place, bytes]:
+        encoded, image = self._row("SELECT * FROM places", identity)
+        return msgspec.json.decode(encoded, type=Place), image
+
+    def _check_header(self) -> int:
+        """Gives the format version."""
         application, version, pages, page_size = (
             self._database.execute(f"PRAGMA {name}").fetchone()[0]
             for name in ("application_id", "user_version", "page_count", "page_size")
         )
-        if application != _APPLICATION_ID or version < 1:
+        if application != tables.APPLICATION_ID or version < 1:
             raise ValueError("it is not a Gazeway map")
         if version > FORMAT_VERSION:
             raise MapError(f"map {self._path} has format version {version}, newer than this Gazeway reads; upgrade it")
         (journal_mode,) = self._database.execute("PRAGMA journal_mode").fetchone()
         if journal_mode != "wal" and self._path.stat().st_size < pages * page_size:  # a log may hold the last pages
             raise ValueError("its end is missing")
+        return int(version)
 
 
-def _check_length(path: Path, info: MapInfo) -> None:
+def totals_of(graph: MapGraph) -> dict[str, Any]:
+    """For the info of the pass that it is."""
+    return {
+        "keyframes": len(graph.keyframes),
+        "landmarks": int(graph.landmarks.alive.sum()),
+        "submaps": sum(keyframe.starts_submap for keyframe in graph.keyframes),
+    }
+
+
+def check_length(path: Path, info: MapInfo) -> None:
     if info.keyframes > MAX_KEYFRAMES or info.length_m > MAX_LENGTH_M:
         raise MapError(f"map {path} is beyond the limit of {MAX_KEYFRAMES} keyframes and {MAX_LENGTH_M // 1000} km")
 
 
-def _checksum(identity: int, blobs: Iterable[bytes]) -> int:
-    return zlib.crc32(b"".join(blobs), identity)
-
-
-def _verified(identity: int, *columns: Any) -> list[bytes]:
-    *blobs, crc = columns
-    if not all(isinstance(blob, bytes) for blob in blobs) or _checksum(identity, blobs) != crc:
-        raise ValueError("a checksum does not match")
-    return blobs
-
-
 @contextmanager
-def _explained(path: Path, problem: str) -> Iterator[None]:
+def explained(path: Path, problem: str) -> Iterator[None]:
     try:
         yield
     except (sqlite3.Error, ValueError, OSError) as error:

@@ -1,15 +1,17 @@
 """Keyframes, and the immutable excerpt of a map that the rest of the robot works from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
+from maps.trajectory import TaughtTrajectory
 from vision.arrays import FloatMatrices, FloatMatrix, Floats, FrozenStruct, Ints, Table, Transform
 from vision.features import Features
 from vision.landmarks import Landmarks, blank_landmarks
-from vision.mount import Angles
+from vision.mount import Angles, Mount
 
 NO_LANDMARK = -1
 
@@ -31,6 +33,14 @@ class TrajectorySamples(Table, frozen=True):
     angles: FloatMatrix
     inliers: Ints
     keyframes: Ints
+
+    def in_map(self, keyframes: Sequence["Viewpoint"], mount: Mount | None) -> TaughtTrajectory:
+        samples = self.take(np.argsort(self.stamps, kind="stable"))
+        anchors = np.reshape([keyframe.map_from_camera for keyframe in keyframes], (-1, 4, 4))
+        poses = anchors[samples.keyframes] @ samples.keyframe_from_cameras
+        if mount:
+            poses = poses @ np.linalg.inv(mount.base_from_cameras(samples.angles))
+        return TaughtTrajectory(samples.stamps, poses, samples.keyframes, samples.inliers)
 
 
 @dataclass

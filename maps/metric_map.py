@@ -24,7 +24,7 @@ class MetricMap(ABC):
     """Keyframes and the landmarks that they see, in metres."""
 
     keyframes: Sequence[Viewpoint]
-    is_ring = False  # the route is closed, so its first keyframe follows its last
+    is_ring = False  # the first route is closed, so its first keyframe follows its last
 
     @abstractmethod
     def observed(self, keyframe: int) -> Ints:
@@ -63,13 +63,7 @@ class MetricMap(ABC):
 
     def trajectory(self, mount: Mount | None) -> TaughtTrajectory:
         """With no mount, the camera is its own base."""
-        samples = self.trajectory_samples()
-        samples = samples.take(np.argsort(samples.stamps, kind="stable"))
-        anchors = np.reshape([keyframe.map_from_camera for keyframe in self.keyframes], (-1, 4, 4))
-        poses = anchors[samples.keyframes] @ samples.keyframe_from_cameras
-        if mount:
-            poses = poses @ np.linalg.inv(mount.base_from_cameras(samples.angles))
-        return TaughtTrajectory(samples.stamps, poses, samples.keyframes, samples.inliers)
+        return self.trajectory_samples().in_map(self.keyframes, mount)
 
     def scale_to_length(self, mount: Mount | None, length_m: float) -> None:
         """Resize a monocular map so that its route has this length."""
@@ -94,23 +88,35 @@ class MetricMap(ABC):
         Mere nearness in the map does not count: after a long way round it is only as good as the drift.
         Landmarks `in_view` bring their best observers along, so that moving on to a new anchor never takes them away.
         """
+        return self._excerpt(self._neighbourhood(anchor, in_view))
+
+    def _neighbourhood(self, anchor: int, in_view: Ints | None) -> set[int]:
         witnesses = [] if in_view is None else self.observers(in_view)[:_BEST_OBSERVERS]
-        ids = sorted(
-            {anchor, *witnesses, *self.covisible(anchor)[:_COVISIBLE_IN_LOCAL_MAP], *self._along_route(anchor)}
-        )
+        return {anchor, *witnesses, *self.covisible(anchor)[:_COVISIBLE_IN_LOCAL_MAP], *self.along_route(anchor)}
+
+    def _excerpt(self, keyframes: Iterable[int], more_observers: Iterable[int] = ()) -> LocalMap:
+        ids = sorted(keyframes)
         chosen = [self.keyframes[keyframe] for keyframe in ids]
         poses = np.array([each.map_from_camera for each in chosen])
         angles = np.array([each.angles for each in chosen])
-        seen, sightings = np.unique(np.concatenate([self.observed(keyframe) for keyframe in ids]), return_counts=True)
+        observed = [self.observed(keyframe) for keyframe in (*ids, *more_observers)]
+        seen, sightings = np.unique(np.concatenate(observed), return_counts=True)
         return LocalMap(np.array(ids), poses, self.copy_out(seen), len(self.keyframes), angles, sightings)
 
-    def _along_route(self, anchor: int) -> Iterable[int]:
+    def along_route(self, anchor: int) -> Iterable[int]:
+        """The keyframes that were taught just before and just after one."""
+        chain = self._chain_of(anchor)
+        wraps = self.is_ring and chain.start == 0
         for direction in -1, 1:
             here = anchor
             travelled = 0.0
             for _ in range(_ROUTE_REACH_KEYFRAMES):
-                there = (here + direction) % len(self.keyframes) if self.is_ring else here + direction
-                if not 0 <= there < len(self.keyframes) or travelled >= _ROUTE_REACH_M:
+                there = (here + direction) % len(chain) if wraps else here + direction
+                if there not in chain or travelled >= _ROUTE_REACH_M:
                     break
                 travelled += math.dist(*(self.keyframes[end].map_from_camera[:3, 3] for end in (here, there)))
                 yield (here := there)
+
+    def _chain_of(self, keyframe: int) -> range:
+        """The keyframes of its own teach."""
+        return range(len(self.keyframes))

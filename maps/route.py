@@ -1,9 +1,12 @@
 """The taught path of the base, evenly resampled for following."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from maps.trajectory import TaughtTrajectory
 from vision.arrays import FloatMatrix, Floats, FrozenStruct, Ints
@@ -21,6 +24,16 @@ _MIN_LEG_M = 0.08  # going back by less is the jitter of the pose
 _CUSP_COSINE = -0.5
 
 
+class Leg(NamedTuple):
+    """Evenly spaced poses, along which the base does not double back."""
+
+    poses: FloatMatrix
+    keyframes: Ints
+
+    def part(self, rows: slice) -> "Leg":
+        return Leg(self.poses[rows], self.keyframes[rows])
+
+
 class Route(FrozenStruct, frozen=True):
     """Poses `SPACING_M` of progress apart."""
 
@@ -29,7 +42,16 @@ class Route(FrozenStruct, frozen=True):
     turns: Floats  # radians for each metre of progress
     distances: Floats  # metres driven since the start
     keyframes: Ints  # the keyframe that each pose was taught against
-    legs: Ints  # the row at which each leg begins, and then the number of rows; between legs the base doubles back
+    legs: Ints  # the row at which each leg begins, and then the number of rows; between legs the base stops
+
+    @classmethod
+    def of(cls, legs: Sequence[Leg]) -> "Route":
+        """Each has two poses or more."""
+        poses, keyframes = map(np.concatenate, zip(*legs, strict=True))
+        dx, dy, turns = np.concatenate([np.gradient(leg.poses, SPACING_M, axis=0) for leg in legs]).T
+        advances = dx * np.cos(poses[:, 2]) + dy * np.sin(poses[:, 2])
+        starts = np.cumsum([0, *(len(leg.poses) for leg in legs)])
+        return cls(poses, advances, turns, distances_along(poses[:, :2]), keyframes, starts)
 
     @property
     def length_m(self) -> float:
@@ -38,6 +60,13 @@ class Route(FrozenStruct, frozen=True):
     def leg_at(self, row: int) -> range:
         after = np.searchsorted(self.legs, row, "right")
         return range(self.legs[after - 1], self.legs[after])
+
+    def legs_between(self, first: int, last: int) -> list[Leg]:
+        """From one row to another, which may be an earlier one."""
+        low, high = sorted((first, last))
+        cuts = [low, *self.legs[(self.legs > low) & (self.legs <= high)].tolist(), high + 1]
+        legs = [Leg(self.poses[start:stop], self.keyframes[start:stop]) for start, stop in pairwise(cuts)]
+        return legs if first <= last else [leg.part(slice(None, None, -1)) for leg in reversed(legs)]
 
     def backward(self) -> "Route":
         """The same poses, from the last to the first."""
@@ -63,6 +92,12 @@ class Route(FrozenStruct, frozen=True):
         return resample(self.poses[rows], self.keyframes[rows])
 
 
+def gaps_between(poses: FloatMatrix, others: ArrayLike) -> Floats:
+    """In metres of progress. The arrays end in x, y and heading, and broadcast against each other."""
+    dx, dy, turn = np.moveaxis(poses - np.asarray(others), -1, 0)
+    return np.asarray(np.sqrt(dx**2 + dy**2 + (2 * TURN_LEVER_M * np.sin(turn / 2)) ** 2))
+
+
 def route_of(trajectory: TaughtTrajectory) -> Route | None:
     """None if the base was not seen to move."""
     headings = np.arctan2(trajectory.poses[:, 1, 0], trajectory.poses[:, 0, 0])
@@ -71,20 +106,18 @@ def route_of(trajectory: TaughtTrajectory) -> Route | None:
 
 def resample(poses: FloatMatrix, keyframes: Ints) -> Route | None:
     """A route through noisy x, y and heading samples."""
+    legs = even_legs(poses, keyframes)
+    return Route.of(legs) if legs else None
+
+
+def even_legs(poses: FloatMatrix, keyframes: Ints) -> list[Leg]:
     if len(poses) < 2:
-        return None
+        return []
     points = np.column_stack([poses[:, :2], np.unwrap(poses[:, 2])]) * _LEVER
     pieces = (
         _evened(points[start : stop + 1], keyframes[start : stop + 1]) for start, stop in pairwise(_cusps(points))
     )
-    if not (legs := [piece for piece in pieces if piece]):
-        return None
-    poses = np.concatenate([points for points, _ in legs]) / _LEVER
-    dx, dy, turns = np.concatenate([np.gradient(points / _LEVER, SPACING_M, axis=0) for points, _ in legs]).T
-    advances = dx * np.cos(poses[:, 2]) + dy * np.sin(poses[:, 2])
-    keyframes = np.concatenate([each for _, each in legs])
-    starts = np.cumsum([0, *(len(each) for each, _ in legs)])
-    return Route(poses, advances, turns, distances_along(poses[:, :2]), keyframes, starts)
+    return [Leg(piece[0] / _LEVER, piece[1]) for piece in pieces if piece]
 
 
 def _cusps(points: FloatMatrix) -> list[int]:

@@ -33,6 +33,7 @@ class StoredKeyframe(NamedTuple):
     descriptors: Records  # of the landmarks that it made
     landmarks: Records
     trajectory: Records
+    starts_submap: bool
 
 
 def pack(graph: MapGraph, index: int) -> list[bytes]:
@@ -79,7 +80,8 @@ def unpack(blobs: list[bytes]) -> StoredKeyframe:
     viewpoint = Viewpoint(
         float(view["stamp"]), from_vector(view["pose"].astype(float)), Angles(*view["angles"].tolist())
     )
-    return StoredKeyframe(viewpoint, np.cumsum(steps, dtype=np.int64), descriptors, landmarks, trajectory)
+    observed = np.cumsum(steps, dtype=np.int64)
+    return StoredKeyframe(viewpoint, observed, descriptors, landmarks, trajectory, bool(view["starts_submap"]))
 
 
 def landmarks_of(descriptors: Records, records: Records, scale: float) -> Landmarks:

@@ -3,22 +3,29 @@
 import fcntl
 import filecmp
 import itertools
+import os
 import re
+import shutil
 import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 from maps import durable
+from maps.amending import Amendment, amending, originals_of
 from maps.errors import MapError
-from maps.file import MapInfo, MapWriter
+from maps.file import MapInfo, MapWriter, explained
 from maps.sealing import remove_side_files, seal, side_files
 from maps.stored import read_map
 
 _SUFFIX = ".gazeway"
 _NAME = re.compile(r"\w[\w .+-]*(?<![ .])")
 _MAX_NAME_BYTES = 150
+_PATIENCE_S = 3.0  # with another run's amendment, which is soon over
+_RETRY_S = 0.05
+_SPARE_BYTES = 20_000_000  # for what is to be added, which is some 300 m of route
 
 
 def name_from(text: str) -> str:
@@ -61,7 +68,7 @@ class MapStore:
     def tidy(self, name: str) -> None:
         """Finish what a crash has left half done, unless the map is in use or cannot be written."""
         path = self.path(name)
-        if path.is_file() and (side_files(path) or _outgoing_of(path).exists()):
+        if path.is_file() and (side_files(path) or _outgoing_of(path).exists() or durable.scratch_of(path).exists()):
             with suppress(MapError, OSError), self.holding(name):
                 _recover(path)
 
@@ -70,8 +77,8 @@ class MapStore:
         self.check_idle(name)
         path = self.find(name)
         with self.holding(name):
-            _outgoing_of(path).unlink(missing_ok=True)
-            _previous_of(path).unlink(missing_ok=True)
+            for version in _outgoing_of(path), _previous_of(path), *originals_of(path):
+                version.unlink(missing_ok=True)
             _delete(path)
 
     def restore(self, name: str) -> None:
@@ -91,33 +98,57 @@ class MapStore:
             raise MapError(f"map {name!r} already exists; pass --overwrite to replace it, or another name with --map")
 
     def check_idle(self, name: str) -> None:
-        if _lock_of(self.path(name)).exists():
-            self.lock(name, fcntl.LOCK_SH).close()
+        with suppress(FileNotFoundError, NotADirectoryError):
+            if (lock := self._try_lock(name, fcntl.LOCK_SH)) is None:
+                raise _busy(name)
+            lock.close()
+
+    def check_room(self, name: str) -> None:
+        """Before a drive whose result could not be stored."""
+        path = self.find(name).resolve()
+        if not (os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)):
+            raise MapError(f"map {path} cannot be written, as it or its folder is read-only")
+        needed = path.stat().st_size + _SPARE_BYTES
+        if shutil.disk_usage(path.parent).free < needed:
+            raise MapError(f"adding to map {name!r} needs {needed / 1e6:.0f} MB free in {path.parent}")
 
     @contextmanager
-    def holding(self, name: str) -> Iterator[None]:
+    def amending(self, name: str) -> Iterator[Amendment]:
+        path = self.find(name)
+        with explained(path, "cannot be written"), self.holding(name, _PATIENCE_S):
+            _recover(path)
+            with amending(path) as amendment:
+                yield amendment
+
+    @contextmanager
+    def holding(self, name: str, patience_s: float = 0.0) -> Iterator[None]:
         """Be the only one to change this map."""
-        with self.lock(name):
+        deadline = time.monotonic() + patience_s
+        while (lock := self._try_lock(name, fcntl.LOCK_EX)) is None:
+            if time.monotonic() >= deadline:
+                raise _busy(name)
+            time.sleep(_RETRY_S)
+        with lock:
             try:
                 yield
             finally:
                 _lock_of(self.path(name)).unlink(missing_ok=True)
 
-    def lock(self, name: str, kind: int = fcntl.LOCK_EX) -> IO[bytes]:
+    def _try_lock(self, name: str, kind: int) -> IO[bytes] | None:
         """Held until it is closed, or the process dies."""
         lock = _lock_of(self.path(name)).open("ab" if kind == fcntl.LOCK_EX else "rb")
-        try:
+        with suppress(BlockingIOError):
             fcntl.flock(lock, kind | fcntl.LOCK_NB)
-        except BlockingIOError:
-            lock.close()
-            raise MapError(f"map {name!r} is being taught by another run; wait for that to end") from None
-        return lock
+            if os.fstat(lock.fileno()).st_nlink:  # or else its last holder has just removed it
+                return lock
+        lock.close()
+        return None
 
 
 class PendingMap:
     """A map being taught. While an older map holds its name, it is called NAME.partial."""
 
-    def __init__(self, store: MapStore, name: str, overwrite: bool, info: MapInfo) -> None:
+    def __init__(self, store: MapStore, name: str, overwrite: bool, info: MapInfo, branch: str = "") -> None:
         store.check_free(name, overwrite)
         store.folder.mkdir(parents=True, exist_ok=True)
         self._store = store
@@ -128,7 +159,7 @@ class PendingMap:
         self.name = next(choice for choice in itertools.chain([name], spares) if _claim(store.path(choice)))
         if self.name != name:
             self._locks.enter_context(store.holding(self.name))
-        self.writer = MapWriter(self.path, info)
+        self.writer = MapWriter(self.path, info, branch)
 
     @property
     def path(self) -> Path:
@@ -175,7 +206,13 @@ def _replace(path: Path, successor: Path) -> None:
     durable.rename(_outgoing_of(path), _previous_of(path))
 
 
+def _busy(name: str) -> MapError:
+    return MapError(f"map {name!r} is being taught by another run; wait for that to end")
+
+
 def _recover(path: Path) -> None:
+    durable.scratch_of(path).unlink(missing_ok=True)
+    remove_side_files(durable.scratch_of(path))
     outgoing = _outgoing_of(path)
     if outgoing.exists():
         if filecmp.cmp(outgoing, path, shallow=False):  # its successor never came

@@ -18,6 +18,7 @@ from actors.flow_tracker.settings import FeatureSettings, FlowSettings
 from actors.mission.settings import MissionSettings
 from actors.motion_planner.field import FieldSettings
 from actors.motion_planner.settings import DriveSettings
+from actors.navigator.settings import SiteSettings
 from actors.safety_gate.settings import SafetySettings
 from actors.tracker_settings import TrackerSettings
 from actors.view_planner.interface import PlannerSettings
@@ -53,6 +54,7 @@ class Config(Section, frozen=True):
     field: FieldSettings = FieldSettings()
     safety: SafetySettings = SafetySettings()
     mission: MissionSettings = MissionSettings()
+    site: SiteSettings = SiteSettings()
     console: ConsoleSettings = ConsoleSettings()
     remote: RemoteSettings = RemoteSettings()
     recording: RecordingSettings = RecordingSettings()
@@ -72,6 +74,15 @@ class Config(Section, frozen=True):
         if self.console.enabled:
             return "console"
         return "script" if self.rig.is_simulated else "keyboard"
+
+    @property
+    def may_back(self) -> bool:
+        return self.lidar.covers_behind or self.safety.reverse_blind
+
+    @property
+    def join_m(self) -> float:
+        """Ways this close together were both under the robot's body, so that no wall can stand between them."""
+        return 2 * self.safety.radius_m
 
     def learnt_model(self) -> XFeatModel | None:
         """Loads it, if the run's features need one."""

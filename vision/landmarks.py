@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from msgspec.structs import replace
 
 from vision.arrays import Descriptors, FloatMatrices, FloatMatrix, Floats, Ints, Table
 from vision.features import LEVEL_RATIO, LEVELS
@@ -31,6 +32,16 @@ class Landmarks(Table, frozen=True):
         or outside its distance band.
         """
         return _seen_from(self.positions, self.view_directions, self.reaches, viewpoint)
+
+    def moved(self, changes: FloatMatrices) -> "Landmarks":
+        """Each by a rigid transform of its own."""
+        turns = changes[:, :3, :3]
+        return replace(
+            self,
+            positions=np.einsum("nij,nj->ni", turns, self.positions) + changes[:, :3, 3],
+            covariances=turns @ self.covariances @ turns.transpose(0, 2, 1),
+            view_directions=np.einsum("nij,nj->ni", turns, self.view_directions),
+        )
 
 
 class DepthSeeds(Table, frozen=True):

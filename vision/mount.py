@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vision.arrays import FloatMatrices, FloatMatrix, FrozenStruct, Transform
+from vision.arrays import FloatMatrices, FloatMatrix, Floats, FrozenStruct, Transform
 from vision.poses import from_vector, from_vectors
 
 
@@ -15,6 +15,12 @@ class Angles(NamedTuple):
 
     pan: float = 0.0
     tilt: float = 0.0
+
+    @classmethod
+    def of(cls, direction: Floats) -> "Angles":
+        """A direction in the base's frame."""
+        forward, left, up = direction.tolist()
+        return cls(math.atan2(left, forward), math.atan2(up, math.hypot(forward, left)))
 
     def toward(self, goal: "Angles", limit: float) -> "Angles":
         """One step to the goal, of at most `limit` on each axis."""
@@ -52,6 +58,12 @@ class Mount(FrozenStruct, frozen=True):
         pose[:3, :3] = tilted @ rotation(self.camera_turn) @ _HEAD_FROM_CAMERA
         pose[:3, 3] = self.pan_axis + panned @ self.tilt_axis + tilted @ self.camera
         return pose
+
+    def aimed_along(self, ray: Floats, angles: Angles) -> Angles:
+        """The angles that put the optical axis where a ray of the camera points at the present ones."""
+        base_from_camera = self.base_from_camera(angles)[:3, :3]
+        wanted, present = Angles.of(base_from_camera @ ray), Angles.of(base_from_camera[:, 2])
+        return Angles(angles.pan + wanted.pan - present.pan, angles.tilt + wanted.tilt - present.tilt)
 
     def base_from_cameras(self, angles: FloatMatrix) -> FloatMatrices:
         """The same for many rows of pan and tilt."""

@@ -11,10 +11,12 @@ def distances_along(points: FloatMatrix) -> Floats:
 
 
 def distances_from(path: FloatMatrix, points: FloatMatrix) -> Floats:
-    """How far each point is from the nearest spot on a path."""
+    """How far each point is from the nearest spot on a path, which a row of NaN breaks."""
     path = path if len(path) > 1 else path.repeat(2, axis=0)
     starts = path[:-1]
     spans = np.diff(path, axis=0)
+    is_whole = np.isfinite(spans).all(axis=1)
+    starts, spans = starts[is_whole], spans[is_whole]
     squared_lengths = np.maximum(np.square(spans).sum(axis=1), 1e-18)
     distances = np.empty(len(points))
     for row, point in enumerate(points):

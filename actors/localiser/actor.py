@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from actors.localiser.branching import BranchLocaliser
 from actors.localiser.localiser import Localiser
 from actors.messages import Correction, LocationHint, MapRequest, OdometryKeyframe, Relocalisation
 from actors.ports import Inbox, Latest, Outbox
@@ -12,7 +13,7 @@ _CONCLUDE_COST_S = 0.003
 
 
 async def localise(
-    localiser: Localiser,
+    localiser: Localiser | BranchLocaliser,
     clock: Clock,
     *,
     keyframes: Inbox[OdometryKeyframe],
@@ -25,13 +26,13 @@ async def localise(
     """Answer each keyframe with a correction. Where the local map cannot say, search the whole map first."""
     async for keyframe in keyframes:
         for hint in hints.drain():
-            localiser.tell(hint.distance_m)
+            localiser.tell(hint)
         query = await clock.compute(partial(localiser.match, keyframe, local_maps.value), localiser.cost_s)
         found = None
         if query:
             requests.publish(query)
             found = await relocalisations.receive()
-        correction, new_keyframes = await clock.compute(partial(localiser.conclude, found), _CONCLUDE_COST_S)
-        for new in new_keyframes:
-            requests.publish(new)
+        correction, asked = await clock.compute(partial(localiser.conclude, found), _CONCLUDE_COST_S)
+        for request in asked:
+            requests.publish(request)
         corrections.publish(correction)

@@ -114,6 +114,12 @@ class Hypothesis:
         self._wins.pop(rival, None)
         self._cubes_beside.pop(rival, None)
 
+    def changed_share(self, features: Features, lens: Lens) -> float:
+        """Of the features, those that lie in its failed cells."""
+        return float(
+            np.isin(_cells_of(features.pixels), self.failed_cells(features, lens)).sum() / max(len(features), 1)
+        )
+
     def failed_cells(self, features: Features, lens: Lens) -> Ints:
         """The squares of the image where several of its landmarks should be, and none is found."""
         landmarks = self.local_map.landmarks

@@ -1,6 +1,7 @@
 """The localiser's step: from a keyframe and a local map to a correction of odometry."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,10 @@ from actors.localiser.relocalisation import Rivals
 from actors.messages import (
     Correction,
     Doubt,
+    Experience,
     Link,
+    LocationHint,
+    MapRequest,
     NewKeyframe,
     OdometryKeyframe,
     Relocalisation,
@@ -28,6 +32,7 @@ from actors.messages import (
 from actors.tracker_settings import TrackerSettings
 from maps.keyframes import LocalMap
 from maps.trajectory import WEAK_INLIERS, TaughtTrajectory
+from vision.arrays import Transform
 from vision.features import Features
 from vision.landmarks import DepthSeeds
 from vision.locating import PoseEstimate
@@ -37,6 +42,7 @@ from vision.poses import apply, invert
 _MIN_UNAIDED_INLIERS = 30  # for a fix that odometry does not vouch for
 _SUDDEN_DROP = 0.6  # of the last keyframe's inliers; below it, the prediction is in doubt
 _BETTER = 1.2
+_VERIFIED_SIGMA_M = 0.03  # of a pose that learning may build on
 _HARMLESS_M = 0.08  # a correction that is taken on one image's word
 _MAX_WHEELED_JUMP_M = 0.4  # further from the prediction than this is a lookalike
 _AMBIGUOUS_SEARCH_S = 1.0  # between searches, while the places that are known already keep the robot standing
@@ -51,7 +57,7 @@ class Conclusion(NamedTuple):
     """What one keyframe leaves to be published."""
 
     correction: Correction
-    new_keyframes: list[NewKeyframe]
+    requests: Sequence[MapRequest]
 
 
 class Localiser:
@@ -70,6 +76,7 @@ class Localiser:
         can_look_around: bool = False,
         may_restart: bool = False,
         mount: Mount | None = None,
+        learning: bool = False,
     ) -> None:
         """A teach has no `taught` route. One that `may_restart` goes on after a loss, with nothing to tie it by."""
         monocular = frontend.sensor == "mono"
@@ -77,6 +84,7 @@ class Localiser:
         self._frontend = frontend
         self._lens = frontend.lens
         self._teaching = taught is None
+        self._learning = learning
         self._max_jump_m = _MAX_WHEELED_JUMP_M if wheeled else math.inf
         self._levelling_mount = mount if monocular else None
         self.cost_s = frontend.cost_s
@@ -96,14 +104,19 @@ class Localiser:
         self._initializer = MapInitializer(frontend.lens, monocular)
         self._keyframer = Keyframer(monocular)
         if settings.start_at_m >= 0:
-            self.tell(settings.start_at_m)
+            self.tell(LocationHint(0.0, settings.start_at_m))
 
-    def tell(self, distance_m: float) -> None:
-        """A person says that the robot is this far along the taught route. It must still see that for itself."""
+    def tell(self, hint: LocationHint) -> None:
+        """A person says where the robot is. It must still see that for itself."""
         if self._hint:
-            self._hint.set(distance_m)
+            self._hint.set(hint)
             self._incumbent = None
             self._rivals.clear()
+
+    def begin_at(self, map_from_camera: Transform, keyframe: OdometryKeyframe) -> None:
+        """Have a teach make its map in another's frame."""
+        self._last_guess = map_from_camera
+        self._odom_from_camera = keyframe.odom_from_camera
 
     def match(self, keyframe: OdometryKeyframe, local_map: LocalMap | None) -> RelocalisationQuery | None:
         """Try the keyframe on each hypothesis. Gives a query if the whole map must be searched."""
@@ -131,7 +144,8 @@ class Localiser:
                 self._hint.clear()
         new_keyframes = self._extend_map() if self._teaching else []
         self._last_stamp = keyframe.stamp
-        return Conclusion(self._correction(), new_keyframes)
+        correction = self._correction()
+        return Conclusion(correction, [self._experience(correction)] if self._learning else new_keyframes)
 
     def _predict(self) -> None:
         keyframe = self._keyframe
@@ -278,6 +292,24 @@ class Localiser:
             inverse_depth_offset=self._lens.inverse_depth_offset,
         )
         return self._with_inliers(correction, shown.fix, shown.local_map) if shown.fix else correction
+
+    def _experience(self, correction: Correction) -> Experience:
+        keyframe = self._keyframe
+        is_sure = correction.tracking is Tracking.TRACKING
+        is_tight = bool(correction.covariance.diagonal()[:3].max() < _VERIFIED_SIGMA_M**2)
+        return Experience(
+            stamp=keyframe.stamp,
+            features=self._features,
+            angles=keyframe.angles,
+            odom_from_camera=keyframe.odom_from_camera,
+            drift=keyframe.drift,
+            follows_on=is_sure and keyframe.link is not Link.NONE,
+            map_from_camera=correction.map_from_camera,
+            anchor=correction.anchor,
+            inliers=len(correction.inlier_ids),
+            changed_share=self._incumbent.changed_share(self._features, self._lens) if self._incumbent else 0.0,
+            is_verified=is_sure and is_tight and len(correction.inlier_ids) >= _MIN_UNAIDED_INLIERS,
+        )
 
     def _with_inliers(self, correction: Correction, fix: PoseEstimate, local_map: LocalMap) -> Correction:
         landmarks = local_map.landmarks

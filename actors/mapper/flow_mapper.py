@@ -1,12 +1,14 @@
 """Stores the keyframes of a flow teach."""
 
 import math
+from typing import Any
 
 from actors.mapper.map_server import MapResponse
 from actors.messages import MapRequest, NewFlowKeyframe
 from maps import flow_map
 from maps.file import MapWriter
 from maps.flow_map import FlowKeyframe, FlowMap
+from maps.places import Spot
 
 _SAVE_EVERY_S = 1.0
 
@@ -21,6 +23,7 @@ class FlowMapper:
         self._saved = 0
         self._saved_at = -math.inf
         self._length_m = 0.0
+        self.warnings: list[str] = []
 
     def step(self, request: MapRequest) -> MapResponse:
         assert isinstance(request, NewFlowKeyframe)
@@ -28,6 +31,10 @@ class FlowMapper:
         if request.is_keyframe:
             self._append(request.link)
         return MapResponse()
+
+    def spots(self) -> list[Spot]:
+        """A chain of images has no positions to name."""
+        return []
 
     @property
     def is_save_due(self) -> bool:
@@ -40,7 +47,11 @@ class FlowMapper:
         assert self._writer is not None
         links = self.graph.links[self._saved :] + ([self._tip] if self._tip else [])
         length_m = round(self._length_m + (abs(self._tip.length_m) if self._tip else 0), 2)
-        totals = {"keyframes": self._saved + len(links), "length_m": length_m, "submaps": 1 + len(self.graph.gaps)}
+        totals: dict[str, Any] = {
+            "keyframes": self._saved + len(links),
+            "length_m": length_m,
+            "submaps": 1 + len(self.graph.gaps),
+        }
         self._writer.store(enumerate(map(flow_map.pack, links), self._saved), complete=complete, **totals)
         self._saved = len(self.graph.links)
         self._saved_at = links[-1].stamp if links else self._saved_at

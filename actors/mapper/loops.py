@@ -8,6 +8,7 @@ import numpy as np
 
 from actors.mapper.editor import MapEditor
 from actors.mapper.growth import fuse_into
+from maps.drift import doubt_of_step, sigmas_of_steps
 from maps.graph import MapGraph
 from maps.keyframes import NO_LANDMARK
 from maps.relocalisation import Candidate, Relocaliser, is_convincing
@@ -25,13 +26,6 @@ _MAX_DRIFT_SIGMAS = 4.0
 _AGREEMENT_M = 0.1
 _AGREEMENT_RAD = 0.03
 _MAX_TIES = 60
-# Over one root metre of good tracking.
-_DRIFT_M = 0.005
-_DRIFT_RAD = 0.001
-_WITHOUT_DEPTH = 4.0  # times that
-_AMPLE_LANDMARKS = 300
-_FEWEST_LANDMARKS = 10
-_BLIND_WEAKNESS = 15.0
 _LOOP_SIGMAS = np.array([0.002] * 3 + [0.0005] * 3 + [0.002])
 
 
@@ -127,12 +121,10 @@ class LoopCloser:
         return _AGREEMENT_M + _MAX_DRIFT_SIGMAS * spread_m, _AGREEMENT_RAD + _MAX_DRIFT_SIGMAS * spread_rad
 
     def _link_sigmas(self) -> FloatMatrix:
-        """How far each keyframe may have drifted from the one before: more over a longer, weaker or blind step."""
         for before, after in pairwise(self._editor.graph.keyframes[len(self._doubts) :]):
-            weakness = _BLIND_WEAKNESS if after.starts_submap else _weakness(len(after.observed))
-            self._doubts.append(weakness * math.sqrt(sum(separation(before.map_from_camera, after.map_from_camera))))
-        rates = np.repeat([_DRIFT_M, _DRIFT_RAD], 3) * (_WITHOUT_DEPTH if self._scale_drift else 1)
-        return np.outer(self._doubts, [*rates, self._scale_drift]) + 1e-7
+            ends = before.map_from_camera, after.map_from_camera
+            self._doubts.append(doubt_of_step(*ends, len(after.observed), after.starts_submap))
+        return sigmas_of_steps(self._doubts, not self._scale_drift, self._scale_drift)
 
     def _scale_ratio(self, index: int, place: Candidate) -> float:
         """How much further away the old map has the things that both know."""
@@ -145,10 +137,6 @@ class LoopCloser:
         old = place.local_map.landmarks.positions[inliers.landmarks[both]] - place.fix.estimate.map_from_camera[:3, 3]
         new = self._editor.graph.landmarks.positions[ids[both]] - keyframe.map_from_camera[:3, 3]
         return float(np.median(np.linalg.norm(old, axis=1) / np.linalg.norm(new, axis=1)))
-
-
-def _weakness(landmarks: int) -> float:
-    return max(1.0, math.sqrt(_AMPLE_LANDMARKS / (landmarks + _FEWEST_LANDMARKS)))
 
 
 def _agree(expected: Similarity, found: Transform, drift: float) -> bool:

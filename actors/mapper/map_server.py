@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from actors.messages import MapRequest, Relocalisation, RelocalisationQuery, Visit
-from maps.file import MapInfo
+from actors.messages import MapRequest, PlaceList, Relocalisation, RelocalisationQuery, Visit
 from maps.keyframes import LocalMap
 from maps.metric_map import MetricMap
+from maps.places import Spot
 from maps.relocalisation import Relocaliser
 from vision.arrays import Ints
 from vision.lens import Lens
@@ -19,6 +19,7 @@ class MapResponse(NamedTuple):
     local_map: LocalMap | None = None
     place: Relocalisation | None = None
     news: str = ""  # for the operator
+    place_list: PlaceList | None = None
 
 
 class MapServer:
@@ -29,12 +30,6 @@ class MapServer:
         self._lens = lens
         self._relocaliser = Relocaliser(graph)
         self._anchor: int | None = None
-
-    @classmethod
-    def for_camera(cls, graph: MetricMap, info: MapInfo, lens: Lens) -> "MapServer":
-        """The depth offset that the teach has learnt holds only for the camera that it was learnt on."""
-        is_same_camera = replace(info.lens, inverse_depth_offset=0.0) == lens
-        return cls(graph, info.lens if is_same_camera else lens)
 
     def step(self, request: MapRequest) -> MapResponse:
         if isinstance(request, RelocalisationQuery):
@@ -48,12 +43,15 @@ class MapServer:
             return self._serve(request.anchor, request.inlier_ids)
         return MapResponse()
 
+    def spots(self) -> list[Spot]:
+        return []
+
     @property
     def is_save_due(self) -> bool:
         return False
 
-    def save(self) -> None:
-        """There is nothing to save."""
+    def save(self) -> str | None:
+        return None
 
     def _serve(self, anchor: int, in_view: Ints | None = None) -> MapResponse:
         self._anchor = anchor

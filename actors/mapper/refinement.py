@@ -31,7 +31,7 @@ class Sightings(NamedTuple):
     features: Features
 
 
-def adjust_around(editor: MapEditor, index: int, lens: Lens) -> Lens:
+def adjust_around(editor: MapEditor, index: int, lens: Lens, holds_poses: bool = False) -> Lens:
     """Refine a keyframe, its closest neighbours and their landmarks; other observers hold them in place.
 
     Gives the lens with its depth offset refined, which motion reveals: parallax and disparity must agree.
@@ -44,7 +44,7 @@ def adjust_around(editor: MapEditor, index: int, lens: Lens) -> Lens:
         return lens
     others = [keyframe for keyframe in graph.observers(ids) if keyframe not in window][:_FIXED_KEYFRAMES]
     # Something must stay put: the first keyframe, or failing all else the oldest.
-    free = [k for k in window if k and (others or k != min(window))]
+    free = [k for k in window if k and (others or k != min(window)) and not holds_poses]
     linked = {k: motion for k in free if (motion := graph.keyframes[k].previous_from_camera) is not None}
     keyframes = list(dict.fromkeys([*free, *window, *others, *(k - 1 for k in linked)]))
     links = [

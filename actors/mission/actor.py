@@ -1,5 +1,6 @@
 """The mission's loop."""
 
+from actors.errands import Look, Setback, Way
 from actors.messages import Command, Event, Fault, GatedCommand, Pose, Request, RunResult, Status
 from actors.mission.mission import Mission, describe
 from actors.ports import Inbox, Latest, Outbox
@@ -17,7 +18,10 @@ async def run_mission(
     poses: Latest[Pose],
     commands: Latest[Command],
     gated_commands: Latest[GatedCommand],
+    ways: Latest[Way],
     statuses: Outbox[Status],
+    setbacks: Outbox[Setback],
+    looks: Outbox[Look],
     events: Outbox[Event],
 ) -> RunResult:
     """Publish the status at a steady rate, until the run ends."""
@@ -33,7 +37,14 @@ async def run_mission(
         if warning := mission.warning(now, gated_commands.value):
             events.publish(Event(now, warning))
         orders = [request.order for request in requests.drain()]
+        if way := ways.value:
+            mission.follow(way)
         result = mission.step(now, orders, poses.value, commands.value, gated_commands.value)
-        if isinstance(result, RunResult):
+        if mission.look:
+            looks.publish(Look(now, mission.look))
+        if not isinstance(result, RunResult):
+            statuses.publish(result)
+        elif mission.is_setback(result):
+            setbacks.publish(Setback(now, mission.way.number, result))
+        else:
             return result
-        statuses.publish(result)

@@ -9,9 +9,14 @@ class Driver(enum.Enum):
     """Who commands the base."""
 
     ROUTE = enum.auto()  # the motion planner, on a repeat
+    GOALS = enum.auto()  # the motion planner, along the navigator's ways
     WAYPOINTS = enum.auto()  # the motion planner, in a teach
     OPERATOR = enum.auto()  # a person or a script, through the gate
     REMOTE = enum.auto()  # a person, with the robot's own remote control
+
+    @property
+    def is_teaching(self) -> bool:
+        return self not in (Driver.ROUTE, Driver.GOALS)
 
 
 class Activity(enum.Enum):
@@ -23,6 +28,7 @@ class Activity(enum.Enum):
     DRIVING_WITHOUT_RETURNS = "driving slowly, as the lidar gets no returns from the way ahead"
     PASSING = "passing an obstacle"
     WATCHING = "watching"
+    STANDING_BY = "standing by"  # the navigator says what for
     AWAITING_OPERATOR = "waiting for the operator"
     AWAITING_FIRST_MOTION = "waiting to be driven, to start the map"
     INITIALISING_MAP = "moving to start the map"
@@ -47,6 +53,7 @@ class Activity(enum.Enum):
 
 
 _BY_PHASE = {
+    Phase.IDLE: Activity.STANDING_BY,
     Phase.OFF_ROUTE: Activity.OFF_ROUTE,
     Phase.OFF_GOAL: Activity.OFF_GOAL,
     Phase.OBSTRUCTED: Activity.OBSTRUCTED,
@@ -67,9 +74,15 @@ _BY_HOLD = {
 }
 
 
-def diagnose(pose: Pose | None, command: Command | None, gated: GatedCommand | None, driver: Driver) -> Activity:
+def diagnose(
+    pose: Pose | None,
+    command: Command | None,
+    gated: GatedCommand | None,
+    driver: Driver,
+    seeks_branch_point: bool = False,
+) -> Activity:
     """The first cause wins."""
-    if pose and (activity := _finding_its_place(pose, gated, driver)):
+    if pose and (activity := _finding_its_place(pose, gated, seeks_branch_point or not driver.is_teaching)):
         return activity
     if pose and driver is Driver.REMOTE:
         return Activity.WATCHING
@@ -83,7 +96,7 @@ def diagnose(pose: Pose | None, command: Command | None, gated: GatedCommand | N
         return Activity.NO_GRID
     if gated.limit is SpeedLimit.NO_RETURNS:
         return Activity.DRIVING_WITHOUT_RETURNS
-    if command and len(command.trajectory) and driver is Driver.ROUTE:
+    if command and len(command.trajectory) and not driver.is_teaching:
         return Activity.PASSING
     if driver is Driver.OPERATOR and not any(gated.velocity):
         return Activity.AWAITING_OPERATOR
@@ -92,10 +105,10 @@ def diagnose(pose: Pose | None, command: Command | None, gated: GatedCommand | N
     return Activity.DRIVING_BLIND if pose and pose.tracking is Tracking.BRIDGING else Activity.DRIVING
 
 
-def _finding_its_place(pose: Pose, gated: GatedCommand | None, driver: Driver) -> Activity | None:
+def _finding_its_place(pose: Pose, gated: GatedCommand | None, can_be_told: bool) -> Activity | None:
+    """It `can_be_told` its place only in a stored map."""
     if gated and gated.limit is SpeedLimit.CREEPING:
         return Activity.CREEPING
-    can_be_told = driver is Driver.ROUTE  # a teach has no route yet to name a place on
     if pose.tracking is Tracking.SEARCHING and pose.doubt is Doubt.AMBIGUOUS and can_be_told:
         return Activity.AMBIGUOUS
     if pose.tracking is Tracking.SEARCHING:

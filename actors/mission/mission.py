@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from actors.errands import Way
 from actors.messages import (
     Command,
     Fault,
@@ -18,9 +19,11 @@ from actors.messages import (
     Tracking,
 )
 from actors.mission.diagnosis import Activity, Driver, diagnose
+from actors.mission.glances import Glances
 from actors.mission.odometer import Odometer
 from actors.mission.settings import MissionSettings
 from actors.mission.timeouts import Timeouts, Trouble, trouble_in
+from vision.mount import Angles
 
 _REPEAT_WARNING_S = 30.0
 _NO_RETURNS = (
@@ -32,17 +35,39 @@ _NO_RETURNS = (
 class Mission:
     """Decides whether the robot may drive, says what it is doing, and ends the run."""
 
-    def __init__(self, settings: MissionSettings, driver: Driver = Driver.ROUTE) -> None:
+    def __init__(
+        self, settings: MissionSettings, driver: Driver = Driver.ROUTE, glances: Glances | None = None
+    ) -> None:
+        """Only a teach that extends a map has `glances`."""
         self._settings = settings
         self._driver = driver
         self._odometer = Odometer(driver)
-        self._timeouts = Timeouts(settings, expects_progress=driver in (Driver.ROUTE, Driver.WAYPOINTS))
+        self._timeouts = Timeouts(settings, expects_progress=driver not in (Driver.OPERATOR, Driver.REMOTE))
         self.state = MissionState.RUNNING
         self._lasting_faults: dict[tuple[str, str], Fault] = {}  # by device and reporter
         self._unacknowledged: list[Fault] = []  # since the last resume
         self._has_localised = False
         self._stepped_at: float | None = None
         self._warned_at = -math.inf
+        self._glances = glances
+        self._is_finishing = False
+        self.look: Angles | None = None  # where it wants the head
+        self.way = Way(0.0, 0)
+
+    def follow(self, way: Way) -> None:
+        """Each way gets all of the mission's patience."""
+        if way.number != self.way.number:
+            self.way = way
+            self._timeouts.restart()
+            if way.route:
+                self._odometer.begin_way()
+
+    def is_setback(self, result: RunResult) -> bool:
+        """Whether it ends only the goal. Then the run goes on, and its timeouts begin again."""
+        if self._driver is not Driver.GOALS or result.outcome not in (Outcome.LOST, Outcome.BLOCKED):
+            return False
+        self._timeouts.restart()
+        return True
 
     def is_news(self, fault: Fault) -> bool:
         """A base that goes on rolling, for one, is reported over and over."""
@@ -75,7 +100,7 @@ class Mission:
     ) -> Status | RunResult:
         elapsed_s = 0.0 if self._stepped_at is None else now - self._stepped_at
         self._stepped_at = now
-        self._odometer.step(elapsed_s, pose, command, gated)
+        self._odometer.step(elapsed_s, pose, command if command and command.way == self.way.number else None, gated)
         if pose and pose.tracking is Tracking.TRACKING:
             self._has_localised = True
 
@@ -85,11 +110,13 @@ class Mission:
             return result
         if self.state is not MissionState.RUNNING:
             return self._status(now, self._why_held())
+        if self.look:
+            return self._status(now, "looking for the known way here, to join it")
 
-        activity = diagnose(pose, command, gated, self._driver)
+        activity = diagnose(pose, command, gated, self._driver, self._seeks_branch_point)
         if cause := self._timeouts.step(activity, elapsed_s, self._odometer.progress_m):
             return self._timed_out(cause, command, gated)
-        return self._status(now, activity.value)
+        return self._status(now, (activity is Activity.STANDING_BY and self.way.errand) or activity.value)
 
     def warning(self, now: float, gated: GatedCommand | None) -> str:
         """What the operator should hear about, if it has not been said lately."""
@@ -117,13 +144,19 @@ class Mission:
             after = f", after {describe(self._unacknowledged[0])}" if self._unacknowledged else ""
             return RunResult(Outcome.STOPPED, f"stopped on request{after}")
         phase = command.phase if command else None
-        if self._driver is not Driver.ROUTE:
-            return self._finish_teach(pose) if phase is Phase.FINISHED or OperatorCommand.FINISH in orders else None
-        if pose is None or not pose.tracking.is_trusted:
+        if self._driver.is_teaching:
+            self._is_finishing |= phase is Phase.FINISHED or OperatorCommand.FINISH in orders
+            self.look = self._glance(pose)
+            return self._finish_teach(pose) if self._is_finishing and not self.look else None
+        if pose is None or not pose.tracking.is_trusted or self._driver is Driver.GOALS:
             return None
         if phase is Phase.STARTED_AT_THE_END:
             return RunResult(Outcome.ARRIVED, "the robot was already at the end of the route, and drove nothing")
         return RunResult(Outcome.ARRIVED) if phase is Phase.FINISHED else None
+
+    def _glance(self, pose: Pose | None) -> Angles | None:
+        can_look = self._has_localised and self.state in (MissionState.RUNNING, MissionState.PAUSED)
+        return self._glances.step(pose, self._is_finishing) if self._glances and pose and can_look else None
 
     def _finish_teach(self, pose: Pose | None) -> RunResult:
         """Only a route that is known up to where the robot stands counts as saved."""
@@ -151,7 +184,7 @@ class Mission:
                     Outcome.FAULT, f"the view planner held the base still {lasted}, {self._where}; {advice}"
                 )
             case Trouble.LOST if cause is Activity.AMBIGUOUS:
-                advice = "say how far along the route it is, with --start-at METRES"
+                advice = "say how far along the route it is, with --start-at METRES, or where, with --start PLACE"
                 return RunResult(Outcome.LOST, f"several places in the map look alike from here; {advice}")
             case Trouble.LOST if cause is Activity.UNCERTAIN:
                 return RunResult(Outcome.LOST, f"nothing matches the map {self._where}, and {cause.value}")
@@ -178,7 +211,7 @@ class Mission:
     def _why_lost(self) -> str:
         if self._has_localised:
             return f"tracking was lost {self._where} and not regained"
-        if self._driver is Driver.ROUTE:
+        if self._seeks_branch_point or not self._driver.is_teaching:
             return "no place in the map was recognised"
         return "too few features were found to start a map"
 
@@ -198,12 +231,16 @@ class Mission:
 
     @property
     def _where(self) -> str:
-        return f"{self._odometer.distance_m:.1f} m along the route"
+        return f"{self._odometer.distance_m:.1f} m along the {'way' if self._driver is Driver.GOALS else 'route'}"
+
+    @property
+    def _seeks_branch_point(self) -> bool:
+        return self._glances is not None and not self._has_localised
 
     def _status(self, now: float, activity: str) -> Status:
         return Status(
             stamp=now,
-            paused=self.state is not MissionState.RUNNING,
+            paused=self.state is not MissionState.RUNNING or self.look is not None,
             activity=activity,
             distance_m=self._odometer.distance_m,
             fault=self._failures(),

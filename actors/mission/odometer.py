@@ -33,12 +33,16 @@ class Odometer:
         else:
             moved_m = 0.0
 
-        if self._driver is not Driver.ROUTE:
+        if self._driver.is_teaching:
             self.distance_m = self.driven_m
             self.progress_m += moved_m
         elif command and command.distance_m is not None:
             self.distance_m = command.distance_m
             self._follow_route(command.progress)
+
+    def begin_way(self) -> None:
+        self._furthest_m = None
+        self.distance_m = 0.0
 
     def _follow_route(self, progress_m: float) -> None:
         if self._furthest_m is None or progress_m < self._furthest_m - _CARRIED_BACK_M:

@@ -72,8 +72,14 @@ class Timeouts:
     def forget(self, trouble: Trouble) -> None:
         self._spent_s.pop(trouble, None)
 
+    def restart(self) -> None:
+        self._spent_s.clear()
+
     def step(self, activity: Activity, elapsed_s: float, progress_m: float) -> Activity | None:
         """Once a timeout has run out, the activity that took most of it. `progress_m` never falls."""
+        if activity is Activity.STANDING_BY:
+            self.restart()
+            return None
         trouble = trouble_in(activity)
         if trouble is not Trouble.NO_DATA:
             self.forget(Trouble.NO_DATA)

@@ -30,15 +30,16 @@ _ROUTE_TURN_SHARE = 0.95  # of the top turn rate; the rest is for steering
 class Follower:
     """Leads along a route to its end. Paces are in metres of progress a second, which on a straight is the speed."""
 
-    def __init__(self, route: Route, settings: DriveSettings) -> None:
+    def __init__(self, route: Route, settings: DriveSettings, begins_here: bool = False) -> None:
+        """A route that `begins_here` was planned from where the robot stands, so there is no need to search it."""
         self._route = route
         self._settings = settings
         self._paces = _pace_limits(route, settings)
         self._times = np.cumsum(SPACING_M / self._paces)
-        self._is_closed = route.closing_row() is not None
+        self._is_closed = not begins_here and route.closing_row() is not None
         self._row = 0
-        self._is_joined = False
-        self._has_moved = False
+        self._is_joined = begins_here
+        self._has_moved = begins_here
         self._is_squaring_up = False
         self.distance_m: float | None = 0.0
         self.goal_error_m: float | None = None

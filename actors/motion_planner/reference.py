@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from actors.command_odometry import Planar
-from maps.route import CLOSED_M, SPACING_M, TURN_LEVER_M, Route
-from vision.arrays import Floats, Ints
+from maps.route import CLOSED_M, SPACING_M, Route, gaps_between
+from vision.arrays import Ints
 from vision.poses import wrap
 
 _SAME_SPOT_M = 0.3
@@ -27,7 +27,7 @@ def join(route: Route, pose: Planar, nearby_keyframes: Ints, last: int) -> int:
     taught_here = np.flatnonzero(np.isin(route.keyframes, nearby_keyframes))
     rows = np.arange(taught_here[0], taught_here[-1] + 1) if len(taught_here) else np.arange(len(route.poses))
     rows = np.union1d(rows, _around(route, last, _NEAR_LAST_M))  # a closed route's start is at its end, too
-    gaps = _gaps(route, rows, pose)
+    gaps = gaps_between(route.poses[rows], pose)
     padded = np.concatenate([[np.inf], gaps, [np.inf]])
     passes = rows[(gaps <= padded[:-2]) & (gaps <= padded[2:]) & (gaps <= gaps.min() + _SAME_SPOT_M)]
     return int(passes[np.abs(passes - last).argmin()])
@@ -41,14 +41,14 @@ def prefer_next_lap(route: Route, pose: Planar, row: int) -> int:
     closing = route.closing_row()
     overlap = 0 if closing is None or row <= closing else row - closing
     rows = np.arange(min(overlap + math.ceil(_NEAR_LAST_M / SPACING_M), row + 1))
-    gaps = _gaps(route, rows, pose)
+    gaps = gaps_between(route.poses[rows], pose)
     return int(rows[gaps.argmin()]) if gaps.min() <= CLOSED_M + _SAME_SPOT_M and row > 2 * rows[-1] else row
 
 
 def advance(route: Route, pose: Planar, last: int, window_m: float) -> int:
     """Search only near the last reference, and within its leg, so that a route may cross or retrace itself."""
     rows = _around(route, last, window_m)
-    return int(rows[_gaps(route, rows, pose).argmin()])
+    return int(rows[gaps_between(route.poses[rows], pose).argmin()])
 
 
 def offset_from(route: Route, row: int, pose: Planar) -> Offset:
@@ -64,8 +64,3 @@ def _around(route: Route, row: int, window_m: float) -> Ints:
     half = math.ceil(window_m / 2 / SPACING_M)
     leg = route.leg_at(row)
     return np.arange(max(row - half, leg.start), min(row + half + 1, leg.stop))
-
-
-def _gaps(route: Route, rows: Ints, pose: Planar) -> Floats:
-    dx, dy, turn = (route.poses[rows] - pose).T
-    return np.asarray(np.sqrt(dx**2 + dy**2 + (2 * TURN_LEVER_M * np.sin(turn / 2)) ** 2))

@@ -40,11 +40,12 @@ class Header(_Versioned, frozen=True):
     """The first message, with all that a replay needs besides the topics."""
 
     map_name: str
-    map_file: bytes  # of a repeat; empty for a teach
+    map_file: bytes  # empty for a teach, unless it extends that
     config: str
     sensor: Sensor
     calibration: Calibration
     mount: Mount
+    command: str = ""  # teach, repeat or serve; if empty, the map file tells
 
 
 def find_run_file(path: Path) -> Path | None:

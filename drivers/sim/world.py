@@ -37,6 +37,13 @@ class Course(Section, frozen=True):
     points: Polyline
     corner_radius_m: Annotated[float, about("0 turns in place", 0, 100)] = 1.0
     stops: Annotated[tuple[Stop, ...], _FEW] = ()
+    name: Annotated[str, about("of a branch; by default that of its end")] = ""
+    start: Annotated[str, about("what `demo` calls the place")] = ""
+    end: Annotated[str, about("what `demo` calls the place")] = ""
+
+    @property
+    def title(self) -> str:
+        return self.name or self.end
 
     def __post_init__(self) -> None:
         _check_distinct(self.points)
@@ -136,6 +143,12 @@ class World(Section, frozen=True):
     lamp_light: Annotated[float, about("the share of the light that comes from the lamps; the rest is even", 0, 1)] = (
         0.0
     )
+    branches: Annotated[tuple[Course, ...], _FEW] = ()
+
+    def __post_init__(self) -> None:
+        titles = [branch.title for branch in self.branches]
+        if not all(titles) or len(set(titles)) < len(titles) or any(":" in title for title in titles):
+            raise ValueError("each branch needs a name or an end of its own, with no colon in it")
 
 
 Movable = TypeVar("Movable", Poster, Lamp, Box)

@@ -32,19 +32,34 @@ def build_parser() -> ArgumentParser:
         command.add_argument(
             "--overwrite", action="store_true", help="replace a map of that name once the new one can be driven"
         )
-    repeat = _run(commands, "repeat", "follow a taught route")
-    localize = _run(commands, "localize", "place a recording in a map; drives nothing")
-    for command in repeat, localize:
-        command.add_argument("--map", metavar="NAME", required=True, help="the map to use")
-    repeat.add_argument("--reverse", action="store_true", default=None, help="back along the route to its start")
-    repeat.add_argument(
-        "--start-at",
-        type=_metres_along,
-        metavar="M",
-        help="it stands about this far along the taught route; or `start`",
+    teach.add_argument(
+        "--extend", action="store_true", help="find the robot in that map, and teach a branch from there"
     )
+    teach.add_argument("--start", metavar="PLACE", help="name the start; with --extend, it may be a known place")
+    teach.add_argument("--end", metavar="PLACE", help="name the end")
+    teach.add_argument("--branch", metavar="NAME", help="name the route (default: main, or for a branch as its end)")
+    repeat = _run(commands, "repeat", "follow a taught route, or go to places")
+    serve = _run(commands, "serve", "keep the robot localised, and take goals from go and the console")
+    localize = _run(commands, "localize", "place a recording in a map; drives nothing")
+    for command in repeat, serve, localize:
+        command.add_argument("--map", metavar="NAME", required=True, help="the map to use")
     for command in demo, repeat:
-        command.add_argument("--laps", type=int, metavar="N", help="drive a closed route this many times")
+        command.add_argument("--to", action="append", metavar="PLACE", help="go there; several make a tour")
+    repeat.add_argument("--reverse", action="store_true", default=None, help="back along the route to its start")
+    for command in repeat, serve:
+        command.add_argument("--start", metavar="PLACE", help="it stands at this place")
+        command.add_argument(
+            "--learn", action="store_true", default=None, help="add to the map what it sees, where that matches poorly"
+        )
+    for command in repeat, serve, teach:
+        command.add_argument(
+            "--start-at",
+            type=_metres_along,
+            metavar="M",
+            help="it stands about this far along the first route; or `start`",
+        )
+    for command in demo, repeat:
+        command.add_argument("--laps", type=int, metavar="N", help="drive a closed route, or a tour, this many times")
     for command in demo, teach:
         command.add_argument("--waypoints", metavar="FILE", help="let the robot teach itself, through these x, y rows")
     for command in teach, localize:
@@ -58,7 +73,7 @@ def build_parser() -> ArgumentParser:
         )
 
         command.add_argument("--calibration", metavar="FILE", help="the recording's camera, in place of its own")
-    for command in demo, teach, repeat:
+    for command in demo, teach, repeat, serve:
         command.add_argument("--console", action="store_true", default=None, help="watch and steer from a browser")
         command.add_argument("--record", action="store_true", default=None, help="write every topic to recording.mcap")
     replay = _command(commands, "replay", "feed a recorded run's sensor data through the actors again", "replay:replay")
@@ -74,27 +89,53 @@ def build_parser() -> ArgumentParser:
         metavar="FILE",
         help="default: report.html in the run, or comparison.html in the data directory",
     )
-    for command in demo, teach, repeat, localize, replay:
+    for command in demo, teach, repeat, serve, localize, replay:
         command.add_argument(
             "--route-length", type=float, metavar="M", help="the scale of a monocular map without odometry"
         )
 
     _add_set_up(commands)
 
-    swap = _request(commands, "swap", "replace the view planner while the robot drives", "swap")
+    swap = _request(commands, "swap", "replace the view planner while the robot drives", "control:swap")
     swap.add_argument("planner", metavar="PLANNER", help="a built-in name, FILE.py or module:object")
-    locate = _request(commands, "locate", "tell a robot that is unsure of its place where it stands", "locate")
-    locate.add_argument("distance_m", type=_metres_along, metavar="M", help="metres along the taught route, or `start`")
-    _request(commands, "status", "show what the running robot is doing", "status")
-    _request(commands, "pause", "hold the running robot still", "order")
-    _request(commands, "estop", "emergency stop: hold the base and the head until resume", "order")
-    _request(commands, "resume", "go on after a pause, an emergency stop or a fault", "order")
-    _request(commands, "stop", "end the run", "order")
-    _request(commands, "finish", "end a teach here, and save its map", "order")
+    locate = _request(commands, "locate", "tell a robot that is unsure of its place where it stands", "control:locate")
+    locate.add_argument(
+        "where", type=_whereabouts, metavar="M|PLACE", help="metres along the first route, `start` or a place"
+    )
+    _request(commands, "status", "show what the running robot is doing", "control:status")
+    _request(commands, "pause", "hold the running robot still", "control:order")
+    _request(commands, "estop", "emergency stop: hold the base and the head until resume", "control:order")
+    _request(commands, "resume", "go on after a pause, an emergency stop or a fault", "control:order")
+    _request(commands, "stop", "end the run", "control:order")
+    _request(commands, "finish", "end a teach here, and save its map", "control:order")
+    _add_place_requests(commands)
 
     _command(commands, "worker", "run a robot's view planner or mapper on this machine", "worker:worker")
 
-    maps = commands.add_parser("maps", help="list, inspect, export, restore and remove maps").add_subparsers(
+    _add_maps(commands)
+    return parser
+
+
+def _add_place_requests(commands: Any) -> None:
+    go = _request(commands, "go", "send a serving robot to places, after those that it has", "places:go")
+    go.add_argument("places", nargs="+", metavar="PLACE")
+    go.add_argument("--wait", action="store_true", help="until it has been to them; Ctrl-C then cancels them")
+    cancel = _request(commands, "cancel", "give up goals; the robot stops, and stays up", "places:cancel")
+    cancel.add_argument("places", nargs="*", metavar="PLACE", help="default: all")
+    mark = _request(commands, "mark", "name the spot where the running robot is", "places:mark")
+    mark.add_argument("name", metavar="NAME")
+    mark.add_argument(
+        "--photo", action="store_true", help="keep what the head looks at, to photograph it at each visit"
+    )
+    mark.add_argument(
+        "--overwrite", action="store_true", help="move a place of that name here, or replace its photograph"
+    )
+    look = _request(commands, "look", "aim the head of a robot that stands", "places:look")
+    look.add_argument("angles", nargs="*", type=float, metavar="DEG", help="pan and tilt; without them, it is let go")
+
+
+def _add_maps(commands: Any) -> None:
+    maps = commands.add_parser("maps", help="list, inspect, edit, export, restore and remove maps").add_subparsers(
         required=True, metavar="ACTION"
     )
     _command(maps, "list", "list the maps", "maps:list_maps")
@@ -103,12 +144,20 @@ def build_parser() -> ArgumentParser:
     remove.add_argument("name", metavar="NAME")
     restore = _command(maps, "restore", "exchange a map with the one that it replaced", "maps:restore")
     restore.add_argument("name", metavar="NAME")
-    export = _command(maps, "export", "write a map's landmarks as PLY, and its route as TUM and CSV", "maps:export")
+    for kind, fate in ("place", "forget a place"), ("branch", "remove a branch, with its places"):
+        rename = _command(maps, f"rename-{kind}", f"give a {kind} another name", f"maps:rename_{kind}")
+        forget = _command(maps, f"remove-{kind}", fate, f"maps:remove_{kind}")
+        for command in rename, forget:
+            command.add_argument("name", metavar="NAME", help="the map")
+            command.add_argument(kind, metavar=kind.upper())
+        rename.add_argument("new", metavar="NEW")
+    export = _command(
+        maps, "export", "write a map's landmarks, its routes and its graph for other tools", "maps:export"
+    )
     export.add_argument("name", metavar="NAME")
     export.add_argument(
         "--out", type=_path, metavar="DIR", help="the folder (default: exports/NAME in the data directory)"
     )
-    return parser
 
 
 def _add_set_up(commands: Any) -> None:
@@ -171,8 +220,8 @@ def _command(commands: Any, name: str, purpose: str, handler: str) -> ArgumentPa
     return command
 
 
-def _request(commands: Any, name: str, purpose: str, function: str) -> ArgumentParser:
-    command = _command(commands, name, purpose, f"control:{function}")
+def _request(commands: Any, name: str, purpose: str, handler: str) -> ArgumentParser:
+    command = _command(commands, name, purpose, handler)
     command.set_defaults(data_dir=None)
     command.epilog = "Without --data-dir it goes to the robot on ./data, or else to your only running robot."
     return command
@@ -205,6 +254,15 @@ def _metres_along(text: str) -> float:
         if 0 <= metres < math.inf:
             return metres
     raise ArgumentTypeError(f"{text!r} is neither `start` nor a distance in metres")
+
+
+def _whereabouts(text: str) -> float | str:
+    """What reads as a number is one."""
+    try:
+        float("0" if text == "start" else text)
+    except ValueError:
+        return text
+    return _metres_along(text)
 
 
 def _path(text: str) -> Path:

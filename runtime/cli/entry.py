@@ -65,7 +65,7 @@ def _logging_to_stderr() -> Iterator[None]:
 
 def _dispatch(args: Namespace) -> Result:
     module, function = args.handler.split(":")
-    if module in ("maps", "control", "report") and (args.config or args.set):
+    if module in ("maps", "control", "places", "report") and (args.config or args.set):
         # These commands need no settings, and a broken ./config.toml must not stand in the way of `stop`.
         importlib.import_module("runtime.config").load_config(args.config, args.set)
     handler = getattr(importlib.import_module(f"runtime.cli.commands.{module}"), function)

@@ -42,38 +42,78 @@ function drawCamera(image, state) {
   dots(pen, state.features.map(([x, y]) => [x * across, y * down]), "good", 3);
 }
 
-function drawMap(state, run) {
-  const [pen, width, height] = surface("map");
+/** The middle of the map's canvas in metres, and its pixels to a metre: around the robot, or with all of the site. */
+function framing(state, run, showsAll) {
+  const { clientWidth: width, clientHeight: height } = document.getElementById("map");
+  const [x, y] = state.pose;
+  if (!showsAll) return { centre: [x, y], scale: height / 9, width, height };
+  const [low, high] = [[x, y], [x, y]];
+  for (const point of run.network.flat()) {
+    for (const axis of [0, 1]) [low[axis], high[axis]] = [Math.min(low[axis], point[axis]), Math.max(high[axis], point[axis])];
+  }
+  const scale = Math.min((width - 90) / (high[0] - low[0]), (height - 80) / (high[1] - low[1]), height / 5);
+  return { centre: [(low[0] + high[0]) / 2, (low[1] + high[1]) / 2], scale, width, height };
+}
+
+const toCanvas = ({ centre, scale, width, height }, [x, y]) => [width / 2 + (x - centre[0]) * scale, height / 2 - (y - centre[1]) * scale];
+const fromCanvas = ({ centre, scale, width, height }, [x, y]) => [centre[0] + (x - width / 2) / scale, centre[1] - (y - height / 2) / scale];
+
+function disc(pen, [x, y], radius, fill) {
+  pen.fillStyle = fill;
+  pen.beginPath();
+  pen.arc(x, y, radius, 0, 2 * Math.PI);
+  pen.fill();
+}
+
+function drawPlaces(pen, state, frame) {
+  pen.font = "600 13px system-ui, sans-serif";
+  const labels = [];
+  for (const [name, ...rest] of state.places) {
+    const [x, y] = toCanvas(frame, rest);
+    const shown = (name.length > 24 ? `${name.slice(0, 23)}…` : name) + (rest[2] ? " ▣" : "");
+    const half = pen.measureText(shown).width / 2 + 2;
+    const middle = x < 0 || x > frame.width ? x : Math.min(Math.max(x, half), frame.width - half);
+    disc(pen, [x, y], 6, colour("back"));
+    disc(pen, [x, y], 4, colour("text"));
+    Object.assign(pen, { textAlign: "center", strokeStyle: colour("back"), lineWidth: 4 });
+    const isFree = (row) => labels.every((other) => Math.abs(other.row - row) > 14 || Math.abs(other.middle - middle) > other.half + half);
+    const row = [y - 16, y + 18, y - 32, y + 34].find(isFree) ?? y - 16;
+    labels.push({ row, middle, half });
+    pen.strokeText(shown, middle, row);
+    pen.fillText(shown, middle, row);
+  }
+  pen.font = "11px system-ui, sans-serif";
+}
+
+function drawMap(state, run, frame) {
+  const [pen, , height] = surface("map");
   const [x, y, heading] = state.pose;
-  const scale = height / 9; // pixels to a metre
-  const onMap = ([east, north]) => [width / 2 + (east - x) * scale, height / 2 - (north - y) * scale];
+  const { scale } = frame;
+  const onMap = (point) => toCanvas(frame, point);
+  const robot = onMap([x, y]);
   const [cos, sin] = [Math.cos(heading), Math.sin(heading)];
   const onBase = ([ahead, left]) => onMap([x + ahead * cos - left * sin, y + ahead * sin + left * cos]);
 
   dots(pen, state.landmarks.map(onMap), "route", 2);
-  line(pen, run.route.map(onMap), "route", 7);
+  for (const stretch of state.stale) line(pen, stretch.map(onMap), "stale", 13);
+  for (const route of [run.route, ...run.network]) line(pen, route.map(onMap), "route", 7);
   line(pen, [...state.trail, [x, y]].map(onMap), "trail", 2.5);
+  line(pen, state.way.map(onMap), "way", 3.5);
   dots(pen, state.scan.map(onBase), "scan", 2.5);
 
   const gaze = -heading - (state.status.pan_deg * Math.PI) / 180;
-  const glow = pen.createRadialGradient(width / 2, height / 2, 0, width / 2, height / 2, 3 * scale);
+  const glow = pen.createRadialGradient(...robot, 0, ...robot, 3 * scale);
   glow.addColorStop(0, `${colour("gaze")}99`);
   glow.addColorStop(1, `${colour("gaze")}11`);
   pen.fillStyle = glow;
   pen.beginPath();
-  pen.moveTo(width / 2, height / 2);
-  pen.arc(width / 2, height / 2, 3 * scale, gaze - run.fieldOfView / 2, gaze + run.fieldOfView / 2);
+  pen.moveTo(...robot);
+  pen.arc(...robot, 3 * scale, gaze - run.fieldOfView / 2, gaze + run.fieldOfView / 2);
   pen.fill();
 
-  pen.fillStyle = `${colour("trail")}44`; // where the robot may truly be
-  pen.beginPath();
-  pen.arc(width / 2, height / 2, (run.radius + state.status.uncertainty_m) * scale, 0, 2 * Math.PI);
-  pen.fill();
-
-  pen.fillStyle = colour("trail");
-  pen.beginPath();
-  pen.arc(width / 2, height / 2, run.radius * scale, 0, 2 * Math.PI);
-  pen.fill();
+  drawPlaces(pen, state, frame);
+  disc(pen, robot, (run.radius + state.status.uncertainty_m) * scale, `${colour("trail")}44`); // where it may truly be
+  disc(pen, robot, Math.max(run.radius * scale, 5), colour("trail"));
   line(pen, [[-0.2, 0.45], [0.5, 0], [-0.2, -0.45]].map(([a, b]) => onBase([a * run.radius, b * run.radius])), "back", 2.5);
 
   const [speed, turn] = state.command;
@@ -85,8 +125,9 @@ function drawMap(state, run) {
   const chosen = state.detour.length ? state.detour : arc;
   line(pen, chosen.filter((point) => Math.hypot(...point) > run.radius).map(onBase), "plan", 2.5);
 
-  line(pen, [[14, height - 14], [14 + scale, height - 14]], "dim", 2);
-  label(pen, "1 m", 14 + scale / 2, height - 25);
+  const metres = 10 ** Math.ceil(Math.log10(20 / scale));
+  line(pen, [[14, height - 14], [14 + metres * scale, height - 14]], "dim", 2);
+  label(pen, `${metres} m`, 14 + (metres * scale) / 2, height - 25);
 }
 
 function drawScores(state, run) {
@@ -108,8 +149,12 @@ function drawScores(state, run) {
       pen.fillStyle = `hsl(${250 + 150 * share ** 2} ${45 + 50 * share}% ${16 + 46 * share ** 2}%)`;
       pen.fillRect(xa, ya, xb - xa, yb - ya);
     }));
-  } else {
-    label(pen, "no scores from this planner now", (x0 + x1) / 2, y0 + 16);
+  } else { // the field of view, within the head's reach
+    const [pan, tilt, across] = [state.status.pan_deg, state.status.tilt_deg, (run.fieldOfView * 90) / Math.PI];
+    const [[xa, ya], [xb, yb]] = [at(pan + across, tilt + 0.75 * across), at(pan - across, tilt - 0.75 * across)];
+    const [left, top] = [Math.max(xa, x0), Math.max(ya, y0)];
+    pen.fillStyle = `${colour("gaze")}44`;
+    pen.fillRect(left, top, Math.min(xb, x1) - left, Math.min(yb, y1) - top);
   }
 
   const [x, y] = at(state.status.pan_deg, state.status.tilt_deg);
@@ -122,7 +167,7 @@ function drawScores(state, run) {
   }
   for (const pan of [left, 0, right]) label(pen, `${pan}°`, at(pan, 0)[0], y1 + 10);
   for (const tilt of [up, 0, down]) label(pen, `${tilt}°`, x0 - 5, at(0, tilt)[1], "right");
-  label(pen, "pan (+ head, ○ goal, brighter is better)", (x0 + x1) / 2, y1 + 26);
+  label(pen, `pan (+ head, ○ goal, ${state.scores ? "brighter is better" : "shaded: in view"})`, (x0 + x1) / 2, y1 + 26);
   pen.rotate(-Math.PI / 2);
   label(pen, "tilt", -(y0 + y1) / 2, 8);
 }

@@ -7,7 +7,7 @@ const TURNING_DPS = 0.5;
 const SUCCESSES = { saved: "The map is saved", arrived: "Arrived" };
 const KEYS = { ArrowUp: [1, 0], ArrowDown: [-1, 0], ArrowLeft: [0, 1], ArrowRight: [0, -1] };
 
-let socket, run, state, silence, noticeTimer;
+let socket, run, state, imageShape, silence, noticeTimer;
 let ended = false, swapping = false, drag = null, wasDriving = false;
 const heldKeys = new Set();
 
@@ -25,7 +25,7 @@ function element(tag, text, className = "") {
 }
 
 function setOnline(online) {
-  for (const id of ["stop", "pause", "finish", "planner"]) $(id).disabled = !online;
+  for (const id of ["stop", "pause", "finish", "planner", "mark", "photo"]) $(id).disabled = !online;
   document.body.classList.toggle("offline", !online);
 }
 
@@ -36,6 +36,7 @@ const handlers = {
     Object.assign($("warning"), { textContent: run.warning, hidden: !run.warning });
     $("teaching").hidden = !run.pad;
     document.body.classList.toggle("driven", run.pad);
+    greetPlaces();
     setOnline(true);
     headline("starting", "waiting");
     send("ready");
@@ -44,14 +45,16 @@ const handlers = {
   async state(message) {
     state = message;
     showWords(state.status);
+    showPlaces();
     clearTimeout(silence);
     silence = setTimeout(() => ended || headline("No news from the robot", "bad"), SILENCE_MS);
     try {
       const bytes = Uint8Array.from(atob(message.image), (character) => character.charCodeAt(0));
       const image = await createImageBitmap(new Blob([bytes], { type: "image/jpeg" }));
       drawCamera(image, message);
+      imageShape = image.width / image.height;
       image.close();
-      drawMap(message, run);
+      drawMap(message, run, mapFraming());
       drawScores(message, run);
       drawInliers(message);
     } finally {
@@ -77,9 +80,10 @@ function showWords(status) {
   const moving = Math.abs(status.speed_mps) >= MOVING_MPS || Math.abs(status.turn_dps) >= TURNING_DPS;
   const mood = moving && status.activity === "driving" ? "good" : "waiting";
   headline(moving ? status.activity : `Standing: ${status.activity}`, mood);
+  const goal = status.goals?.length ? ` to ${status.goals[0].place}` : "";
   const of = status.length_m ? ` of ${status.length_m.toFixed(1)}` : "";
   $("run").textContent = `${status.command} · ${status.map}`;
-  $("figures").textContent = `${status.distance_m.toFixed(1)}${of} m · ${status.speed_mps.toFixed(2)} m/s`;
+  $("figures").textContent = `${status.distance_m.toFixed(1)}${of} m${goal} · ${status.speed_mps.toFixed(2)} m/s`;
   $("progress").value = status.length_m ? status.distance_m / status.length_m : 0;
   const doubt = status.uncertainty_m && status.tracking !== "searching" ? ` · ±${(100 * status.uncertainty_m).toFixed(0)} cm` : "";
   $("tracking").textContent = `${status.tracking} · ${status.inliers} inliers${doubt}`;
@@ -90,6 +94,7 @@ function showWords(status) {
   }
   if (!swapping && document.activeElement !== $("planner")) $("planner").value = status.planner;
 
+  $("events").hidden = !state.events.length;
   $("events").replaceChildren(...state.events.map(([stamp, text]) => element("li", `${stamp.toFixed(1)} s: ${text}`)));
   $("actors").replaceChildren(...state.actors.map((actor) => {
     const row = element("tr", "", actor.stale ? "stale" : "");
@@ -145,7 +150,7 @@ $("pad").oncontextmenu = (event) => event.preventDefault();
 window.onblur = document.onvisibilitychange = letGo;
 window.onkeyup = (event) => (event.key === "Meta" ? letGo() : heldKeys.delete(event.key)); // macOS hides key-ups under Meta
 window.onkeydown = (event) => {
-  if (run?.pad && event.key in KEYS && event.target !== $("planner")) {
+  if (run?.pad && event.key in KEYS && ![$("planner"), $("name")].includes(event.target)) {
     heldKeys.add(event.key);
     event.preventDefault();
   }

@@ -16,11 +16,15 @@ from aiohttp import WSMsgType, web
 from aiohttp.typedefs import Handler
 
 from actors.messages import OperatorCommand
+from drivers.errors import InputError
+from maps.errors import MapError
 from runtime.config import Config
 from runtime.console.auth import ConsoleAuth
 from runtime.console.pad import Pad
 from runtime.console.view import ConsoleView
+from runtime.control.client import RefusedError
 from runtime.control.operations import CANNOT_STOP_BASE, Operations
+from runtime.control.site_operations import SiteOperations
 from runtime.core.bus import Bus
 from runtime.core.logs import get_logger
 from runtime.core.tasks import background
@@ -41,8 +45,12 @@ _Axis = Annotated[float, msgspec.Meta(ge=-1, le=1)]
 class ClientMessage(msgspec.Struct):
     """All that a browser can say."""
 
-    type: Literal["ready", "stop", "pause", "resume", "swap", "drive", "finish"]
+    type: Literal["ready", "stop", "pause", "resume", "swap", "drive", "finish", "go", "cancel", "mark", "look"]
     planner: str = ""
+    place: str = ""
+    at: tuple[float, float] | None = None  # go: in the map, for want of a place. look: in shares of the image
+    goal: int = 0
+    photo: bool = False
     forward: _Axis = 0.0
     turn: _Axis = 0.0
     seen_at: float = -math.inf
@@ -70,6 +78,9 @@ class Console:
         self._greeting = {
             "type": "hello",
             "route": view.route,
+            "network": view.network,
+            "hasPlaces": operations.site is not None,
+            "takesGoals": bool(operations.site and operations.site.takes_goals),
             "planners": self._planners,
             "pad": pad is not None,
             "warning": "" if operations.owns_base else CANNOT_STOP_BASE,
@@ -135,7 +146,7 @@ class Console:
                     break
                 try:
                     notice = self._grant(browser, msgspec.json.decode(message.data, type=ClientMessage))
-                except ValueError as error:
+                except (ValueError, InputError, MapError, RefusedError) as error:
                     notice = f"Refused: {error}"
                 if notice:
                     await _tell(browser, {"type": "notice", "text": notice})
@@ -146,7 +157,7 @@ class Console:
         return browser
 
     def _grant(self, browser: web.WebSocketResponse, request: ClientMessage) -> str | None:
-        """Gives a warning for the browser, if there is one. Raises ValueError to refuse."""
+        """Gives a warning for the browser, if there is one. Raises an error of one line to refuse."""
         match request.type:
             case "ready":
                 self._ready.add(browser)
@@ -163,6 +174,8 @@ class Console:
                 self._swapping = True
                 # STOP must not wait behind it.
                 self._tasks.start_soon(self._contained, self._swap, browser, request.planner)
+            case "go" | "cancel" | "mark" | "look":
+                self._grant_about_places(browser, request)
             case "drive" if self._pad:
                 self._pad.push(browser, request.forward, request.turn, request.seen_at)
             case "finish" if self._pad:
@@ -170,6 +183,29 @@ class Console:
             case _:
                 raise ValueError("this run is not driven from the console")
         return None
+
+    def _grant_about_places(self, browser: web.WebSocketResponse, request: ClientMessage) -> None:
+        site = self._operations.ready_site()
+        match request.type:
+            case "go" if request.at:
+                site.go_near(*request.at)
+            case "go":
+                site.go([request.place])
+            case "cancel":
+                site.cancel(numbers=[request.goal] if request.goal else [])
+            case "look" if request.at:
+                site.look_toward(*request.at, self._operations.is_moving)
+            case "look":
+                site.look(None, self._operations.is_moving)
+            case _:
+                self._tasks.start_soon(self._contained, self._mark, browser, site, request)
+
+    async def _mark(self, browser: web.WebSocketResponse, site: SiteOperations, request: ClientMessage) -> None:
+        try:
+            text = f"Marked {(await site.mark(request.place, request.photo, overwrite=False))['marked']}."
+        except (MapError, RefusedError) as error:
+            text = f"Refused: {error}"
+        await _tell(browser, {"type": "notice", "text": text})
 
     async def _swap(self, browser: web.WebSocketResponse, planner: str) -> None:
         try:
@@ -211,10 +247,9 @@ async def _tell(browser: web.WebSocketResponse, message: str | dict[str, Any]) -
 
 def _assemble_page() -> tuple[str, dict[str, str]]:
     """One document, so that everything is behind the token. Its policy lets only this script and style run."""
-    page, style, drawing, logic = (
-        Path(__file__).with_name(name).read_text("utf-8") for name in ("page.html", "page.css", "drawing.js", "page.js")
-    )
-    script = f"{drawing}\n{logic}"
+    names = "page.html", "page.css", "drawing.js", "page.js", "places.js"
+    page, style, *scripts = (Path(__file__).with_name(name).read_text("utf-8") for name in names)
+    script = "\n".join(scripts)
     style_hash, script_hash = (
         base64.b64encode(hashlib.sha256(text.encode()).digest()).decode() for text in (style, script)
     )

@@ -9,14 +9,17 @@ import cv2
 import msgspec
 import numpy as np
 
+from actors.errands import Way
 from actors.messages import Event, Gaze, Pose, ViewScores
 from drivers.clock import Clock
 from drivers.devices import Frame
+from maps.network import Network
 from maps.route import Route
 from runtime.control.operations import Operations
 from runtime.core.actor import Actor, publishers
-from runtime.core.bus import Bus
 from runtime.graph import topics
+from runtime.runlog.staleness import Staleness
+from vision.arrays import FloatMatrix
 from vision.poses import to_planar
 
 _HISTORY_FRAMES = 1200
@@ -27,19 +30,31 @@ _MAX_LANDMARKS = 1500
 _RATE_WINDOW_S = 2.0
 _SILENT_S = 1.0
 _IMAGE_PX = 640
+_OUTLINE_M = 0.01
 
 
 class ConsoleView:
     """Keeps what the page needs of the recent past, and gathers the present."""
 
     def __init__(
-        self, operations: Operations, route: Route | None, actors: Sequence[Actor[Any]], bus: Bus, clock: Clock
+        self,
+        operations: Operations,
+        route: Route | None,
+        network: Network | None,
+        staleness: Staleness | None,
+        actors: Sequence[Actor[Any]],
+        clock: Clock,
     ) -> None:
+        bus = operations.bus
+        self._staleness = staleness
         self._actors = actors
         self._operations = operations
         self._bus = bus
         self._clock = clock
-        self.route = _rounded(route.poses[np.r_[0 : len(route.poses) : 5, -1], :2], 3) if route else []
+        self.route = _outline(route.poses) if route else []
+        self.network = [_outline(branch.route.poses) for branch in network.branches] if network else []
+        self._way: Way | None = None
+        self._way_outline: list[Any] = []
         self._frames: deque[Frame] = deque(maxlen=4)
         self._inliers: deque[tuple[float, int]] = deque(maxlen=_HISTORY_FRAMES)
         self._trail: deque[tuple[float, float]] = deque(maxlen=_MAX_TRAIL)
@@ -63,6 +78,9 @@ class ConsoleView:
         gaze = bus[topics.GAZES].value
         command = bus[topics.COMMANDS].value
         frame = next((frame for frame in self._frames if frame.number == pose.frame_number), self._frames[-1])
+        way = bus[topics.WAYS].value
+        site = self._operations.site
+        stale = self._staleness.lines() if self._staleness else []
         state = {
             "type": "state",
             "stamp": self._clock.now(),
@@ -71,6 +89,7 @@ class ConsoleView:
             "goal": [math.degrees(angle) for angle in gaze.angles] if gaze and gaze.angles else None,
             "command": command.velocity if command else (0, 0),
             "detour": _rounded(command.trajectory) if command else [],
+            "places": [(spot.name, *spot.pose[:2], spot.has_photo) for spot in site.places] if site else [],
             "actors": self._health(),
             "events": [(round(event.stamp, 1), event.text) for event in self._events],
         }
@@ -82,6 +101,8 @@ class ConsoleView:
                 "features": _rounded(pose.inlier_pixels / frame.image.shape[::-1], 3),
                 "landmarks": _rounded(landmarks[:: len(landmarks) // _MAX_LANDMARKS + 1]),
                 "scan": _rounded(scan.hits) if scan else [],
+                "way": self._outline_of(way),
+                "stale": [_outline(line) for line in stale],
                 "trail": _rounded(trail, 3),
                 "inliers": _rounded(np.array(inliers[:: -(len(inliers) // _HISTORY_POINTS + 1)][::-1])),
                 "scores": scores
@@ -90,6 +111,12 @@ class ConsoleView:
             return msgspec.json.encode(state | heavy, enc_hook=float).decode()
 
         return encode
+
+    def _outline_of(self, way: Way | None) -> list[Any]:
+        if way is not self._way:
+            self._way = way
+            self._way_outline = _outline(way.route.poses) if way and way.route else []
+        return self._way_outline
 
     def _health(self) -> list[dict[str, Any]]:
         now = self._clock.now()
@@ -124,6 +151,12 @@ class ConsoleView:
 
 def _rounded(values: Any, digits: int = 2) -> Any:
     return np.asarray(values, float).round(digits).tolist()
+
+
+def _outline(poses: FloatMatrix) -> list[Any]:
+    """Only its corners, of which even a long route has few."""
+    corners = cv2.approxPolyDP(poses[:, :2].astype(np.float32), _OUTLINE_M, closed=False)
+    return list(_rounded([poses[0, :2], *corners[:, 0], poses[-1, :2]], 3))
 
 
 def _jpeg(frame: Frame) -> bytes:

@@ -8,15 +8,21 @@ import hashlib
 import json
 import os
 import socket
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from drivers.errors import InputError
 from runtime.control.registry import is_our_folder, running_robots, user_folder
 
 _MAX_SOCKET_PATH = 100  # bytes; Linux allows 107 and macOS 103
 _REPLY_TIMEOUT_S = 5.0
+_POLL_S = 0.05
+_SLOW_COMMANDS = ("swap", "mark")  # the robot bounds these waits itself
+PENDING = ("queued", "under way")  # the states of a goal that has not ended
+GOALS_FILE = "goals.jsonl"
 
 
 class RefusedError(Exception):
@@ -96,7 +102,7 @@ def ask_robot(data_dir: Path, request: dict[str, Any]) -> dict[str, Any]:
             connection.settimeout(_REPLY_TIMEOUT_S)
             connection.connect(os.fspath(path))
             connection.sendall(json.dumps(request).encode() + b"\n")
-            if request["command"] == "swap":  # the robot bounds this wait, by the planner's load timeout
+            if request["command"] in _SLOW_COMMANDS:
                 connection.settimeout(None)
             line = connection.makefile("rb").readline()
     except TimeoutError:
@@ -107,8 +113,23 @@ def ask_robot(data_dir: Path, request: dict[str, Any]) -> dict[str, Any]:
         raise RefusedError("the run ended before it could answer")
     reply: dict[str, Any] = json.loads(line)
     if "refused" in reply:
-        raise RefusedError(reply["refused"])
+        raise (InputError if reply.get("bad_input") else RefusedError)(reply["refused"])
     return reply
+
+
+def ask_goal(data_dir: Path, run_folder: Path, number: int) -> dict[str, Any]:
+    """What has become of a goal. A tour ends with its last one, which is then found in the run's folder."""
+    try:
+        return ask_robot(data_dir, {"command": "goal", "numbers": [number], "folder": str(run_folder)})
+    except RefusedError as error:
+        deadline = time.monotonic() + _REPLY_TIMEOUT_S
+        while is_listening(data_dir) and time.monotonic() < deadline:  # it is still writing
+            time.sleep(_POLL_S)
+        with suppress(OSError, ValueError):
+            for entry in map(json.loads, (run_folder / GOALS_FILE).read_text().splitlines()):
+                if entry["number"] == number:
+                    return dict(entry)
+        raise RefusedError(f"the goal was not reached: {error}") from None
 
 
 def _check_ours(folder: Path) -> None:

@@ -5,6 +5,7 @@ warms up, or between the halves of a demo, is kept, and obeyed before anything m
 """
 
 import json
+import math
 import socket
 import socketserver
 import threading
@@ -20,8 +21,10 @@ from anyio.abc import TaskStatus
 from anyio.from_thread import BlockingPortal
 
 from actors.messages import OperatorCommand
+from drivers.errors import InputError
 from drivers.formats import wire
-from runtime.control.client import claim_robot
+from maps.errors import MapError
+from runtime.control.client import RefusedError, claim_robot
 from runtime.control.operations import NOT_UNDER_WAY, Operations, Reply, acceptance
 from runtime.control.registry import registered
 from runtime.control.streams import TopicStream
@@ -29,24 +32,32 @@ from runtime.core.logs import get_logger
 from runtime.core.tasks import background
 from runtime.graph import topics
 from runtime.hosts.planner.process import PlannerSpec
+from vision.mount import Angles
 
 _log = get_logger("control")
 
-_MAX_REQUEST_BYTES = 16384
+_MAX_REQUEST_BYTES = 1 << 18  # for a long tour
 _REQUEST_TIMEOUT_S = 2.0
 _SHUTDOWN_POLL_S = 0.05
 _FLUSH_TIMEOUT_S = 1.0
 _KEPT_COMMANDS = ("pause", "estop", "resume", "stop")
 
+_SiteCommand = Literal["go", "cancel", "goal", "mark", "look"]
+
 
 class _Call(msgspec.Struct):
     """One request, as it comes over the socket."""
 
-    command: Literal["status", "stream", "swap", "locate", "pause", "estop", "resume", "stop", "finish"]
+    command: Literal["status", "stream", "swap", "locate", "pause", "estop", "resume", "stop", "finish", _SiteCommand]
     planner: str = ""
     folder: str = "."
     topic: str = ""
     distance_m: float = 0.0
+    places: tuple[str, ...] = ()
+    numbers: tuple[int, ...] = ()  # of goals
+    angles_deg: tuple[float, float] | None = None
+    photo: bool = False
+    overwrite: bool = False
 
 
 class _Run(NamedTuple):
@@ -151,15 +162,40 @@ async def _answer(operations: Operations, line: bytes) -> Reply:
     call = _parse(line)
     if not isinstance(call, _Call):
         return call
-    if call.command == "status":
-        return operations.status()
-    if call.command == "stream":
-        return {"refused": "there is no such topic, or no run"}
-    if call.command == "locate":
-        return operations.locate(call.distance_m)
-    if call.command == "swap":
-        return await operations.swap(PlannerSpec(call.planner, Path(call.folder)))
-    return operations.order(OperatorCommand(call.command))
+    try:
+        return await _grant(operations, call)
+    except RefusedError as error:
+        return {"refused": str(error)}
+    except (InputError, MapError) as error:
+        return {"refused": str(error), "bad_input": True}
+
+
+async def _grant(operations: Operations, call: _Call) -> Reply:
+    name = call.places[0] if call.places else ""
+    match call.command:
+        case "status":
+            return operations.status()
+        case "stream":
+            return {"refused": "there is no such topic, or no run"}
+        case "locate":
+            return operations.locate(call.distance_m, name)
+        case "swap":
+            return await operations.swap(PlannerSpec(call.planner, Path(call.folder)))
+        case "go":
+            return operations.ready_site().go(call.places) | {"run_folder": operations.run_folder}
+        case "cancel":
+            return operations.ready_site().cancel(call.places, call.numbers)
+        case "goal" if call.numbers and call.folder == operations.run_folder:
+            return operations.ready_site().goal(call.numbers[0])
+        case "goal":
+            return {"refused": "the run that had the goal has ended"}
+        case "mark":
+            return await operations.ready_site().mark(name, call.photo, call.overwrite)
+        case "look":
+            angles = Angles(*map(math.radians, call.angles_deg)) if call.angles_deg else None
+            return operations.ready_site().look(angles, operations.is_moving)
+        case _:
+            return operations.order(OperatorCommand(call.command))
 
 
 class _Listener(socketserver.ThreadingUnixStreamServer):

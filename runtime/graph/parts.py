@@ -1,8 +1,10 @@
 """What one run's actors are made from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from actors.errands import Goal
 from actors.frontend import FeatureFrontend
 from actors.mapper.actor import MapBackend
 from actors.odometry.synced_sensors import SensorsAt
@@ -11,6 +13,8 @@ from drivers.clock import Clock
 from drivers.devices import Robot
 from maps.file import MapInfo
 from maps.route import Route
+from maps.routing import Router
+from maps.site import Site
 from maps.taught_map import TaughtMap
 from runtime.config import Config
 from runtime.graph.methods import Method, method_of
@@ -24,6 +28,15 @@ class MapInUse(Protocol):
     graph: TaughtMap
     backend: MapBackend  # from the moment that the actors start
     is_new: bool
+    site: Site | None  # the stored metric map that it follows, or that it extends
+
+
+class Errands(NamedTuple):
+    """What a robot with goals is sent to do."""
+
+    router: Router
+    goals: Sequence[Goal]
+    stays_up: bool  # when they are done
 
 
 class RecordedSensors(NamedTuple):
@@ -45,6 +58,7 @@ class Parts:
     planner: PlannerService | None = None
     route: Route | None = None  # on a repeat
     waypoints: FloatMatrix | None = None  # in a teach that the robot drives itself
+    errands: Errands | None = None  # in place of a route
 
     @property
     def robot(self) -> Robot:
@@ -73,8 +87,11 @@ class Parts:
     def has_operator(self) -> bool:
         return self.is_teaching() and self.robot.operator is not None
 
+    def has_goals(self) -> bool:
+        return self.errands is not None
+
     def drives_itself(self) -> bool:
-        return self.route is not None or self.waypoints is not None
+        return self.route is not None or self.waypoints is not None or self.has_goals()
 
     def commands_base(self) -> bool:
         """If not, the gate's commands say nothing of how the base moves."""

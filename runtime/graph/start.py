@@ -14,19 +14,26 @@ from actors.command_odometry import CommandOdometry
 from actors.flow_tracker.actor import track_flow
 from actors.frontend import FeatureFrontend
 from actors.localiser.actor import localise
+from actors.localiser.branching import BranchLocaliser
 from actors.localiser.localiser import Localiser
 from actors.mapper.actor import serve_map
+from actors.messages import LocationHint
 from actors.mission.actor import run_mission
 from actors.mission.diagnosis import Driver
+from actors.mission.glances import Glances
 from actors.mission.mission import Mission
 from actors.motion_planner.actor import plan_motion
 from actors.motion_planner.field import FieldReference
 from actors.motion_planner.planner import MotionPlanner
 from actors.motion_planner.reference_path import ReferenceSource
+from actors.motion_planner.ways import WayFollower
+from actors.navigator.actor import navigate
+from actors.navigator.navigator import Navigator, Reach
 from actors.obstacle_grid import GridMaker, map_obstacles
 from actors.odometry.actor import run_odometry
 from actors.odometry.odometry import VisualOdometry
 from actors.odometry.synced_sensors import sync_live_sensors
+from actors.photographer.actor import photograph
 from actors.ptu_commander import command_ptu
 from actors.safety_gate.actor import guard_base
 from actors.safety_gate.creeping import CreepInterlock
@@ -43,6 +50,7 @@ from actors.watchdog.envelope import CommandEnvelope
 from actors.watchdog.watchdog import Watchdog
 from drivers.clock import Clock
 from drivers.devices import Base
+from maps.places import name_of
 from runtime.config import Config
 from runtime.core.actor import Loop
 from runtime.core.clocks import RealClock
@@ -121,19 +129,26 @@ def visual_odometry(parts: Parts, encoders: Any, odometry: Any, imu: Any, gated_
 
 
 def localiser(parts: Parts, **ports: Any) -> Loop:
-    taught = None if parts.is_teaching() else parts.map.graph.trajectory(parts.map.info.mount)
+    config = parts.config
+    site = parts.map.site
     mount = None if isinstance(parts.devices, RecordedSensors) else parts.robot.head.mount
-    can_look_around = mount is not None and mount.lowest != mount.highest
-    step = Localiser(
-        parts.config.tracker,
+    make = partial(
+        Localiser,
+        config.tracker,
         parts.frontend,
-        taught,
         wheeled=parts.is_wheeled(),
-        can_look_around=can_look_around,
+        can_look_around=mount is not None and mount.lowest != mount.highest,
         may_restart=mount is None,
         mount=mount,
     )
-    return localise(step, parts.clock, **ports)
+    if site is None:
+        return localise(make(None), parts.clock, **ports)
+    finder = make(next(site.trajectories()), learning=config.site.learn and mount is not None)
+    if start := next(
+        (spot for spot in site.spots if config.site.start and spot.name == name_of(config.site.start)), None
+    ):
+        finder.tell(LocationHint(0.0, 0.0, start))
+    return localise(BranchLocaliser(finder, make(None)) if parts.is_teaching() else finder, parts.clock, **ports)
 
 
 def flow_tracker(parts: Parts, gated_commands: Any, **ports: Any) -> Loop:
@@ -170,6 +185,19 @@ def ptu_commander(parts: Parts, **ports: Any) -> Loop:
     return command_ptu(parts.robot.head, step_rad, parts.config.planner.max_gaze_age_s, **ports)
 
 
+def photographer(parts: Parts, **ports: Any) -> Loop:
+    site = parts.map.site
+    album = site.photo_at if site else lambda name: None
+    return photograph(album, parts.frontend, parts.robot.head.mount, parts.clock, **ports)
+
+
+def navigator(parts: Parts, **ports: Any) -> Loop:
+    assert parts.errands
+    router, goals, stays_up = parts.errands
+    reach = Reach(parts.config.drive.max_offset_m, parts.config.drive.goal_tolerance_m)
+    return navigate(Navigator(router, parts.config.site, reach, stays_up), goals, parts.clock, **ports)
+
+
 def obstacle_grid(parts: Parts, **ports: Any) -> Loop:
     config = parts.config
     reach_m = config.drive.lookahead_m + config.safety.radius_m + config.safety.margin_m + _GRID_SLACK_M
@@ -181,10 +209,12 @@ def coach(parts: Parts, **ports: Any) -> Loop:
     return coach_operator(Coach(parts.config.tracker.bridge_m), **ports)
 
 
-def motion_planner(parts: Parts, flow_matches: Any, **ports: Any) -> Loop:
+def motion_planner(parts: Parts, flow_matches: Any, ways: Any, **ports: Any) -> Loop:
     config = parts.config
     reference: ReferenceSource
-    if parts.route is None:
+    if parts.has_goals():
+        reference = WayFollower(ways, config.drive)
+    elif parts.route is None:
         assert parts.waypoints is not None
         reference = FieldReference(parts.waypoints, config.field, config.drive)
     else:
@@ -207,8 +237,11 @@ def gate_for(base: Base, config: Config, clock: Clock, interlock: CreepInterlock
 
 
 def mission(parts: Parts, **ports: Any) -> Loop:
-    driver = Driver.ROUTE
+    driver = Driver.GOALS if parts.has_goals() else Driver.ROUTE
+    glances = None
     if parts.is_teaching():
         drivers = {"waypoints": Driver.WAYPOINTS, "remote": Driver.REMOTE}
         driver = drivers.get(parts.config.operator, Driver.OPERATOR)
-    return run_mission(Mission(parts.config.mission, driver), parts.clock, **ports)
+        if site := parts.map.site:
+            glances = Glances(site.keyframes, parts.robot.head.mount, may_halt=parts.commands_base())
+    return run_mission(Mission(parts.config.mission, driver, glances), parts.clock, **ports)

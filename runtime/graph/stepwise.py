@@ -25,9 +25,9 @@ class StepwiseTracker:
         if keyframe := self.odometry.keyframe():
             query = self.localiser.match(keyframe, self.local_map)
             found = self._ask(query).place if query else None
-            correction, new_keyframes = self.localiser.conclude(found)
-            for new in new_keyframes:
-                self._ask(new)
+            correction, requests = self.localiser.conclude(found)
+            for request in requests:
+                self._ask(request)
             self.odometry.correct(correction)
         pose, visits = self.odometry.report()
         for visit in visits:

@@ -5,6 +5,7 @@ Who reads and writes each is in the table of actors. A topic's name is stored in
 
 from typing import Any
 
+from actors import errands as e
 from actors import messages as m
 from drivers.devices import Frame, HeadSample, ImuSample, Odometry, Scan
 from maps.keyframes import LocalMap
@@ -26,14 +27,23 @@ HINTS           = Topic[m.LocationHint](  "hints",        m.LocationHint,   LOSS
 MAP_REQUESTS    = Topic[m.MapRequest](    "map_requests", m.MapRequest,     LOSSLESS)
 LOCAL_MAPS      = Topic[LocalMap](        "local_maps",   LocalMap,         NEWEST)
 RELOCALISATIONS = Topic[m.Relocalisation]("places",       m.Relocalisation, LOSSLESS)
+PLACE_LISTS     = Topic[m.PlaceList](     "place_lists",  m.PlaceList,      LOSSLESS)
 FLOW_MATCHES    = Topic[m.FlowMatch](     "placements",   m.FlowMatch,      NEWEST,   0,  0.25)
 GAZES           = Topic[m.Gaze](          "gazes",        m.Gaze,           NEWEST,   5)
+ASKED_LOOKS     = Topic[e.Look](          "asked_looks",  e.Look,           LOSSLESS)
+LOOKS           = Topic[e.Look](          "looks",        e.Look,           NEWEST,   0,  0.5)
 AIMS            = Topic[m.Aim](           "aims",         m.Aim,            NEWEST,   20, 0.25)
 COMMANDS        = Topic[m.Command](       "commands",     m.Command,        NEWEST,   20, 0.25)
 GATED           = Topic[m.GatedCommand](  "verdicts",     m.GatedCommand,   HISTORY,  25, 0.25)
 STATUSES        = Topic[m.Status](        "statuses",     m.Status,         NEWEST,   20, 0.25)
 HEARTBEATS      = Topic[m.Heartbeat](     "beats",        m.Heartbeat,      NEWEST,   20, 0.25)
 REQUESTS        = Topic[m.Request](       "requests",     m.Request,        LOSSLESS)
+GOAL_REQUESTS   = Topic[e.GoalRequest](   "goal_requests", e.GoalRequest,   LOSSLESS)
+GOALS           = Topic[e.Goal](          "goals",        e.Goal,           LOSSLESS)
+WAYS            = Topic[e.Way](           "ways",         e.Way,            NEWEST)
+SETBACKS        = Topic[e.Setback](       "setbacks",     e.Setback,        LOSSLESS)
+PHOTO_REQUESTS  = Topic[e.PhotoRequest](  "photo_requests", e.PhotoRequest, LOSSLESS)
+PHOTOGRAPHS     = Topic[e.Photograph](    "photographs",  e.Photograph,     LOSSLESS)
 FAULTS          = Topic[m.Fault](         "faults",       m.Fault,          LOSSLESS)
 EVENTS          = Topic[m.Event](         "events",       m.Event,          LOSSLESS)
 RESULTS         = Topic[m.RunResult](     "endings",      m.RunResult,      LOSSLESS)

@@ -59,6 +59,8 @@ def _driven(title: str, pose: Pose, bus: Bus, length_m: float | None) -> Progres
     status = bus[topics.STATUSES].value
     done = status.distance_m if status else 0.0
     activity = status.activity if status else "starting"
+    if (way := bus[topics.WAYS].value) and way.route:
+        length_m = way.route.length_m
     pan, tilt = map(math.degrees, pose.angles)
     quality = "good" if pose.inliers >= WARN_INLIERS else "weak" if pose.inliers else "none"
     of = f" of {length_m:.1f}" if length_m else ""

@@ -7,7 +7,15 @@ from typing import Any
 import msgspec
 from mcap.writer import Writer
 
-from actors.messages import Correction, Event, NewFlowKeyframe, NewKeyframe, Relocalisation, RelocalisationQuery
+from actors.messages import (
+    Correction,
+    Event,
+    Experience,
+    NewFlowKeyframe,
+    NewKeyframe,
+    Relocalisation,
+    RelocalisationQuery,
+)
 from drivers.clock import Clock
 from drivers.devices import Frame
 from drivers.formats import wire
@@ -24,6 +32,7 @@ _SIZES: dict[type, int] = {
     Relocalisation: 1 << 20,
     Correction: 1 << 15,
     NewKeyframe: 1 << 17,
+    Experience: 1 << 16,
     NewFlowKeyframe: 1 << 16,
     RelocalisationQuery: 1 << 16,
 }  # roughly; the rest are small

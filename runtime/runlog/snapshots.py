@@ -18,7 +18,15 @@ _WEAKEST = 4
 _WEAKEST_APART_S = 3.0
 _MAX_PICTURED = 12
 _MAX_EVENTS = 300
-_ROUTINE = ("driving", "starting", "confirming the place", "waiting for the operator", "watching")
+_ROUTINE = (
+    "driving",
+    "starting",
+    "confirming the place",
+    "waiting for the operator",
+    "watching",
+    "planning the way",
+    "waiting for a goal",
+)
 _REPEAT_S = 2.0  # the same trouble again within this time is no news
 _THUMBNAIL_PX = 360
 

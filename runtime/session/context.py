@@ -10,6 +10,7 @@ from actors.frontend import FeatureFrontend
 from actors.messages import Fault, Outcome, RunResult
 from drivers.errors import DeviceError
 from maps.errors import MapError
+from maps.sections import Sections
 from runtime.config import Config
 from runtime.core.actor import Actor, Task, publishers
 from runtime.core.bus import Bus
@@ -20,6 +21,7 @@ from runtime.graph import topics
 from runtime.graph.parts import Parts
 from runtime.hosts.worker.link import WorkerLink
 from runtime.runlog.folder import RunFolder
+from runtime.runlog.staleness import Staleness
 from runtime.session.gaps import GapRecord
 from runtime.session.map_session import MapSession
 from runtime.session.stopping import stop_tasks
@@ -59,6 +61,9 @@ class RunContext:
         self.bus = bus
         self.folder = folder
         self.link = link
+        self.staleness: Staleness | None = None
+        if map_session.site and map_session.network and not map_session.is_new:
+            self.staleness = Staleness(map_session.network, Sections(map_session.site), bus)
         self._source = source
         self._supervisor = Supervisor(source.clock, self._note_restart)
         self.is_map_sound = True  # until the mapper fails in mid-step

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 from msgspec.structs import replace
 
 from actors.frontend import FeatureFrontend
-from actors.messages import RunResult
+from actors.messages import NewPlace, RunResult
 from drivers.devices import Robot, Velocity
 from drivers.errors import DeviceError
 from drivers.formats import wire
@@ -17,7 +17,7 @@ from runtime.core.actor import Task
 from runtime.core.clocks import RunClock, SimulatedClock
 from runtime.core.topic import Topic
 from runtime.graph import actors, topics
-from runtime.graph.parts import Parts
+from runtime.graph.parts import Errands, Parts
 from runtime.graph.start import dummy_planner_input
 from runtime.hosts.planner.host import hosting
 from runtime.runlog.progress import log_progress
@@ -35,6 +35,8 @@ _SENSES: list[Topic[Any]] = [
     topics.REQUESTS,
     topics.HINTS,
     topics.FAULTS,
+    topics.GOAL_REQUESTS,
+    topics.ASKED_LOOKS,
 ]
 
 
@@ -57,17 +59,18 @@ class _Unplugged:
 class ReplayedRun:
     """The `Source` of `replay`."""
 
-    def __init__(self, config: Config, sensor: Sensor, file: RunFile, route: Route | None) -> None:
+    def __init__(self, config: Config, sensor: Sensor, file: RunFile, task: Route | Errands | None) -> None:
         self.frontend = FeatureFrontend(sensor, file.header.calibration, config.tracker.features, config.learnt_model())
         self.clock: RunClock = SimulatedClock()
         # The settings may have been changed for this replay, but the unit could reach no further than it did.
         self.mount = replace(config.ptu.mount, lowest=file.header.mount.lowest, highest=file.header.mount.highest)
         self._file = file
-        self._route = route
+        self._route = task if isinstance(task, Route) else None
+        self._errands = task if isinstance(task, Errands) else None
 
     async def run(self, context: RunContext) -> RunResult:
         bus = context.bus
-        teaching = self._route is None
+        teaching = context.map_session.is_new
         motors = _Unplugged(self.mount)
         robot = Robot(motors, motors, motors, motors, None)
         trial = dummy_planner_input(context.config, self.frontend, self.mount, teaching)
@@ -82,9 +85,18 @@ class ReplayedRun:
             return decided[0] if decided else record.result()
 
         async with hosting(trial, context.folder.planner_log, bus[topics.EVENTS], self.clock) as planner:
-            parts = Parts(context.config, self.clock, self.frontend, context.map_session, robot, planner, self._route)
+            parts = Parts(
+                context.config,
+                self.clock,
+                self.frontend,
+                context.map_session,
+                robot,
+                planner,
+                self._route,
+                errands=self._errands,
+            )
             tasks = [
-                Task(task.name, partial(decide, task)) if task.name == "mission" else task
+                Task(task.name, partial(decide, task)) if task.name in ("mission", "navigator") else task
                 for task in context.bind([*actors.LOCALISATION, *actors.CONTROL], parts)
             ]
             with log_progress(context.command, bus, length_m=self._route.length_m if self._route else None):
@@ -104,4 +116,10 @@ class ReplayedRun:
             if topic := fed.get(name):
                 await self.clock.sleep(seconds - self.clock.now())
                 context.bus[topic].publish(wire.decode(data, topic.kind))
+            elif (
+                teaching
+                and name == topics.MAP_REQUESTS.name
+                and isinstance(new := wire.decode(data, topics.MAP_REQUESTS.kind), NewPlace)
+            ):
+                context.bus[topics.MAP_REQUESTS].publish(new)
         await self.clock.sleep(seconds - self.clock.now() + 1e-6)

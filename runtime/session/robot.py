@@ -17,11 +17,12 @@ from runtime.console.auth import ConsoleAuth, open_console
 from runtime.console.view import ConsoleView
 from runtime.control.operations import Operations
 from runtime.control.server import ControlServer, open_control
+from runtime.control.site_operations import SiteOperations
 from runtime.core.actor import Task
 from runtime.graph import topics
 from runtime.graph.actors import ROBOT, Table
 from runtime.graph.methods import method_of
-from runtime.graph.parts import Parts
+from runtime.graph.parts import Errands, Parts
 from runtime.graph.start import dummy_planner_input
 from runtime.hosts.planner.host import Host, hosting
 from runtime.hosts.worker.planner import hosting_remotely
@@ -54,15 +55,22 @@ def open_endpoints(data_dir: Path, config: Config, *, owns_base: bool = True) ->
 
 
 class DrivenRobot:
-    """The `Source` of `teach` and `repeat`: real devices, or a simulator."""
+    """The `Source` of `teach`, `repeat` and `serve`: real devices, or a simulator."""
 
-    def __init__(self, config: Config, sensor: Sensor, route: Route | None, endpoints: ControlEndpoints) -> None:
-        """Repeats `route`, or is taught if there is none."""
+    def __init__(
+        self, config: Config, sensor: Sensor, task: Route | Errands | None, endpoints: ControlEndpoints
+    ) -> None:
+        """With no `task`, it is taught."""
+        route = task if isinstance(task, Route) else None
+        self._errands = task if isinstance(task, Errands) else None
+        self._is_taught = task is None
         self.clock = clock_for(config)
-        waypoints = config.teach.waypoints if route is None else ""
+        waypoints = config.teach.waypoints if task is None else ""
         self._waypoints = read_waypoints(Path(waypoints).expanduser()) if waypoints else None
-        self._teleop = TeleopSource(config, route is None, self.clock)
-        self._platform = platform_for(config, sensor, "repeat" if route else "teach", self.clock, self._teleop.devices)
+        self._teleop = TeleopSource(config, task is None, self.clock)
+        self._platform = platform_for(
+            config, sensor, "teach" if task is None else "repeat", self.clock, self._teleop.devices
+        )
         self._teleop.check_terminal()  # after the devices, whose absence is the greater news
         self.frontend = FeatureFrontend(
             sensor, self._platform.calibration, config.tracker.features, config.learnt_model()
@@ -82,7 +90,10 @@ class DrivenRobot:
         async with AsyncExitStack() as opened:
             planner = await opened.enter_async_context(self._host_planner(context))
             control = self._endpoints.control
-            operations = Operations(self._about(context), planner, context.bus, self.clock, owns_base=control.owns_base)
+            site = self._site_operations(context)
+            operations = Operations(
+                self._about(context), planner, context.bus, self.clock, owns_base=control.owns_base, site=site
+            )
             if config.run.record:
                 self._record(context)
             actors: Table = []  # the console is served first, so that a port in use ends the run before devices open
@@ -95,7 +106,15 @@ class DrivenRobot:
             opened.enter_context(log_progress(context.command, context.bus, length_m=self._length_m))
 
             parts = Parts(
-                config, self.clock, self.frontend, context.map_session, robot, planner, self._route, self._waypoints
+                config,
+                self.clock,
+                self.frontend,
+                context.map_session,
+                robot,
+                planner,
+                self._route,
+                self._waypoints,
+                self._errands,
             )
             actors += [actor for actor in ROBOT if actor.when(parts)]
             tasks = context.bind(actors, parts)
@@ -103,7 +122,7 @@ class DrivenRobot:
             diagnoses = Diagnoses(context.bus, self._platform.calibration)
             async with control.attached(operations):
                 result = await context.run_tasks(tasks)
-            if self._route is None:
+            if self._is_taught:
                 diagnoses.check_mount()
             result = diagnoses.explain(result)
             self._stats["warnings"] = diagnoses.warnings
@@ -114,18 +133,28 @@ class DrivenRobot:
         return self._platform.stats() | self._stats
 
     def _about(self, context: RunContext) -> dict[str, Any]:
+        network = context.map_session.network
+        first_route = network.first_route if network else None
         return {
             "command": context.command,
             "map": context.map_session.name,
             "method": context.config.run.method,
             "length_m": self._length_m,
+            "first_route_m": round(first_route.length_m, 2) if first_route else None,
             "pid": os.getpid(),
             "run_folder": str(context.folder.path.resolve()),
         }
 
+    def _site_operations(self, context: RunContext) -> SiteOperations | None:
+        if not method_of(context.config.run.method).has_metric_poses:
+            return None
+        network = self._errands.router.network if self._errands else None
+        first_goal = 1 + len(self._errands.goals) if self._errands else 1
+        return SiteOperations(context.bus, self.clock, self.frontend, self.mount, network, first_goal)
+
     def _host_planner(self, context: RunContext) -> AbstractAsyncContextManager[Host]:
         config = context.config
-        trial = dummy_planner_input(config, self.frontend, self.mount, teaching=self._route is None)
+        trial = dummy_planner_input(config, self.frontend, self.mount, teaching=self._is_taught)
         needs = trial, context.folder.planner_log, context.bus[topics.EVENTS], self.clock
         if context.link and config.remote.planner and method_of(config.run.method).has_view_planner:
             return hosting_remotely(context.link, *needs)
@@ -136,7 +165,7 @@ class DrivenRobot:
     ) -> AbstractAsyncContextManager[None]:
         from runtime.console.server import Console  # aiohttp is an extra
 
-        view = ConsoleView(operations, self._route, actors, context.bus, self.clock)
+        view = ConsoleView(operations, self._route, context.map_session.network, context.staleness, actors, self.clock)
         return Console(
             auth, operations, view, self._teleop.pad, self.frontend.lens, context.config, context.bus
         ).serving()
@@ -148,11 +177,12 @@ class DrivenRobot:
         used = context.map_session
         header = Header(
             map_name=used.name,
-            map_file=b"" if used.is_new else used.path.read_bytes(),
+            map_file=b"" if used.is_new and used.site is None else used.path.read_bytes(),
             config=render_config(config),
             sensor=self.frontend.sensor,
             calibration=self._platform.calibration,
             mount=self.mount,
+            command=context.command,
         )
         recorder = Recorder(context.folder.path, header, context.bus, self.clock, lossless=config.sim.fast)
         context.folder.callback(lambda: self._stats.update(recorder.close()))

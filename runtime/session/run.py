@@ -17,9 +17,9 @@ from runtime.core.tasks import first_error
 from runtime.hosts.worker.link import linked
 from runtime.process import owns_process
 from runtime.runlog.folder import RunFolder, write_summary
-from runtime.runlog.overview import write_overview
+from runtime.runlog.overview import SiteSketch, write_overview
 from runtime.runlog.report.page import write_report
-from runtime.runlog.scoring import score_against_teach
+from runtime.runlog.scoring import score_against_site, score_against_teach
 from runtime.session.context import RunContext, Source
 from runtime.session.map_session import MapSession
 from runtime.session.stopping import BY_CTRL_C
@@ -57,7 +57,7 @@ def run_session(command: str, source: Source, map_session: MapSession, config: C
             about_map = map_session.close(result.outcome is Outcome.SAVED, context.is_map_sound)
         except MapError as error:
             result = RunResult(Outcome.FAULT, str(error))
-            about_map = {}
+            about_map = {"branch": "", "joins": []} if map_session.is_new and map_session.site else {}
 
     summary = {
         "outcome": result.outcome.value,
@@ -71,26 +71,43 @@ def run_session(command: str, source: Source, map_session: MapSession, config: C
         "sensor": source.frontend.sensor,
         **source.stats(),
         **folder.stats(),
+        **({"stale_stretches": context.staleness.entries()} if context.staleness else {}),
         "wall_s": round(time.monotonic() - started, 2),
         "cpu_s": round(time.process_time() - cpu_before, 2),
         "run_folder": str(out),
     }
-    _finish_folder(out, summary, map_session, config)
+    _finish_folder(out, summary, context)
 
     was_interrupted = result.reason == BY_CTRL_C and owns_process()
     if failure := KeyboardInterrupt() if was_interrupted else context.error:
         if map_session.is_new and summary["map_bytes"]:
-            failure.add_note(f"the partial map is kept as {map_session.name!r}")
+            failure.add_note(f"the {what_is_kept(summary)}")
         raise failure
     return summary
 
 
-def _finish_folder(out: Path, summary: Summary, map_session: MapSession, config: Config) -> None:
+def what_is_kept(summary: Summary) -> str:
+    """Of a teach that has stopped short."""
+    if "joins" not in summary:
+        return f"partial map is kept as {summary['map']!r}"
+    return f"partial branch is kept as {summary['branch']!r}" if summary["branch"] else "map is as it was"
+
+
+def _finish_folder(out: Path, summary: Summary, context: RunContext) -> None:
+    used = context.map_session
     try:
-        if not map_session.is_new:
-            summary |= score_against_teach(out, map_session.info, config.drive.reverse)
+        if "goals" in summary and used.site:
+            summary |= score_against_site(out, [layer.record.info for layer in used.site.taught])
+        elif not used.is_new:
+            summary |= score_against_teach(out, used.info, context.config.drive.reverse)
         write_summary(out, summary)
-        write_overview(out, map_session.graph, map_session.info)
+        sketch = SiteSketch(
+            network=[branch.route.poses[:, :2] for branch in used.network.branches] if used.network else [],
+            places=used.backend.spots(),
+            ways=list(context.folder.goals.ways),
+            stale=context.staleness.lines() if context.staleness else [],
+        )
+        write_overview(out, used.graph, used.info, sketch)
         write_report([out], out / "report.html")
     except (OSError, InputError, MapError) as error:  # a full disk does not undo what the robot did
         _log.warning("The run folder is incomplete: %s", error)

@@ -46,6 +46,7 @@ async def _keep_showing(display: Display, operations: Operations, clock: Clock) 
     """Publishing is left to a thread, as a slow subscriber can hold it up."""
     rate = Rate(clock, _POSE_HZ)
     shown: Pose | None = None
+    route: Route | None = None
     activity = ""
     summary_due = 0.0
     while True:
@@ -54,6 +55,9 @@ async def _keep_showing(display: Display, operations: Operations, clock: Clock) 
         if pose and pose is not shown and pose.tracking.is_trusted:
             await anyio.to_thread.run_sync(display.show_pose, pose.map_from_base, clock.now() - pose.stamp)
             shown = pose
+        if (way := operations.bus[topics.WAYS].value) and way.route and way.route is not route:
+            route = way.route
+            await anyio.to_thread.run_sync(display.set_route, route.poses)
         if not operations.is_under_way:
             continue
         status = operations.bus[topics.STATUSES].recent[-1]

@@ -12,6 +12,7 @@ from runtime.cli.commands.runs import request_of
 from runtime.cli.commands.summaries import result_of
 from runtime.config import Config, parse_config
 from runtime.hosts.planner.loading import BUILT_IN
+from runtime.session.map_session import MapSession
 from runtime.session.replay import ReplayedRun
 from runtime.session.run import run_session
 
@@ -41,10 +42,19 @@ def replay(args: Namespace) -> Result:
     stored = request.stored_map(name) if header.map_file else None
     request = request.for_map(stored.info if stored else None)
     config = request.config
-    source = ReplayedRun(config, sensor, file, request.route_in(stored) if stored else None)
+    is_teach = stored is None or header.command == "teach"
+    task = request.task_in(stored, stays_up=header.command == "serve") if stored and not is_teach else None
+    source = ReplayedRun(config, sensor, file, task)
     origin = {"mount": source.mount, "world": config.sim.world}
-    has_wheels = config.tracker.reads_wheels(sensor)
-    map_session = stored or request.new_map(name, overwrite, source.frontend, has_wheels, **origin)
+    map_session: MapSession
+    if stored is None:
+        map_session = request.new_map(name, overwrite, source.frontend, config.tracker.reads_wheels(sensor), **origin)
+    elif is_teach:
+        request.need_to_add_to(stored, "a branch")
+        request.first_route(stored)
+        map_session = request.new_branch(stored, source.frontend, **origin)
+    else:
+        map_session = stored
     return result_of(run_session("replay", source, map_session, config, request.out))
 
 
@@ -53,4 +63,4 @@ def _recorded_config(file: RunFile) -> Config:
     config = parse_config(file.header.config, str(file.path))
     name = config.planner.name if config.planner.name in BUILT_IN else Config().planner.name
     config = config.changed("planner", name=name, texture_classes="").changed("features", model="")
-    return replace(config.changed("run", record=False), remote=Config().remote)
+    return replace(config.changed("run", record=False).changed("site", learn=False), remote=Config().remote)

@@ -1,10 +1,11 @@
-"""teach, repeat, demo and localize: flags become the arguments of `gazeway`'s functions."""
+"""teach, repeat, serve, demo and localize: flags become the arguments of `gazeway`'s functions."""
 
 from argparse import Namespace
 from typing import Any
 
 import gazeway
 from drivers.errors import InputError
+from maps.places import name_of
 from runtime.cli.commands import Result
 from runtime.cli.commands.summaries import describe_run, result_of
 from runtime.config import Config, load_config, parse_assignment
@@ -19,6 +20,7 @@ _FLAGS = {
     **{name: f"run.{name}" for name in ("sensor", "method", "features", "record")},
     **{name: f"sim.{name}" for name in ("world", "seed", "fast")},
     **{name: f"drive.{name}" for name in ("reverse", "laps")},
+    **{name: f"site.{name}" for name in ("start", "end", "branch", "to", "learn")},
     "planner": "planner.name",
     "waypoints": "teach.waypoints",
     "console": "console.enabled",
@@ -29,11 +31,16 @@ _FLAGS = {
 
 
 def teach(args: Namespace) -> Result:
-    return result_of(gazeway.teach(args.map, overwrite=args.overwrite, recording=args.recording, **_common(args)))
+    options = {"overwrite": args.overwrite, "recording": args.recording, "extend": args.extend}
+    return result_of(gazeway.teach(args.map, **options, **_common(args)))
 
 
 def repeat(args: Namespace) -> Result:
     return result_of(gazeway.repeat(args.map, **_common(args)))
+
+
+def serve(args: Namespace) -> Result:
+    return result_of(commands.serve(request_of(args), args.map))
 
 
 def localize(args: Namespace) -> Result:
@@ -59,6 +66,8 @@ def _common(args: Namespace) -> dict[str, Any]:
 def _settings(args: Namespace) -> dict[str, Any]:
     """A flag wins over `--set`."""
     flags = {key: value for flag, key in _FLAGS.items() if (value := getattr(args, flag, None)) is not None}
+    for key in flags.keys() & {"site.start", "site.end", "site.branch"}:
+        name_of(flags[key])  # an empty one would pass for none
     if getattr(args, "recording", None) is None:
         if "recording.calibration" in flags:
             raise InputError("--calibration is for a recording; give one with --from")

@@ -10,6 +10,7 @@ from actors.flow_tracker.linking import FlowKeyframer
 from actors.flow_tracker.search import FlowLocaliser
 from actors.mapper.builder import Builder
 from actors.mapper.flow_mapper import FlowMapper
+from actors.mapper.naming import Names
 from actors.messages import FlowMatch
 from actors.motion_planner.follower import Follower
 from actors.motion_planner.three_way import ThreeWay
@@ -24,6 +25,8 @@ from runtime.graph.methods.interface import NominalLens
 from vision.calibration import Sensor
 from vision.lens import Lens
 from vision.mount import Angles, Mount
+
+NO_PLACES = "places, goals, branches and learning need the positions that only --method metric gives"
 
 
 class FlowMethod:
@@ -42,6 +45,8 @@ class FlowMethod:
             )
         if config.teach.waypoints:
             raise InputError("--waypoints needs the positions that only --method metric gives")
+        if config.site.start or config.site.end or config.site.to or config.site.learn:
+            raise InputError(NO_PLACES)
         config.learnt_model()  # to refuse a bad one before anything starts
         return config.changed("run", sensor="mono").changed("planner", name="passive")
 
@@ -51,11 +56,8 @@ class FlowMethod:
     def scale_source(self, sensor: Sensor, has_wheels: bool, commands_base: bool) -> ScaleSource:
         return "commands" if commands_base else "unknown"
 
-    def mapper(self, writer: MapWriter, make_builder: Callable[[], Builder]) -> FlowMapper:
+    def mapper(self, writer: MapWriter, make_builder: Callable[[], Builder], names: Names) -> FlowMapper:
         return FlowMapper(writer)
-
-    def map_server(self, taught: TaughtMap, info: MapInfo, lens: Lens) -> FlowMapper:
-        return FlowMapper()
 
     def follower(self, route: Route, config: Config, flow_matches: Latest[FlowMatch]) -> Follower:
         if config.flow.steering == "three-way":

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from actors.mapper.actor import MapBackend, TeachingBackend
+from actors.mapper.actor import TeachingBackend
 from actors.mapper.builder import Builder
+from actors.mapper.naming import Names
 from actors.messages import FlowMatch
 from actors.motion_planner.reference_path import ReferenceSource
 from actors.ports import Latest
-from maps.file import MapInfo, MapWriter, ScaleSource
+from maps.file import MapWriter, ScaleSource
 from maps.route import Route
-from maps.taught_map import TaughtMap
 from runtime.config import Config
 from vision.calibration import Sensor
 from vision.lens import Lens
@@ -35,12 +35,8 @@ class Method(Protocol):
 
     def scale_source(self, sensor: Sensor, has_wheels: bool, commands_base: bool) -> ScaleSource: ...
 
-    def mapper(self, writer: MapWriter, make_builder: Callable[[], Builder]) -> TeachingBackend:
+    def mapper(self, writer: MapWriter, make_builder: Callable[[], Builder], names: Names) -> TeachingBackend:
         """What makes a new map."""
-        ...
-
-    def map_server(self, taught: TaughtMap, info: MapInfo, lens: Lens) -> MapBackend:
-        """What serves a stored one to a camera with this lens."""
         ...
 
     def follower(self, route: Route, config: Config, flow_matches: Latest[FlowMatch]) -> ReferenceSource: ...

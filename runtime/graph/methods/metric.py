@@ -3,18 +3,15 @@
 from collections.abc import Callable
 
 from actors.mapper.builder import Builder
-from actors.mapper.map_server import MapServer
 from actors.mapper.mapper import Mapper
+from actors.mapper.naming import Names
 from actors.messages import FlowMatch
 from actors.motion_planner.follower import Follower
 from actors.ports import Latest
-from maps.file import MapInfo, MapWriter, ScaleSource
-from maps.metric_map import MetricMap
+from maps.file import MapWriter, ScaleSource
 from maps.route import Route
-from maps.taught_map import TaughtMap
 from runtime.config import Config
 from vision.calibration import Sensor
-from vision.lens import Lens
 
 
 class MetricMethod:
@@ -36,12 +33,8 @@ class MetricMethod:
             return "depth"
         return "odometry" if has_wheels else "unknown"
 
-    def mapper(self, writer: MapWriter, make_builder: Callable[[], Builder]) -> Mapper:
-        return Mapper(writer.info, writer, make_builder())
-
-    def map_server(self, taught: TaughtMap, info: MapInfo, lens: Lens) -> MapServer:
-        assert isinstance(taught, MetricMap)
-        return MapServer.for_camera(taught, info, lens)
+    def mapper(self, writer: MapWriter, make_builder: Callable[[], Builder], names: Names) -> Mapper:
+        return Mapper(writer.info, writer, make_builder(), names)
 
     def follower(self, route: Route, config: Config, flow_matches: Latest[FlowMatch]) -> Follower:
         return Follower(route, config.drive)

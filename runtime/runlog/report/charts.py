@@ -1,7 +1,7 @@
 """Line charts as SVG. A plotting library would be the largest part of the base install, and slow every run's end."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from typing import NamedTuple
 
@@ -15,6 +15,10 @@ _RIGHT = 12
 _TOP = 10
 _BOTTOM = 38
 _MAX_POINTS = 1200
+_MAX_LABEL = 24
+_HALF_LETTER = 4
+_LINE = 12
+_RISES = (-16, 17, -30, 31)
 
 
 class Series(NamedTuple):
@@ -54,20 +58,20 @@ def chart(series: Sequence[Series], x_label: str, y_label: str, bands: Iterable[
     )
 
 
-def plan(series: Sequence[Series], x_label: str, y_label: str, marks: Iterable[Mark] = ()) -> str:
+def plan(
+    series: Sequence[Series], x_label: str, y_label: str, marks: Iterable[Mark] = (), places: Iterable[Mark] = ()
+) -> str:
     """A map with equal scales. It frames the lines, and as many of the dots as lie near them."""
     extents = [
-        np.percentile(each.points, [3, 97] if each.dots else [0, 100], axis=0) for each in series if len(each.points)
+        np.nanpercentile(each.points, [3, 97] if each.dots else [0, 100], axis=0) for each in series if len(each.points)
     ]
     low = np.min(extents, axis=(0, 1))
     high = np.max(extents, axis=(0, 1))
     pixels = np.array([_WIDTH - _LEFT - _RIGHT, 400 - _TOP - _BOTTOM])
     half = pixels * max(((high - low) / pixels).max(), 1e-3) * 0.54
     frame = _Frame((low + high) / 2 - half, (low + high) / 2 + half, 400)
-    shapes = [
-        frame.draw(each._replace(points=each.points[:: 1 if each.dots else len(each.points) // _MAX_POINTS + 1]))
-        for each in series
-    ]
+    shapes = [frame.draw(each if each.dots else each._replace(points=_thinned(each.points))) for each in series]
+    shapes += _labelled(places, frame)
     for mark in marks:
         x, y = frame.place(np.array([mark.x, mark.y]))
         shapes.append(f'<g transform="translate({x:.0f} {y:.0f})"><circle r="8"/><text>{escape(mark.text)}</text></g>')
@@ -118,6 +122,28 @@ class _Frame(NamedTuple):
         legend = "".join(f'<span><i style="background:{each.colour}"></i>{escape(each.name)}</span>' for each in named)
         opening = f'<svg viewBox="0 0 {_WIDTH} {self.height}" role="img" aria-label="{escape(y_label)}">'
         return f'{opening}{"".join(parts + shapes)}</svg><p class="legend">{legend}</p>'
+
+
+def _labelled(places: Iterable[Mark], frame: _Frame) -> Iterator[str]:
+    """A name goes above its place, or wherever else nearby there is room."""
+    labels: list[tuple[float, float, float]] = []
+    for place in places:
+        x, y = frame.place(np.array([place.x, place.y]))
+        name = place.text if len(place.text) <= _MAX_LABEL else f"{place.text[: _MAX_LABEL - 1]}…"
+        half = _HALF_LETTER * len(name)
+        taken = [row for middle, row, other in labels if abs(middle - x) < half + other]
+        rise = next((each for each in _RISES if all(abs(y + each - row) > _LINE for row in taken)), _RISES[0])
+        labels.append((x, y + rise, half))
+        dot = f'<circle r="3.5"/><text y="{rise}">{escape(name)}</text>'
+        yield f'<g class="place" transform="translate({x:.0f} {y:.0f})">{dot}</g>'
+
+
+def _thinned(points: FloatMatrix) -> FloatMatrix:
+    """A long line, with its breaks and the ends of its pieces."""
+    is_break = np.concatenate([[True], np.isnan(points[:, 0]), [True]])
+    is_kept = is_break[:-2] | is_break[1:-1] | is_break[2:]
+    is_kept[:: len(points) // _MAX_POINTS + 1] = True
+    return np.asarray(points[is_kept])
 
 
 def _ticks(low: float, high: float) -> list[float]:

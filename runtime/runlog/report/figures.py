@@ -13,6 +13,8 @@ from runtime.runlog.report.runs import Run
 _COLOURS = ("#1f6fd0", "#e07b1a", "#15966a", "#a24bc4", "#8a6d3b", "#d0459a")
 _TAUGHT = "#b3bdc9"
 _LANDMARK = "#8593a3"
+_STALE = "#d9b3f5"
+_PLANNED = "#8fdcb8"
 _WEAK = "#e23b4a"
 _ALONG = "distance driven (m)"
 
@@ -113,9 +115,12 @@ def _map(entries: list[tuple[Run, str, str]], weak: list[tuple[float, float]]) -
     series = [Series("landmarks", first.landmarks, _LANDMARK, 1.2, dots=True)]
     alone = len(entries) == 1
     if alone and first.is_teach:
+        series.append(Series("taught before", first.network, _TAUGHT, 6))
         series.append(Series("taught path", first.route, _COLOURS[0], 2))
     else:
-        series.append(Series("taught path", first.route, _TAUGHT, 6))
+        series.append(Series("going stale", first.stale if alone else first.stale[:0], _STALE, 12))
+        series.append(Series("taught path", first.network if len(first.network) else first.route, _TAUGHT, 6))
+        series.append(Series("planned way", first.ways if alone else first.ways[:0], _PLANNED, 4))
         series += [
             Series(name or "this run", run.route if run.is_teach else run.places[run.placed], colour, 1.6)
             for run, name, colour in entries
@@ -132,6 +137,7 @@ def _map(entries: list[tuple[Run, str, str]], weak: list[tuple[float, float]]) -
         places = first.places[first.placed]
         rows = np.searchsorted(stamps, [snapshot.stamp for snapshot in first.snapshots[:20]]).clip(max=len(stamps) - 1)
         marks = [Mark(str(number), *places[row]) for number, row in enumerate(rows, 1)]
+    named = [Mark(name, *spot) for name, spot in first.named_places]
     same_map = len({run.summary.get("map_created") for run, _, _ in entries}) == 1
     note = (
         "Numbers refer to the moments below."
@@ -144,6 +150,6 @@ def _map(entries: list[tuple[Run, str, str]], weak: list[tuple[float, float]]) -
         unit = "map units" if first.summary.get("scale") == "unknown" else "m"
         yield Figure(
             "The map from above",
-            plan(series, f"{first.axis_names[0]} ({unit})", f"{first.axis_names[1]} ({unit})", marks),
+            plan(series, f"{first.axis_names[0]} ({unit})", f"{first.axis_names[1]} ({unit})", marks, named),
             note,
         )

@@ -1,6 +1,7 @@
 """Put a report together. Everything that came from a run is escaped here or in the charts."""
 
 import base64
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from html import escape
 from pathlib import Path
@@ -25,6 +26,8 @@ _FIGURES = (
     ("keyframes", "keyframes", 1, "{:.0f}"),
     ("collisions", "collisions", 1, "{:.0f}"),
 )
+_MAX_GOALS = 200
+_MAX_VISITS = 3
 _FACTS = ("command", "map", "sensor", "planner", "world", "seed")
 
 
@@ -57,7 +60,7 @@ def _page(runs: list[Run]) -> str:
 <body><p class="brand">Gazeway report</p><h1>{escape(title)}</h1>
 {_overview(runs[0]) if alone else _comparison(runs, names)}
 <div class="figures">{figures}</div>
-{_snapshots(runs[0]) if alone else ""}
+{_goals(runs[0]) + _photographs(runs[0]) + _snapshots(runs[0]) if alone else ""}
 </body></html>
 """
 
@@ -75,7 +78,8 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
 
 def _outcome(run: Run) -> str:
     outcome = str(run.summary["outcome"])
-    mood = "good" if outcome in ("saved", "arrived", "localized") else "bad"
+    has_served = run.summary.get("command") == "serve" and outcome == "stopped"
+    mood = "good" if outcome in ("saved", "arrived", "localized") or has_served else "bad"
     return f'<b class="outcome {mood}">{escape(outcome)}</b>'
 
 
@@ -100,6 +104,39 @@ def _comparison(runs: list[Run], names: list[str]) -> str:
     rows += [(cells[0][0], *(value for _, value in cells)) for cells in zip(*map(_figures, runs), strict=True)]
     body = "".join(f"<tr><th>{row[0]}</th><td>{'</td><td>'.join(row[1:])}</td></tr>" for row in rows if any(row[1:]))
     return f'<section class="table"><table>{body}</table></section>'
+
+
+def _goals(run: Run) -> str:
+    rows = [("Goal", "Place", "Outcome", "At (s)", "Driven (m)")]
+    for goal in run.goals[-_MAX_GOALS:]:
+        outcome = ": ".join(filter(None, [goal["state"], goal["reason"]]))
+        rows.append((str(goal["number"]), goal["place"], outcome, f"{goal['time_s']:.0f}", f"{goal['driven_m']:.1f}"))
+    body = "".join(f"<tr><td>{'</td><td>'.join(map(escape, row))}</td></tr>" for row in rows)
+    return f'<h2 class="major">Goals</h2><section class="table"><table>{body}</table></section>' if run.goals else ""
+
+
+def _photographs(run: Run) -> str:
+    """For each place, the one that was marked, and beside it the latest visits'."""
+    visits = defaultdict(list)
+    for goal in run.goals:
+        if "photo" in goal:
+            visits[goal["place"], goal["marked"]].append(goal)
+    rows = []
+    for (place, marked), goals in visits.items():
+        cards = [_picture(run.photo(goals[-1]["marked_photo"]), f"as marked, {marked[:16].replace('T', ' ')}")]
+        for goal in goals[-_MAX_VISITS:]:
+            error = goal["aim_error_deg"]
+            aim = "does not match; aimed by the pose alone" if error is None else f"aimed to {error:.2f}°"
+            cards.append(_picture(run.photo(goal["photo"]), f"at {goal['time_s']:.0f} s, {aim}"))
+        rows.append(f'<h2>{escape(place)}</h2><div class="photos">{"".join(cards)}</div>')
+    return f'<h2 class="major">Photographs</h2>{"".join(rows)}' if rows else ""
+
+
+def _picture(jpeg: bytes, caption: str) -> str:
+    source = base64.b64encode(jpeg).decode()
+    return (
+        f'<figure><img alt="" src="data:image/jpeg;base64,{source}"><figcaption>{escape(caption)}</figcaption></figure>'
+    )
 
 
 def _snapshots(run: Run) -> str:

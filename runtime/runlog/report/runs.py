@@ -13,7 +13,7 @@ from actors.messages import Tracking
 from drivers.errors import InputError
 from drivers.formats.files import read_text
 from drivers.formats.limits import MAX_FILE_BYTES
-from runtime.runlog import overview, snapshots
+from runtime.runlog import goals, overview, snapshots
 from runtime.runlog.scoring import TAUGHT_TRUTH
 from vision.arrays import FloatMatrix, Floats
 from vision.paths import distances_along, distances_from
@@ -43,11 +43,17 @@ class Run:
         self.route = np.empty((0, 2))
         self.route_distances = np.empty(0)
         axes = [0, 1]
+        self.network = self.ways = self.stale = np.empty((0, 2))
+        self.named_places: list[tuple[str, Floats]] = []
         if (folder / overview.FILE).exists():
             with np.load(folder / overview.FILE) as arrays:
                 self.landmarks, self.route, self.route_distances, axes = (
                     arrays[key] for key in ("landmarks", "route", "distances", "axes")
                 )
+                if "network" in arrays:  # a run of the first release has none
+                    self.network, self.ways, self.stale = (arrays[key] for key in ("network", "ways", "stale"))
+                    self.named_places = list(zip(arrays["place_names"].tolist(), arrays["places"], strict=True))
+        self.goals = [dict(json.loads(line)) for line in self._text(goals.FILE).split("\n")[:-1]]
         self.axis_names = ["xyz"[axis] for axis in axes]
 
         frames = self._table("frames.csv", (0, 2, 3, 4, 5, 6))
@@ -65,6 +71,11 @@ class Run:
     def is_teach(self) -> bool:
         return "scale" in self.summary
 
+    def photo(self, name: str) -> bytes:
+        """One of its own, or nothing."""
+        path = self.folder / goals.PHOTOS / Path(name).name
+        return path.read_bytes() if path.is_file() else b""
+
     def distance_at(self, stamps: Floats) -> Floats:
         return (
             np.asarray(np.interp(stamps, self.stamps, self.distances), float)
@@ -75,7 +86,11 @@ class Run:
     def error(self, true: bool) -> FloatMatrix:
         """Rows of distance driven and centimetres from the taught path: the true ones, or the robot's own estimate."""
         estimated = np.column_stack([self.stamps, self.places])[self.placed]
-        taught, driven = (self.taught_truth[:, 1:], self.truth) if true else (self.route, estimated)
+        taught, driven = (
+            (self.taught_truth[:, 1:], self.truth)
+            if true
+            else (self.network if len(self.network) else self.route, estimated)
+        )
         if self.is_teach or not len(taught):
             return np.empty((0, 2))
         driven = driven[:: len(driven) // _MAX_SCORED + 1]

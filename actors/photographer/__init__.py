@@ -1,0 +1,1 @@
+"""Aims the head of a standing robot: where a person says, or as it was for a photograph."""
