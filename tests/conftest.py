@@ -19,7 +19,7 @@ SLOW_FIXTURES = {"taught_once", "real_data"}
 SLOW_MODULES = {
     *("bags", "calibrate", "comparison", "connect", "console", "control", "faults", "flow", "fuzz", "lockstep"),
     *("mujoco", "places", "planner_host", "reaching_the_robot", "real_robots", "realsense", "record_and_replay"),
-    *("remote", "ros2_graph", "runs", "slow_planners", "terminal", "wheel", "worlds"),
+    *("remote", "ros2_graph", "runs", "sites", "slow_planners", "terminal", "wheel", "worlds"),
 }
 
 # These start DDS, so they run only inside tests/ros2/isolated, where tests/test_ros2_graph.py takes them.
@@ -75,6 +75,13 @@ def short_map(tmp_path):
     maps.mkdir(parents=True)
     shutil.copyfile(ROOT / "tests/format_1/metric.gazeway", maps / "short.gazeway")
     return maps.parent
+
+
+@pytest.fixture
+def site_map(tmp_path):
+    """The file of the map `site` in `cli`'s data directory: two teaches in SITE_WORLD, three places, a learnt pass."""
+    (maps := tmp_path / "data/maps").mkdir(parents=True)
+    return shutil.copyfile(ROOT / "tests/format_2/site.gazeway", maps / "site.gazeway")
 
 
 @pytest.fixture(scope="session")

@@ -29,6 +29,7 @@ from vision.poses import from_planar
 ROOT = Path(__file__).resolve().parent.parent
 STUDIO = ROOT / "examples/studio.toml"
 SHORT_WORLD = ROOT / "tests/format_1/world.toml"
+SITE_WORLD = ROOT / "tests/format_2/world.toml"
 LENS = Lens(640, 480, 460, 470, 310, 250)
 MOUNT = Config().ptu.mount
 SLOW_TEACH = "teach", "--fast", "--world", STUDIO, "--set", "sim.teach_speed_mps=0.06"

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from actors.localiser.hypotheses import Hypothesis
 from actors.localiser.pose_filter import Belief, spread
 from actors.localiser.relocalisation import Rivals
-from actors.messages import Doubt, Tracking
+from actors.messages import Doubt, LocationHint, Tracking
 from drivers.models.xfeat import XFeatModel
 from maps.keyframes import LocalMap
 from tests.helpers import ROOT, simulation
@@ -151,7 +151,7 @@ def test_among_bays_that_look_alike_it_stands_until_it_is_told_where_it_is(tmp_p
     rig.restart()
     poses = [rig.see(2, pan=LEFT - 0.01 * step) for step in range(40)]
     assert {(pose.tracking, pose.doubt) for pose in poses} == {(Tracking.SEARCHING, Doubt.AMBIGUOUS)}
-    rig.tracker.localiser.tell(2.4)
+    rig.tracker.localiser.tell(LocationHint(0.0, 2.4))
     pose = [rig.see(2, pan=LEFT - 0.4) for _ in range(16)][-1]
     assert pose.tracking is Tracking.TRACKING
     assert pose.map_from_base[:2, 3] == pytest.approx((2, 0), abs=0.05)

@@ -22,7 +22,7 @@ from runtime.console import auth as auth_module
 from runtime.console.auth import ConsoleAuth
 from runtime.console.pad import Pad
 from runtime.console.view import ConsoleView
-from tests.helpers import STUDIO, console, simulate, wait_until
+from tests.helpers import SITE_WORLD, STUDIO, console, simulate, wait_until
 
 SLOW_REPEAT = "repeat", "--map", "studio", "--set", "drive.speed_mps=0.05"
 PATIENCE_MS = 60_000
@@ -207,3 +207,30 @@ def test_the_pad_stops_when_its_driver_goes_quiet(trouble):
         return max(moving)
 
     assert 2 <= simulate(main) <= 2.25
+
+
+def test_a_phone_sends_the_robot_to_a_place_and_marks_a_photograph(cli, site_map, page):
+    assert cli("maps", "rename-place", "site", "desk", "<img src=x>").status == 0
+    page.set_viewport_size({"width": 360, "height": 740})
+    with console(cli, "serve", "--map", "site", "--world", SITE_WORLD) as (_, url):
+        page.goto(url)
+        expect(page.locator("#activity")).to_have_text("Standing: waiting for a goal")
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        x, y = page.evaluate("toCanvas(mapFraming(), [2.5, 0])")
+        page.click("#map", position={"x": x + 5, "y": y - 5})
+        expect(page.locator("#goals")).to_contain_text("1. <img src=x>")
+        expect(page.locator("#way-key")).to_be_visible()
+        assert page.locator("img").count() == 0
+        page.click("#goals button")
+        expect(page.locator("#goals")).to_be_hidden()
+        expect(page.locator("#activity")).to_have_text("Standing: waiting for a goal")
+        page.click("#map", position={"x": 5, "y": 5})
+        expect(page.locator("#notice")).to_contain_text("knows no way there")
+
+        page.fill("#name", "valve")
+        pan_deg = cli("status").json["pan_deg"]
+        page.click("#camera", position={"x": 300 if pan_deg > 0 else 20, "y": 120})
+        wait_until(lambda: abs(cli("status").json["pan_deg"] - pan_deg) > 20)
+        page.click("#photo")
+        expect(page.locator("#notice")).to_have_text("Marked valve.")
+    assert cli("maps", "info", "site").json["places"][-1]["photo"]

@@ -165,7 +165,7 @@ def test_readers_that_never_let_go_do_not_hold_up_a_teach(store, name):
     assert len(list(MapReader(store.path(name)).rows())) == 20
     with closing(sqlite3.connect(store.path(name))) as database:
         assert database.execute("PRAGMA integrity_check").fetchone() == ("ok",)
-        assert database.execute("PRAGMA user_version").fetchone() == (1,)
+        assert database.execute("PRAGMA user_version").fetchone() == (2,)
 
 
 @pytest.mark.slow

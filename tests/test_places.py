@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
-from actors.messages import Tracking
+from actors.messages import LocationHint, Tracking
 from drivers.sim.textures import make_texture
 from tests.helpers import MOUNT
 from tests.rig import Rig
@@ -35,7 +35,7 @@ def test_identical_posters_close_no_loop_and_mislead_no_start(tmp_path):
         rig.restart()
         assert {rig.see(x, -0.5, RIGHT, y=-0.1).tracking for _ in range(8)} == {Tracking.SEARCHING}
         if x > 1:  # its neighbour was mapped from too far round to count against the other twin
-            rig.tracker.localiser.tell(x)
+            rig.tracker.localiser.tell(LocationHint(0.0, x))
         pose = [rig.see(x, -0.5, RIGHT + 0.75, y=-0.1) for _ in range(24)][-1]
         assert pose.tracking is Tracking.TRACKING
         assert np.linalg.norm(pose.map_from_base[:2, 3]) == pytest.approx(math.hypot(x, 0.1), abs=0.05)

@@ -31,8 +31,8 @@ EXPORTED = """
 """
 RUN_OPTIONS = "data_dir='data', config=None, settings=None, out=None"
 SIGNATURES = {
-    gazeway.teach: f"(map=None, *, {RUN_OPTIONS}, overwrite=False, recording=None)",
-    gazeway.repeat: f"(map, *, {RUN_OPTIONS})",
+    gazeway.teach: f"(map=None, *, {RUN_OPTIONS}, overwrite=False, recording=None, extend=False, start=None, end=None)",
+    gazeway.repeat: f"(map, *, {RUN_OPTIONS}, to=None, learn=None)",
     gazeway.localize: f"(map, recording, *, {RUN_OPTIONS})",
     gazeway.connect: (
         "(map=None, *, command='repeat', data_dir=None, config=None, settings=None, out=None, overwrite=False)"
@@ -46,6 +46,10 @@ SIGNATURES = {
     gazeway.Robot.wait: "(self)",
     gazeway.Robot.swap: "(self, planner)",
     gazeway.Robot.locate: "(self, distance_m)",
+    gazeway.Robot.go_to: "(self, place)",
+    gazeway.Robot.cancel: "(self)",
+    gazeway.Robot.mark: "(self, name, *, photo=False, overwrite=False)",
+    gazeway.Robot.look: "(self, pan_deg, tilt_deg)",
     gazeway.Robot.stream: "(self, topic)",
     gazeway.Slam: "(calibration_file, sensor='rgbd')",
     gazeway.Slam.track: "(self, stamp, image, depth_m=None, right=None)",
