@@ -52,6 +52,18 @@ def cmd_odom_at(gated_commands: Sequence[GatedCommand], stamp: float) -> Planar:
     return x, y, heading
 
 
+def relative_pose(origin: Planar, pose: Planar) -> Planar:
+    """`pose`, in the frame of a base at `origin`."""
+    place = complex(pose[0] - origin[0], pose[1] - origin[1]) * cmath.rect(1, -origin[2])
+    return place.real, place.imag, pose[2] - origin[2]
+
+
+def composed(origin: Planar, relative: Planar) -> Planar:
+    """The inverse of `relative_pose`."""
+    step = complex(relative[0], relative[1]) * cmath.rect(1, origin[2])
+    return origin[0] + step.real, origin[1] + step.imag, origin[2] + relative[2]
+
+
 def travel_between(start: Planar, end: Planar) -> float:
     """In metres. A turn counts too."""
     return math.hypot(end[0] - start[0], end[1] - start[1], TURN_LEVER_M * wrap(end[2] - start[2]))

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import cv2
 import numpy as np
 from msgspec.structs import replace
 
@@ -17,6 +18,8 @@ from vision.stereo import match_stereo
 from vision.xfeat import extract_learnt_features
 
 _USUAL_PIXELS = 640 * 480
+_COARSE_STEREO_WIDTH = 320
+_STEREO_BORDER_PX = 8
 # Of describing and matching a keyframe, on simulated time.
 _ORB_COST_S = 0.015
 _XFEAT_COST_S = 0.05
@@ -66,6 +69,18 @@ class FeatureFrontend:
         if self.sensor == "rgbd" and frame.depth is not None:
             return sample_depth(frame.depth, frame.depth_unit_m, raw_pixels)
         return np.zeros(len(raw_pixels))
+
+    def coarse_inverse_depths(self, frame: Frame, raw_pixels: FloatMatrix) -> Floats:
+        """At many pixels anywhere in the image, for obstacles. A pair is matched at a lower resolution."""
+        if not self._ideal.baseline_m or frame.right is None:
+            return self.ready_inverse_depths(frame, raw_pixels)
+        scale = min(_COARSE_STEREO_WIDTH / self.lens.width, 1.0)
+        left, right = (
+            np.asarray(cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA), np.uint8)
+            for image in (self.image(frame), self._ideal.right.apply(frame.right))
+        )
+        pixels = (scale * raw_pixels).clip(_STEREO_BORDER_PX, np.array(left.shape[::-1]) - 1 - _STEREO_BORDER_PX)
+        return match_stereo(left, right, pixels) / (scale * self.lens.fx * self._ideal.baseline_m)
 
     def features(self, frame: Frame, image: Image | None = None) -> Features:
         """`image` is the frame's, if that has been rectified already."""

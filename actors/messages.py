@@ -90,6 +90,7 @@ class Pose(FrozenStruct, frozen=True):
     tracks: int = 0  # the patches that visual odometry follows
     tracked_points: FloatMatrix = NO_POINTS_3D  # those of them whose depth is known, in the map
     visual_odom: tuple[float, float, float] = (0.0, 0.0, 0.0)  # the base's x, y and heading, which no correction moves
+    is_shedding_load: bool = False  # frames take too long on this computer, so other work should be cut back too
 
     @property
     def inliers(self) -> int:
@@ -257,8 +258,29 @@ class Aim(FrozenStruct, frozen=True):
     angles: Angles
 
 
+class Sight(enum.IntEnum):
+    """How well the camera's depth has seen a spot."""
+
+    UNSEEN = 0
+    HIDDEN = 1  # it was looked at in vain
+    SEEN = 2
+
+
+class Survey(FrozenStruct, frozen=True):
+    """Where depth has lately looked for obstacles: a `Sight` for each square cell, on two levels."""
+
+    stamp: float
+    low: Image
+    high: Image
+    heights_m: tuple[float, float]  # of the two
+    cell_m: float
+    base: tuple[
+        float, float, float
+    ]  # its x, y and heading from the first cell, at the grid's time; x runs down the rows
+
+
 class Grid(FrozenStruct, frozen=True):
-    """What the lidar knows of the floor around the base, in the base's frame."""
+    """What the lidar and the camera's depth know of the floor around the base, in the base's frame."""
 
     stamp: float
     clearances: Float32Matrix  # to the nearest obstacle, from square cells centred on the base; x runs down the rows
@@ -266,6 +288,10 @@ class Grid(FrozenStruct, frozen=True):
     free_ranges: Floats  # how far it is known to be free in each of a ring of equal sectors, the first from ahead
     movers: FloatMatrix  # where something has just moved
     cmd_odom: tuple[float, float, float] = field(name="reckoned")  # the command odometry at that time
+    hits: FloatMatrix = NO_POINTS  # of the scan, as far as the cells reach
+    remembered: FloatMatrix = NO_POINTS  # earlier hits that it does not show
+    depth_obstacles: FloatMatrix = NO_POINTS_3D  # what only depth has seen; a drop is a point on the floor
+    survey: Survey | None = None
 
 
 class Phase(enum.Enum):
@@ -303,6 +329,7 @@ class StopReason(enum.Enum):
     NO_POSE = "no fresh pose from the camera"
     NOT_LOCALISED = "not localised"
     NO_SCAN = "no fresh, valid lidar scan"
+    NO_DEPTH = "no fresh obstacles from the camera's depth"
     NO_COMMAND = "no fresh command"
     BAD_COMMAND = "the command is not finite, or beyond the limits"
     OBSTACLE = "an obstacle is in the way"
@@ -319,6 +346,9 @@ class SpeedLimit(enum.Enum):
     UNCOVERED = "no lidar covers all of the way"
     NO_RETURNS = "the lidar gets no returns from the way"
     SLOW_LIDAR = "the lidar turns slowly"
+    UNSURVEYED = "the camera's depth has not seen all of the way"
+    OBSTACLE = "an obstacle is near"
+    LATE_POSES = "poses come late, from a slow computer or camera"
     VIEW_PLANNER = "the view planner keeps the base slow"
     CREEPING = "the teach is lost, and the operator drives by their own eyes"
 

@@ -34,6 +34,14 @@ class Latest(Protocol[T_co]):
         """The newest message, or None if there is none younger than the topic's greatest age."""
 
 
+class Paced(Latest[T_co], Protocol[T_co]):
+    """A topic whose greatest age follows what its publisher really delivers."""
+
+    @property
+    def usual_age_s(self) -> float:
+        """How old its messages have lately been by the time that the next one came."""
+
+
 class History(Protocol[T_co]):
     """A topic whose last few messages matter, as for interpolating."""
 

@@ -31,7 +31,7 @@ def simulation_of(run: Path) -> Simulation:
     """The world as it was in a run, with a monocular camera."""
     config = load_config(run / "config.toml")
     phase = json.loads((run / "summary.json").read_text())["command"]
-    return Simulation(config.sim, phase, "mono", config.ptu.mount, config.safety.radius_m)
+    return Simulation(config.sim, phase, "mono", config.ptu.mount, config.footprint, config.lidar.height_m)
 
 
 def print_table(header: list[str], rows: list[list[object]]) -> None:

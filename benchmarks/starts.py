@@ -50,7 +50,7 @@ class Starts:
             "repeat",
             info.sensor,
             self._mount,
-            0.3,
+            config.footprint,
         )
         self._frontend = FeatureFrontend(info.sensor, self._simulation.calibration, config.tracker.features)
         self._map_server = MapServer(self._graph, info.lens)

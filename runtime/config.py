@@ -30,6 +30,8 @@ from drivers.operators.settings import TeachSettings
 from drivers.recordings.settings import RecordingSettings
 from drivers.sim.settings import SimSettings
 from runtime.settings import ConsoleSettings, RemoteSettings, RunSettings
+from vision.footprint import Footprint
+from vision.mount import Angles
 
 DEFAULT_FILE = Path("config.toml")
 _PREAMBLE = "Gazeway's settings. A key that is left out keeps its default; --set section.key=value overrides one."
@@ -61,6 +63,10 @@ class Config(Section, frozen=True):
     @property
     def rig(self) -> Rig:
         return Rig(self.camera, self.ptu, self.lidar, self.base, self.ros2)
+
+    @property
+    def footprint(self) -> Footprint:
+        return self.safety.footprint(camera_height_m=self.ptu.mount.base_from_camera(Angles())[2, 3])
 
     @property
     def operator(self) -> str:

@@ -91,7 +91,7 @@ def wait_until(condition, timeout_s=120):
 
 
 def simulation(world=STUDIO, phase="teach", sensor="rgbd", **settings):
-    return Simulation(SimSettings(world=str(world), **settings), phase, sensor, MOUNT, 0.3)
+    return Simulation(SimSettings(world=str(world), **settings), phase, sensor, MOUNT, Config().footprint)
 
 
 def photograph(sim, x, y, heading=0.0, angles=(0.0, 0.0), stamp=0.0):

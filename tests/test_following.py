@@ -1,5 +1,4 @@
 import math
-from collections import deque
 
 import numpy as np
 import pytest
@@ -9,61 +8,14 @@ from actors.motion_planner.field import feature_force
 from actors.motion_planner.follower import DriveSettings, Follower
 from actors.motion_planner.planner import MotionPlanner
 from actors.motion_planner.three_way import movement_probabilities
-from actors.obstacle_grid import GridMaker
-from drivers.devices import Scan, Velocity
-from drivers.sim.faces import cast_rays
+from drivers.devices import Velocity
 from maps.keyframes import LocalMap
 from maps.route import resample
+from runtime.config import Config
+from runtime.graph.start import collision_model
+from tests.driving import BEAMS, HALL, box, follow, path_of
 from tests.helpers import pose_at
 from vision.paths import distances_along, distances_from
-
-
-def roll(pose, forward, turn):
-    midway = pose[2] + turn / 2
-    return pose + np.array([forward * math.cos(midway), forward * math.sin(midway), turn])
-
-
-def path_of(*legs):
-    """Legs of length and turn."""
-    poses = [np.zeros(3)]
-    for length, turn in legs:
-        steps = math.ceil(math.hypot(length, 0.3 * turn) / 0.02)
-        for _ in range(steps):
-            poses.append(roll(poses[-1], length / steps, turn / steps))
-    return np.array(poses)
-
-
-BEAMS = np.linspace(0, math.tau, 360, endpoint=False)
-
-
-def box(x, y, width=0.4, depth=0.4):
-    corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * (depth / 2, width / 2) + (x, y)
-    return np.stack([corners, np.roll(corners, -1, axis=0) - corners], axis=1)
-
-
-HALL = box(0, 0, width=14, depth=16)
-
-
-def follow(path, start=(0, 0, 0), walls=lambda time: box(50, 50), covered=None, edit=lambda route: route, until_s=90):
-    """Drive with noisy poses and late commands."""
-    random = np.random.default_rng(0)
-    route = edit(resample(path + random.normal(0, 0.002, path.shape), np.zeros(len(path), int)))
-    planner, maker = MotionPlanner(Follower(route, DriveSettings()), DriveSettings(), 0.3, 0.05), GridMaker(3.2)
-    pose, late, log = np.array(start, float), deque([Velocity()] * 3, maxlen=3), []
-    for tick, time in enumerate(np.arange(0, until_s, 0.05)):
-        if tick % 2 == 0:
-            ranges = cast_rays(walls(time)[:, 0] - pose[:2], walls(time)[:, 1], BEAMS + pose[2])
-            hits = np.column_stack([np.cos(BEAMS), np.sin(BEAMS)])[ranges < 10] * ranges[ranges < 10, None]
-            grid = maker.step(Scan(time, hits, 10, covered), tuple(pose))
-        seen = pose_at(*pose + random.normal(0, 0.001, 3), stamp=time)
-        command = planner.step(seen, LocalMap.empty(), grid, late[-1], tuple(pose))
-        late.append(command.velocity)
-        pose = roll(pose, *late[0].scaled(0.05))
-        log.append([time, *pose, *command.velocity])
-        if command.phase in (Phase.FINISHED, Phase.OFF_ROUTE, Phase.OFF_GOAL, Phase.STARTED_AT_THE_END):
-            break
-    return command.phase, np.array(log)
-
 
 ROUTES = {
     "bends": [(3, 0), (1.5, 1.5), (1, 0), (1, -2), (1, 0)],
@@ -141,7 +93,7 @@ def test_backward_and_laps():
 
 def test_a_pose_that_is_not_a_number_is_not_the_end():
     route = resample(path_of((2, 0)), np.zeros(101, int))
-    planner = MotionPlanner(Follower(route, DriveSettings()), DriveSettings(), 0.3, 0.05)
+    planner = MotionPlanner(Follower(route, DriveSettings()), DriveSettings(), collision_model(Config()))
     assert planner.step(pose_at(math.nan), LocalMap.empty(), None, Velocity()).phase is Phase.WAITING
 
 
@@ -160,7 +112,7 @@ def test_features_pull_toward_themselves_unless_they_lie_behind_or_underfoot():
 def test_it_does_not_move_from_far_off_the_route(start):
     phase, log = follow(path_of((4, 0)), start)
     assert phase is Phase.OFF_ROUTE
-    assert not log[:, 4:].any()
+    assert not log[:, 4:6].any()
 
 
 @pytest.mark.parametrize("start", [(4, 0.95, math.radians(80)), (4, 0.3, 0), (4.5, 0, 0), (3.8, -0.4, 0)])
@@ -177,7 +129,7 @@ def test_a_robot_that_is_at_the_end_but_turned_squares_up():
 def test_a_robot_that_is_at_the_end_already_says_so():
     phase, log = follow(path_of((4, 0)), (3.95, 0.03, 0))
     assert phase is Phase.STARTED_AT_THE_END
-    assert not log[:, 4:].any()
+    assert not log[:, 4:6].any()
 
 
 @pytest.mark.parametrize(("last_m", "laps"), [(1.05, 1), (1.5, 1), (2.8, 1), (1.05, 2)])

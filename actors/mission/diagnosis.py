@@ -41,6 +41,7 @@ class Activity(enum.Enum):
     WAY_UNSEEN = "the lidar does not cover the way"
     NO_POSE = StopReason.NO_POSE.value
     NO_SCAN = StopReason.NO_SCAN.value
+    NO_DEPTH = StopReason.NO_DEPTH.value
     NO_COMMAND = StopReason.NO_COMMAND.value
     BAD_COMMAND = StopReason.BAD_COMMAND.value
     NO_GRID = "waiting for the obstacle grid"
@@ -58,6 +59,7 @@ _BY_HOLD = {
     StopReason.NOT_LOCALISED: Activity.STARTING,
     StopReason.NO_POSE: Activity.NO_POSE,
     StopReason.NO_SCAN: Activity.NO_SCAN,
+    StopReason.NO_DEPTH: Activity.NO_DEPTH,
     StopReason.NO_COMMAND: Activity.NO_COMMAND,
     StopReason.BAD_COMMAND: Activity.BAD_COMMAND,
     StopReason.OBSTACLE: Activity.OBSTRUCTED,

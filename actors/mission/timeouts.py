@@ -38,6 +38,7 @@ _ACTIVITIES = {
         Activity.STARTING,
         Activity.NO_POSE,
         Activity.NO_SCAN,
+        Activity.NO_DEPTH,
         Activity.NO_COMMAND,
         Activity.BAD_COMMAND,
         Activity.NO_GRID,

@@ -1,7 +1,7 @@
 """The motion planner's loop."""
 
 from actors.command_odometry import cmd_odom_at
-from actors.messages import Command, GatedCommand, Grid, Pose
+from actors.messages import Command, GatedCommand, Grid, Pose, StopReason
 from actors.motion_planner.planner import MotionPlanner
 from actors.ports import History, Inbox, Latest, Outbox
 from drivers.devices import Velocity
@@ -24,4 +24,6 @@ async def plan_motion(
     async for pose in poses:
         sent = gated_commands.recent
         moving = sent[-1].velocity if sent else Velocity()
-        commands.publish(planner.step(pose, local_maps.value, grids.value, moving, cmd_odom_at(sent, pose.stamp)))
+        is_refused = bool(sent) and sent[-1].stop_reason is StopReason.OBSTACLE
+        cmd_odom = cmd_odom_at(sent, pose.stamp)
+        commands.publish(planner.step(pose, local_maps.value, grids.value, moving, cmd_odom, is_refused))

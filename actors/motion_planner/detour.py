@@ -1,10 +1,12 @@
-"""The cheapest way past obstacles within a corridor, as an offset from each spot of a lead."""
+"""The cheapest way past obstacles within a corridor, as an offset from each spot of a path."""
 
 import math
 
 import numpy as np
 
-from actors.motion_planner.costmap import LocalCostmap
+from actors.collision import CollisionModel
+from actors.costmap import LocalCostmap
+from actors.motion_planner.outlook import Outlook
 from actors.motion_planner.reference_path import ReferencePath
 from vision.arrays import FloatMatrix, Floats, Ints
 from vision.jit import kernel
@@ -20,16 +22,23 @@ _MAX_SLOPE = 2.0
 
 
 def find_detour(
-    path: ReferencePath, costmap: LocalCostmap, corridor_m: float, keep_out_m: float, side: float
+    outlook: Outlook, costmap: LocalCostmap, model: CollisionModel, corridor_m: float, side: float
 ) -> Floats | None:
-    """None if there is no way through. `side`, left positive, is where the last one went, and breaks near ties."""
+    """None if there is no way through. `side`, left positive, is where the last one went, and breaks near ties.
+
+    Beside the path the base may face any way, so it counts as the circle that it fits in.
+    """
+    path = outlook.path
+    keep_out_m = model.footprint.outer_radius_m + model.margin_m
     half = math.floor(corridor_m / _LANE_M + 1e-9)
     offsets = _LANE_M * np.arange(-half, half + 1)
     clearances = costmap.clearances(path.points[:, None] + path.normals[:, None] * offsets)
     cramped = np.square(np.maximum(keep_out_m + _COMFORT_M - clearances, 0)) * (offsets != 0)
     costs = np.abs(offsets) * (1 + _SIDE_SWITCH_COST * (offsets * side < 0)) + _CRAMPED_COST * cramped
-    needed = np.minimum(keep_out_m + _SPARE_M * (offsets != 0), costmap.own_clearance - 0.01 + _growth(path))
-    costs[1:][clearances[1:] < needed[1:]] = np.inf
+    own_clearance = costmap.clearances(np.zeros(1, complex))[0]
+    is_shut = clearances < np.minimum(keep_out_m + _SPARE_M, own_clearance - 0.01 + _growth(path))
+    is_shut[:, half] = outlook.is_cramped
+    costs[1:][is_shut[1:]] = np.inf
     if path.ends:
         costs[-1, offsets != 0] = np.inf
     start = int(np.abs(offsets + (path.points[0] / path.normals[0]).real).argmin())

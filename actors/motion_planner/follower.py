@@ -10,6 +10,7 @@ from actors.messages import PREDICTION_STEP_S, UNCERTAINTY_SIGMAS, Doubt, Phase,
 from actors.motion_planner.reference import Offset, advance, join, offset_from, prefer_next_lap
 from actors.motion_planner.reference_path import STATIONS, ReferencePath
 from actors.motion_planner.settings import DriveSettings
+from actors.motion_planner.steering import steer
 from drivers.devices import Velocity
 from maps.keyframes import LocalMap
 from maps.route import SPACING_M, TURN_LEVER_M, Route
@@ -18,12 +19,10 @@ from vision.poses import to_planar
 
 _CREEP_MPS = 0.03
 _LEG_DONE_M = 0.004
-_MAX_APPROACH = math.radians(35)
 _PREDICTION_S = np.arange(0, 6.01, PREDICTION_STEP_S)
 _DETOUR_SLACK_M = 0.3  # beyond the corridor
 _SQUARING_UP_GAIN = 1.5  # per second, on the heading's error at the end
 _BACKWARD_ADVANCE = -0.3
-_SETTLING = 4.5  # time constants in which a critically damped offset dies away
 _ROUTE_TURN_SHARE = 0.95  # of the top turn rate; the rest is for steering
 
 
@@ -143,13 +142,7 @@ class Follower:
         row = min(self._row + path, route.leg_at(self._row)[-1])
         forward = float(route.advances[row])
         turn = float(route.turns[row])
-        frequency = _SETTLING / self._settings.settle_m
-        # The heading is the offset's derivative. Far from the route, aim no more steeply than this.
-        approach = min(max(frequency / 2 * offset.left * forward, -_MAX_APPROACH), _MAX_APPROACH)
-        turn -= 2 * frequency * (offset.heading + approach)
-        # On a turn in place, progress does not take up an error along the heading.
-        forward -= frequency * offset.ahead * max(0.0, 1 - 2 * abs(forward))
-        return Velocity(forward * pace, turn * pace)
+        return steer(forward, turn, offset, self._settings.settle_m).scaled(pace)
 
     def _remaining(self, offset: Offset, last: int) -> float:
         route = self._route

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from actors.motion_planner.costmap import LocalCostmap
-from vision.arrays import Floats, Points2D
+from actors.collision import CollisionModel
+from actors.costmap import LocalCostmap
+from vision.arrays import Floats
 
 _BEARINGS = np.radians(np.arange(-60.0, 61.0))  # of their ends
 _SHARES = np.linspace(0, 1, 11)[1:]
@@ -18,7 +19,9 @@ _ARCS = (
     / np.sinc(_BEARINGS[:, None] / math.pi)
     * np.exp(1j * _BEARINGS[:, None] * _SHARES)
 )
-_FINAL_HEADINGS = np.exp(2j * _BEARINGS)
+_HEADINGS = 2 * _BEARINGS[:, None] * _SHARES
+_SLACK_M = 0.01  # over the margin, so that the gate does not slow an arc for rounding
+_BATCH = 12
 
 
 class Arc(NamedTuple):
@@ -26,7 +29,6 @@ class Arc(NamedTuple):
 
     bearing: float  # of its end, from the direction of travel
     curvature: float
-    points: Points2D
 
 
 def score(goal_bearing: float, end_bearings: Floats) -> Floats:
@@ -34,14 +36,20 @@ def score(goal_bearing: float, end_bearings: Floats) -> Floats:
     return np.asarray(1 - (0.005 * np.degrees(np.abs(goal_bearing - end_bearings))) ** 0.25)
 
 
-def best_arc(goal: complex, costmap: LocalCostmap, radius_m: float, keep_out_m: float, backward: bool) -> Arc | None:
+def best_arc(goal: complex, costmap: LocalCostmap, model: CollisionModel, backward: bool) -> Arc | None:
     """None if every arc touches an obstacle, or leads where the lidar has not seen."""
     sign = -1 if backward else 1
     reach = abs(goal)
+    obstacles = model.nearby(costmap.obstacles, reach)
+    gap_m = model.attainable_gap_m(model.margin_m + _SLACK_M, obstacles)
     arcs = sign * reach * _ARCS
-    noses = arcs[:, -1] + sign * radius_m * _FINAL_HEADINGS
-    is_free = (costmap.is_known(arcs) & ~costmap.touches(arcs, keep_out_m)).all(axis=1) & costmap.is_known(noses)
-    if not is_free.any():
-        return None
-    best = np.where(is_free, score(cmath.phase(sign * goal), _BEARINGS), -np.inf).argmax()
-    return Arc(float(_BEARINGS[best]), 2 * math.sin(_BEARINGS[best]) / reach, arcs[best])
+    noses = arcs[:, -1] + sign * model.footprint.outer_radius_m * np.exp(1j * _HEADINGS[:, -1])
+    ranked = np.argsort(-score(cmath.phase(sign * goal), _BEARINGS))
+    for batch in np.split(ranked, range(_BATCH, len(ranked), _BATCH)):  # mostly, one of the first is free
+        poses = np.dstack([arcs[batch].real, arcs[batch].imag, _HEADINGS[batch]]).reshape(-1, 3)
+        is_clear = model.footprint.gaps(poses, obstacles, 2 * gap_m).reshape(len(batch), -1) >= gap_m
+        is_free = (is_clear & costmap.is_known(arcs[batch])).all(axis=1) & costmap.is_known(noses[batch])
+        if is_free.any():
+            bearing = float(_BEARINGS[batch[is_free.argmax()]])
+            return Arc(bearing, 2 * math.sin(bearing) / reach)
+    return None

@@ -5,6 +5,7 @@ from functools import partial
 
 from msgspec.structs import replace
 
+from actors.load import LoadMeter
 from actors.messages import Correction, MapRequest, OdometryKeyframe, Pose
 from actors.odometry.odometry import Step, VisualOdometry
 from actors.odometry.synced_sensors import SensorsAt, SyncedSensors
@@ -43,12 +44,16 @@ async def run_odometry(
         waits = not odometry.was_answered or (waits_when_lost and odometry.is_lost)
         return keyframe, None if keyframe and waits else odometry.report()
 
+    load = LoadMeter()
     async for frame in frames:
         started = time.perf_counter()
         sensors = sensors_at(frame.stamp)
         if sensors is None:
             continue  # without the head's angles a camera pose says nothing about the base
+        began_at = clock.now()
         keyframe, step = await clock.compute(partial(track, frame, sensors, corrections.drain()), _COST_S)
+        load.note(frame.stamp, frame.number, clock.now() - began_at)
+        odometry.is_shedding_load = load.is_overloaded
         if keyframe:
             keyframes.publish(keyframe)
         if step is None:

@@ -24,6 +24,7 @@ from vision.patches import Pyramid
 from vision.poses import apply, carried, invert, separation, to_planar
 
 _KEYFRAME_PERIOD_S = 0.29
+_SHEDDING_KEYFRAME_PERIOD_S = 0.59
 _SHORTEST_PERIOD_S = 0.09
 _SEARCH_PERIOD_S = 0.19  # on a robot, which would otherwise spend a whole core on being lost
 _KEYFRAME_PARALLAX = 0.08  # travel over the scene's depth
@@ -77,6 +78,7 @@ class VisualOdometry:
         self._keyframe_pyramid: Pyramid = []
         self.is_awaiting_correction = False
         self.was_answered = False
+        self.is_shedding_load = False  # it follows fewer patches, and asks less of the localiser
         self._was_lost = False
         self._visited: tuple[int, int] | None = None
         self._unplaced: deque[_UnplacedSample] = deque(maxlen=_MAX_UNPLACED_SAMPLES)
@@ -104,7 +106,7 @@ class VisualOdometry:
         else:
             self._link = motion.coast()
         self._is_weak = self._patches.tracks.has_depth.sum() < _WEAK_TRACKS
-        self._patches.settle(frame, motion.odom_from_camera, self._has_scale)
+        self._patches.settle(frame, motion.odom_from_camera, self._has_scale, self.is_shedding_load)
 
         distance, angle = separation(base_before, motion.odom_from_base)
         self._add_drift(invert(camera_before) @ motion.odom_from_camera, angle)
@@ -186,6 +188,7 @@ class VisualOdometry:
             tracks=len(tracks),
             tracked_points=apply(fusion.map_from_odom, tracks.positions[tracks.has_depth]),
             visual_odom=to_planar(self._motion.odom_from_base),
+            is_shedding_load=self.is_shedding_load,
         )
         return Step(pose, self._visits(pose))
 
@@ -224,7 +227,8 @@ class VisualOdometry:
         tracking = self._fusion.tracking(self._frame.stamp)
         if tracking is Tracking.SEARCHING and self._wheeled:
             return elapsed_s >= _SEARCH_PERIOD_S
-        if tracking not in (Tracking.TRACKING, Tracking.ODOMETRY) or elapsed_s >= _KEYFRAME_PERIOD_S:
+        period_s = _SHEDDING_KEYFRAME_PERIOD_S if self.is_shedding_load else _KEYFRAME_PERIOD_S
+        if tracking not in (Tracking.TRACKING, Tracking.ODOMETRY) or elapsed_s >= period_s:
             return True
         if self._is_weak and not self._wheeled:
             return True

@@ -19,6 +19,7 @@ from vision.two_view import fit_turn
 
 MIN_TRACKS = 15
 _WANTED = 220
+_WANTED_IF_THRIFTY = 130
 _REFILL_SHARE = 0.7  # of the number after the last refill
 _MIN_CORRELATION = 0.8
 _GUIDED_LEVELS = 3  # with wheels or an IMU; coarser ones would only confuse a repeating pattern
@@ -100,12 +101,12 @@ class PatchTracker:
             pose[:3, :3], parallax = fit_turn(self.tracks.rays, self.lens.rays(self.tracks.pixels))
         return pose, parallax
 
-    def settle(self, frame: Frame, odom_from_camera: Transform, has_scale: bool) -> None:
+    def settle(self, frame: Frame, odom_from_camera: Transform, has_scale: bool, is_thrifty: bool = False) -> None:
         """With the frame's final pose, refine the depths and take up new patches."""
         self._odom_from_camera = odom_from_camera
         if has_scale:
             self.tracks = self.tracks.triangulated(odom_from_camera, self.lens, self._min_baseline)
-        wanted = _WANTED if has_scale else _CORNERS_A_TRACK * _WANTED
+        wanted = (_WANTED_IF_THRIFTY if is_thrifty else _WANTED) if has_scale else _CORNERS_A_TRACK * _WANTED
         if len(self.tracks) < max(_REFILL_SHARE * self._refilled_to, wanted / 3):
             self._refill(frame, wanted)
 

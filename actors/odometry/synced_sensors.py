@@ -17,6 +17,8 @@ from vision.mount import Angles, Mount
 from vision.poses import from_planar, wrap
 
 _MAX_GAP_S = 0.1  # between an image and the nearest sample
+_GAP_SPANS = 2.0  # or this many times the device's own period, if it is slow
+_LONGEST_GAP_S = 0.25
 _IMU_HISTORY_S = 2.0
 
 Sample = TypeVar("Sample", HeadSample, Odometry)
@@ -85,10 +87,11 @@ def _interpolate(
     index = min(max(bisect_left(samples, stamp, key=lambda sample: sample.stamp), 1), len(samples) - 1)
     before = samples[index - 1]
     after = samples[index]
-    if min(abs(before.stamp - stamp), abs(after.stamp - stamp)) > _MAX_GAP_S:
-        return None
     span = after.stamp - before.stamp
-    if span > 2.5 * _MAX_GAP_S:  # the device was away, and may have been moved or reset meanwhile
+    if span > _LONGEST_GAP_S:  # the device was away, and may have been moved or reset meanwhile
+        return None
+    max_gap_s = min(max(_GAP_SPANS * span, _MAX_GAP_S), _LONGEST_GAP_S)
+    if min(abs(before.stamp - stamp), abs(after.stamp - stamp)) > max_gap_s:
         return None
     share = min(max((stamp - before.stamp) / span, -1.0), 5.0) if span > 0 else 1.0
     changes = [late - early for early, late in zip(values(before), values(after), strict=True)]

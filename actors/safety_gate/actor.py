@@ -5,8 +5,8 @@ from collections import deque
 import anyio
 
 from actors.command_odometry import CommandOdometry, cmd_odom_at
-from actors.messages import Command, GatedCommand, Gaze, Pose, Status
-from actors.ports import Inbox, Latest, Outbox
+from actors.messages import Command, GatedCommand, Gaze, Grid, Pose, Status
+from actors.ports import Inbox, Latest, Outbox, Paced
 from actors.safety_gate.gate import GateInputs, SafetyGate
 from actors.safety_gate.lidar_view import LidarView, ScanReader
 from drivers.clock import Clock, Rate
@@ -26,8 +26,9 @@ async def guard_base(
     *,
     commands: Inbox[Command],
     latest_command: Latest[Command],
-    poses: Latest[Pose],
+    poses: Paced[Pose],
     scans: Latest[Scan],
+    grids: Latest[Grid],
     statuses: Latest[Status],
     gazes: Latest[Gaze],
     gated_commands: Outbox[GatedCommand],
@@ -47,8 +48,17 @@ async def guard_base(
 
     async def send() -> None:
         gaze = gazes.value
-        speed_scale = gaze.speed_scale if gaze else 1.0
-        inputs = GateInputs(clock.now(), latest_command.value, poses.value, read_lidar(), statuses.value, speed_scale)
+        inputs = GateInputs(
+            now=clock.now(),
+            command=latest_command.value,
+            pose=poses.value,
+            lidar=read_lidar(),
+            status=statuses.value,
+            speed_scale=gaze.speed_scale if gaze else 1.0,
+            grid=grids.value,
+            cmd_odom=cmd_odom_at(sent, clock.now()),
+            pose_age_s=poses.usual_age_s,
+        )
         velocity, stop_reason, limit = gate.decide(inputs)
         command_odometry.note(clock.now(), velocity)
         await base.drive(velocity)

@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from actors.messages import UNCERTAINTY_SIGMAS, Command, Pose, SpeedLimit, Status, StopReason, Tracking
+from actors.collision import USUAL_SCAN_AGE_S, CollisionModel, poses_along_arc
+from actors.command_odometry import Planar
+from actors.costmap import LocalCostmap
+from actors.load import speed_share
+from actors.messages import UNCERTAINTY_SIGMAS, Command, Grid, Pose, Sight, SpeedLimit, Status, StopReason, Tracking
 from actors.safety_gate.creeping import CreepInterlock
-from actors.safety_gate.lidar_view import USUAL_SCAN_AGE_S, LidarView
+from actors.safety_gate.lidar_view import LidarView, sector_ahead
 from actors.safety_gate.settings import SafetySettings
-from actors.safety_gate.stopping import StoppingPath, sector_ahead
 from drivers.devices import Velocity
+from vision.points import as_points
 
 _IN_PLACE_MPS = 1e-3
 _CREEP_SHARE = 0.5  # of the blind speed, and of the top turn rate
@@ -22,6 +26,16 @@ _COMFORTABLE_SHARE = 0.6
 _LEAST_ROOM_M = 0.15  # nearer than this to something, the lidar guards the robot and the map does not
 _SLOW_LIDAR_PERIOD_S = 0.14
 _TRAVEL_PER_SLOW_SCAN_M = 0.1
+_MAX_DEPTH_AGE_S = 1.0
+_SURVEYED_SHARE = 0.6  # of the spots across the way; depth has holes
+_SURVEY_STEP_M = 0.2
+
+
+class Guards(NamedTuple):
+    """What the robot has to see obstacles with."""
+
+    has_lidar: bool = True
+    must_survey: bool = False  # no lidar can vouch for the way, and depth has to
 
 
 class GateInputs(NamedTuple):
@@ -33,6 +47,9 @@ class GateInputs(NamedTuple):
     lidar: LidarView | None
     status: Status | None
     speed_scale: float = 1.0  # the share of the top speed that the view planner last asked for
+    grid: Grid | None = None
+    cmd_odom: Planar = (0.0, 0.0, 0.0)
+    pose_age_s: float = 0.0  # how old poses usually get before the next comes
 
 
 class Decision(NamedTuple):
@@ -47,7 +64,12 @@ class SafetyGate:
     """Passes, slows or refuses each command."""
 
     def __init__(
-        self, settings: SafetySettings, top: Velocity, has_lidar: bool = True, interlock: CreepInterlock | None = None
+        self,
+        settings: SafetySettings,
+        model: CollisionModel,
+        top: Velocity,
+        guards: Guards,
+        interlock: CreepInterlock | None = None,
     ) -> None:
         """`top` is the base's usual limits, of which the view planner may ask for a share.
 
@@ -55,12 +77,13 @@ class SafetyGate:
         """
         self._settings = settings
         self._top = top
-        self._has_lidar = has_lidar
+        self._model = model
+        self._guards = guards
         self._interlock = interlock
         self._creep = Velocity(min(settings.blind_speed_mps, top.forward), top.turn).scaled(_CREEP_SHARE)
 
     def decide(self, inputs: GateInputs) -> Decision:
-        now, command, pose, lidar, status, speed_scale = inputs
+        now, command, pose, lidar, status, speed_scale, grid, cmd_odom, pose_age_s = inputs
         if status is None or status.paused:
             return Decision(stop_reason=StopReason.PAUSED)
         if pose is None or not np.isfinite(pose.map_from_base).all():
@@ -71,6 +94,8 @@ class SafetyGate:
             return Decision(stop_reason=StopReason.NOT_LOCALISED)
         if lidar is None or not self._is_usable(lidar, now):
             return Decision(stop_reason=StopReason.NO_SCAN)
+        if self._guards.must_survey and not (grid and grid.survey and now - grid.survey.stamp < _MAX_DEPTH_AGE_S):
+            return Decision(stop_reason=StopReason.NO_DEPTH)
         if command is None:
             return Decision(stop_reason=StopReason.NO_COMMAND)
         if not self._is_within_limits(command.velocity):
@@ -79,9 +104,14 @@ class SafetyGate:
         decision = Decision(command.velocity)
         if may_creep and any(command.velocity):
             decision = Decision(command.velocity.within(self._creep), limit=SpeedLimit.CREEPING)
-        if abs(command.velocity.forward) > _IN_PLACE_MPS:  # a circle that turns in place sweeps nothing new
-            decision = self._check_the_way(decision, pose, lidar, now)
-        return self._scale_speed(decision, speed_scale)
+        costmap = LocalCostmap(grid, cmd_odom) if grid else None
+        if abs(command.velocity.forward) > _IN_PLACE_MPS:
+            decision = self._check_the_way(decision, pose, lidar, costmap)
+        decision = self._slowed(decision, speed_share(pose_age_s), SpeedLimit.LATE_POSES)
+        if speed_scale == 0 and any(decision.velocity):
+            return Decision(stop_reason=StopReason.LOOKING)
+        decision = self._slowed(decision, speed_scale, SpeedLimit.VIEW_PLANNER)
+        return self._keep_clear(decision, inputs, lidar, costmap)
 
     def _may_creep(
         self, now: float, command: Command | None, pose: Pose, lidar: LidarView | None, is_localised: bool
@@ -93,7 +123,7 @@ class SafetyGate:
 
     def _is_usable(self, lidar: LidarView, now: float) -> bool:
         is_fresh = abs(now - lidar.scan.stamp) <= lidar.max_age_s
-        needs_hits = self._has_lidar and not self._settings.open_space
+        needs_hits = self._guards.has_lidar and not self._settings.open_space
         return is_fresh and (len(lidar.scan.hits) >= _MIN_HITS or not needs_hits)
 
     def _is_within_limits(self, velocity: Velocity) -> bool:
@@ -101,34 +131,57 @@ class SafetyGate:
         max_turn = math.radians(self._settings.max_turn_dps)
         return abs(velocity.forward) <= self._settings.max_speed_mps and abs(velocity.turn) <= max_turn
 
-    def _check_the_way(self, decision: Decision, pose: Pose, lidar: LidarView, now: float) -> Decision:
+    def _check_the_way(
+        self, decision: Decision, pose: Pose, lidar: LidarView, costmap: LocalCostmap | None
+    ) -> Decision:
         velocity = decision.velocity
-        is_covered = self._has_lidar and lidar.covers(sector_ahead(velocity, _WAY))
-        is_excused = self._settings.reverse_blind if velocity.forward < 0 else not self._has_lidar
+        has_lidar = self._guards.has_lidar
+        is_covered = has_lidar and lidar.covers(sector_ahead(velocity, _WAY))
+        is_excused = self._settings.reverse_blind if velocity.forward < 0 else not has_lidar
         if not (is_covered or is_excused):
             return Decision(stop_reason=StopReason.UNSEEN)
-
+        if lidar.is_too_near_in(sector_ahead(velocity, _WAY)):
+            return Decision(stop_reason=StopReason.OBSTACLE)
         if decision.limit is not SpeedLimit.CREEPING and self._uncertainty_share(pose, lidar) >= 1:
             return Decision(stop_reason=StopReason.UNCERTAIN)
 
-        for limit, top_speed in self._speed_limits(velocity, pose, lidar).items():
+        for limit, top_speed in self._speed_limits(velocity, pose, lidar, costmap).items():
             if abs(decision.velocity.forward) > top_speed:
                 decision = Decision(velocity.scaled(top_speed / abs(velocity.forward)), limit=limit)
-        if not self._has_lidar:
-            return decision
-
-        path = StoppingPath(decision.velocity, max(now - lidar.scan.stamp, USUAL_SCAN_AGE_S), self._settings)
-        if path.reach_m > lidar.scan.range_m or path.touches(lidar.obstacles):
-            return Decision(stop_reason=StopReason.OBSTACLE)
         return decision
 
-    def _speed_limits(self, velocity: Velocity, pose: Pose, lidar: LidarView) -> dict[SpeedLimit, float]:
+    def _keep_clear(
+        self, decision: Decision, inputs: GateInputs, lidar: LidarView, costmap: LocalCostmap | None
+    ) -> Decision:
+        """Slow the base until it could stop short of every obstacle, and of the end of the lidar's range."""
+        if not any(decision.velocity):
+            return decision
+        obstacles = lidar.obstacles_from(inputs.cmd_odom)
+        if costmap:
+            obstacles = np.concatenate([obstacles, costmap.beyond_scan])
+        age_s = max(inputs.now - lidar.scan.stamp, USUAL_SCAN_AGE_S)
+        velocity = self._model.safe_velocity(decision.velocity, obstacles, age_s)
+        if velocity is None or self._outruns_lidar(velocity, lidar, age_s):
+            return Decision(stop_reason=StopReason.OBSTACLE)
+        return decision if velocity == decision.velocity else Decision(velocity, limit=SpeedLimit.OBSTACLE)
+
+    def _outruns_lidar(self, velocity: Velocity, lidar: LidarView, age_s: float) -> bool:
+        model = self._model
+        reach_m = model.stopping_m(abs(velocity.forward), age_s) + model.footprint.outer_radius_m + model.margin_m
+        return self._guards.has_lidar and velocity.forward != 0 and reach_m > lidar.scan.range_m
+
+    def _speed_limits(
+        self, velocity: Velocity, pose: Pose, lidar: LidarView, costmap: LocalCostmap | None
+    ) -> dict[SpeedLimit, float]:
         """Those that apply. Of equal ones, the first is named."""
         blind_speed = self._settings.blind_speed_mps
+        guards = self._guards
         limits = {}
-        if not (self._has_lidar and lidar.covers(sector_ahead(velocity, _CORRIDOR))):
+        if guards.must_survey and costmap:
+            limits[SpeedLimit.UNSURVEYED] = max(self._surveyed_speed(velocity, costmap), blind_speed)
+        if not (lidar.covers(sector_ahead(velocity, _CORRIDOR)) if guards.has_lidar else guards.must_survey):
             limits[SpeedLimit.UNCOVERED] = blind_speed
-        if not self._settings.open_space and lidar.is_silent_in(sector_ahead(velocity, _WAY)):
+        if guards.has_lidar and not self._settings.open_space and lidar.is_silent_in(sector_ahead(velocity, _WAY)):
             limits[SpeedLimit.NO_RETURNS] = blind_speed
         if not pose.tracking.is_visual:
             limits[SpeedLimit.NO_VISION] = blind_speed
@@ -143,14 +196,22 @@ class SafetyGate:
         """How much of the free space around the base its uncertainty takes up, while the map cannot bound that."""
         if pose.tracking is Tracking.TRACKING or pose.tracking is Tracking.STARTING:
             return 0.0
-        nearest_m = float(np.abs(lidar.obstacles).min(initial=math.inf))
-        room_m = min(max(nearest_m - self._settings.radius_m, _LEAST_ROOM_M), self._settings.max_uncertainty_m)
+        room_m = min(max(self._model.own_gap_m(lidar.obstacles), _LEAST_ROOM_M), self._settings.max_uncertainty_m)
         return UNCERTAINTY_SIGMAS * pose.position_sigma_m / room_m
 
-    def _scale_speed(self, decision: Decision, speed_scale: float) -> Decision:
-        if speed_scale >= 1 or not any(decision.velocity):
+    def _surveyed_speed(self, velocity: Velocity, costmap: LocalCostmap) -> float:
+        """At which the base could stop within what depth has seen."""
+        speed = abs(velocity.forward)
+        footprint = self._model.footprint
+        length_m = footprint.outer_radius_m + self._model.stopping_m(speed) + _SURVEY_STEP_M
+        times = np.linspace(0, length_m / speed, math.ceil(length_m / _SURVEY_STEP_M) + 1)
+        way = costmap.survey_along(as_points(poses_along_arc(velocity, times)), footprint)
+        is_seen = ((way.low == Sight.SEEN) & (way.high == Sight.SEEN)).mean(axis=1) >= _SURVEYED_SHARE
+        return math.inf if is_seen.all() else self._model.speed_to_stop_within(way.ahead_m[is_seen.argmin()])
+
+    def _slowed(self, decision: Decision, share: float, limit: SpeedLimit) -> Decision:
+        """To that share of the base's usual limits."""
+        if share >= 1 or not any(decision.velocity):
             return decision
-        if speed_scale == 0:
-            return Decision(stop_reason=StopReason.LOOKING)
-        scaled = decision.velocity.within(self._top.scaled(speed_scale))
-        return decision if scaled == decision.velocity else Decision(scaled, limit=SpeedLimit.VIEW_PLANNER)
+        scaled = decision.velocity.within(self._top.scaled(share))
+        return decision if scaled == decision.velocity else Decision(scaled, limit=limit)

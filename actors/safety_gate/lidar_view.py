@@ -8,15 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from actors.command_odometry import Planar
+from actors.collision import USUAL_SCAN_AGE_S
+from actors.command_odometry import Planar, relative_pose
 from actors.near_field import NearFieldMemory
-from drivers.devices import Scan
+from drivers.devices import Scan, Velocity
 from vision.arrays import Floats, Points2D
+from vision.points import as_points, seen_from, smoothed_surfaces
 
-USUAL_SCAN_AGE_S = 0.25  # the most, at 10 scans a second or more
 _USUAL_PERIOD_S = 0.1
 _LONGEST_PERIOD_S = 0.2
 _TIMED_SCANS = 9
+_ROUNDING_M = 1e-3
 
 _BEARING_STEP = math.radians(1)
 _SLIVER_STEPS = 10  # nothing can hide for long in a narrower wedge
@@ -39,6 +41,12 @@ class Sector(NamedTuple):
         return np.arange(self.start, self.stop + _BEARING_STEP / 2, _BEARING_STEP)
 
 
+def sector_ahead(velocity: Velocity, half_width: float) -> Sector:
+    """The bearings around the direction of travel."""
+    direction = math.pi if velocity.forward < 0 else 0.0
+    return Sector(direction - half_width, direction + half_width)
+
+
 class LidarView(NamedTuple):
     """One scan as the gate reads it."""
 
@@ -46,11 +54,20 @@ class LidarView(NamedTuple):
     obstacles: Points2D  # in the base's frame: the hits, and what has vanished into the minimum range
     silent_sectors: list[Sector]  # too wide to be taken for distance or for missed beams
     period_s: float  # between scans, as measured
+    too_near: Points2D  # those of the obstacles that may be anywhere inside the minimum range
+    cmd_odom: Planar  # at the scan
 
     @property
     def max_age_s(self) -> float:
         """A slow lidar's scans stay valid for longer, and the gate allows for their age."""
         return USUAL_SCAN_AGE_S * float(np.clip(self.period_s, _USUAL_PERIOD_S, _LONGEST_PERIOD_S)) / _USUAL_PERIOD_S
+
+    def obstacles_from(self, cmd_odom: Planar) -> Points2D:
+        """For a base that has moved on since the scan."""
+        return seen_from(relative_pose(self.cmd_odom, cmd_odom), self.obstacles)
+
+    def is_too_near_in(self, sector: Sector) -> bool:
+        return bool(((np.angle(self.too_near) - sector.start) % math.tau <= sector.stop - sector.start).any())
 
     def covers(self, sector: Sector) -> bool:
         """Whether the lidar looks into all of the sector, slivers apart."""
@@ -82,9 +99,12 @@ class ScanReader:
         self._stamps.append(scan.stamp)
         intervals = [later - earlier for earlier, later in pairwise(self._stamps)]
         period_s = statistics.median(intervals) if intervals else _USUAL_PERIOD_S
-        hits = scan.hits @ np.array([1, 1j])
-        obstacles = np.concatenate([hits, self._near_field.update(scan, odometry)])
-        return LidarView(scan, obstacles, _silent_sectors(hits - self._lidar, scan.range_m), period_s)
+        hits = as_points(scan.hits)
+        vanished = self._near_field.update(scan, odometry)
+        obstacles = np.concatenate([smoothed_surfaces(hits), vanished])
+        too_near = np.concatenate([hits[np.abs(hits - self._lidar) < scan.min_range_m + _ROUNDING_M], vanished])
+        silent_sectors = _silent_sectors(hits - self._lidar, scan.range_m)
+        return LidarView(scan, obstacles, silent_sectors, period_s, too_near, odometry)
 
 
 def _silent_sectors(hits: Points2D, range_m: float) -> list[Sector]:

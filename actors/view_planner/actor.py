@@ -1,13 +1,15 @@
 """The view planner's loop."""
 
 import math
+from collections.abc import Sequence
 from typing import Protocol
 
 import anyio.lowlevel
 from msgspec.structs import replace
 
-from actors.messages import Command, Doubt, Event, Gaze, Pose, Tracking
+from actors.messages import Command, Doubt, Event, GatedCommand, Gaze, Grid, Pose, StopReason, Tracking
 from actors.ports import History, Latest, Outbox
+from actors.view_planner.glance import Glances
 from actors.view_planner.interface import Situation
 from actors.view_planner.sweep import Sweep
 from drivers.clock import Clock, Rate
@@ -15,6 +17,9 @@ from drivers.devices import Frame, Scan
 from maps.keyframes import LocalMap
 
 RATE_HZ = 5
+USUAL_FRAME_RATE_HZ = 20
+_STEADY_SHARE = 0.85  # of that; above it, a frame was only dropped
+_LEAST_FRAME_RATE_SHARE = 0.2
 _BLIND_LOOK_S = 20.0  # for a planner that has stopped the base in order to look around
 _SLOW_PLANS = 2  # in a row, as one may be the computer's fault
 
@@ -96,6 +101,7 @@ class SlowPlannerWarner:
 async def plan_views(
     planner: PlannerService,
     rig: Situation,
+    glances: Glances,
     clock: Clock,
     *,
     poses: Latest[Pose],
@@ -103,6 +109,8 @@ async def plan_views(
     frames: History[Frame],
     commands: Latest[Command],
     scans: Latest[Scan],
+    grids: Latest[Grid],
+    gated_commands: Latest[GatedCommand],
     gazes: Outbox[Gaze],
     events: Outbox[Event],
 ) -> None:
@@ -129,12 +137,22 @@ async def plan_views(
                 await clock.wait_for(anyio.lowlevel.checkpoint, plan_s)
             if warning := warner.step(planner.name, plan_s):
                 events.publish(Event(clock.now(), warning))
+        if answer and not planner.fixed:
+            is_refused = (gated := gated_commands.value) is not None and gated.stop_reason is StopReason.OBSTACLE
+            answer = glances.amend(answer, pose, commands.value, grids.value, is_refused)
         gazes.publish(policy.with_plan(pose, answer))
 
 
 def _must_look_elsewhere(pose: Pose) -> bool:
     """More of the same view would not settle the doubt."""
     return not pose.tracking.is_trusted and pose.doubt in (Doubt.AMBIGUOUS, Doubt.UNVERIFIED)
+
+
+def _frame_rate_share(frames: Sequence[Frame]) -> float:
+    """The head takes one step for each frame, so a slow camera slows it."""
+    elapsed_s = frames[-1].stamp - frames[0].stamp
+    share = (len(frames) - 1) / elapsed_s / USUAL_FRAME_RATE_HZ if elapsed_s > 0 else 1.0
+    return max(round(share, 1), _LEAST_FRAME_RATE_SHARE) if share < _STEADY_SHARE else 1.0
 
 
 def _situation(
@@ -144,6 +162,7 @@ def _situation(
     return replace(
         rig,
         stamp=pose.stamp,
+        head_rate=rig.head_rate * _frame_rate_share(frames.recent),
         map_from_camera=pose.map_from_camera,
         map_from_base=pose.map_from_base,
         angles=pose.angles,

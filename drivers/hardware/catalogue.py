@@ -54,7 +54,9 @@ class Rig(NamedTuple):
 
     @property
     def is_simulated(self) -> bool:
-        return all(getattr(self, role).driver == SIMULATED for role in TITLES)
+        """By the built-in simulator, whose robot may do without its lidar."""
+        drivers = self.camera.driver, self.ptu.driver, self.base.driver
+        return set(drivers) == {SIMULATED} and self.lidar.driver in (SIMULATED, "none")
 
     def ros2_roles(self) -> list[str]:
         return [role for role in TITLES if getattr(self, role).driver == ROS2]

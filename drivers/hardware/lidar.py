@@ -115,10 +115,13 @@ def _inside(points: Floats, box: tuple[float, float, float, float]) -> Bools:
     return np.asarray(((points >= low) & (points <= high)).all(axis=-1))
 
 
-class _NoLidar:
+class NoLidar:
     """Gives empty scans with no range, so that the gate knows that there is none."""
 
-    notes = ("there is none, so nothing stops the robot for obstacles; it keeps to safety.blind_speed_mps",)
+    notes = (
+        "there is none, so nothing stops the robot for obstacles that no depth camera sees; "
+        "where none sees the way it keeps to safety.blind_speed_mps",
+    )
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
@@ -131,4 +134,4 @@ class _NoLidar:
 
 @asynccontextmanager
 async def open_no_lidar(settings: LidarSettings, clock: Clock) -> AsyncIterator[Lidar]:
-    yield _NoLidar(clock)
+    yield NoLidar(clock)

@@ -130,11 +130,19 @@ class LidarSettings(Section, frozen=True):
         float, about("It sees nothing nearer, if that is further than its driver reports. 0: the driver's own.", 0, 2)
     ] = 0.0
     options: _Options = {}  # noqa: RUF012
+    height_m: Annotated[
+        float,
+        about("Of its plane. If given, a depth camera must check the way above and below it. 0: it need not.", 0, 3),
+    ] = 0.0
+
+    @property
+    def is_present(self) -> bool:
+        return self.driver != "none"
 
     @property
     def covers_behind(self) -> bool:
         """As far as the settings tell. The scans have the last word."""
-        return self.driver != "none" and self.view_deg == 360
+        return self.is_present and self.view_deg == 360
 
     def covers(self, bearings: Floats) -> Bools:
         return np.asarray(np.cos(bearings) >= math.cos(math.radians(self.view_deg / 2)))

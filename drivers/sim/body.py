@@ -11,6 +11,7 @@ from drivers.devices import Velocity
 from drivers.sim.imperfections import Imperfections, OdometryErrors
 from drivers.sim.scene import Scene
 from vision.arrays import Floats, Transform
+from vision.footprint import Footprint
 from vision.mount import Angles, Mount
 from vision.poses import from_planar, from_vector
 
@@ -48,13 +49,13 @@ class Body:
         self,
         scene: Scene,
         start: Floats,
-        radius: float,
+        footprint: Footprint,
         mount: Mount,
         errors: Imperfections,
         random: np.random.Generator,
     ) -> None:
         self._scene = scene
-        self._radius = radius
+        self._footprint = footprint
         self._mount = errors.head.true_mount(mount)
         self._errors = errors
         self._random = random
@@ -127,7 +128,8 @@ class Body:
             if tick - self.time < 1e-9:
                 self._ticks += 1
                 if self._ticks % _TICKS_PER_STRIDE == 0:
-                    self._scene.let_people_walk(_TICKS_PER_STRIDE * TICK_S, self.pose[:2], self._radius)
+                    radius_m = self._footprint.outer_radius_m
+                    self._scene.let_people_walk(_TICKS_PER_STRIDE * TICK_S, self.pose[:2], radius_m)
                 self.on_tick()
 
     def _turn_head(self, step: float) -> None:
@@ -173,16 +175,16 @@ class Body:
         if self.time < self._clear_until:
             self.pose = moved
             return
-        clearance = self._scene.clearance(self.time, moved[:2])
-        if clearance > self._radius + _FAR_M:
+        gap = self._scene.gap(self.time, moved, self._footprint)
+        if gap > _FAR_M:
             self._clear_until = self.time + _TICKS_PER_STRIDE * TICK_S
-        if clearance < self._radius and clearance < self._scene.clearance(self.time, self.pose[:2]):
+        if gap < 0 and gap < self._scene.gap(self.time, self.pose, self._footprint) - 1e-12:
             if not self._touching:
                 self.collisions += 1
             self._touching = True
-            moved[:2] = self.pose[:2]
-            self.velocity = Velocity(0.0, self.velocity.turn)
-        elif clearance > self._radius + 0.02:
+            self.velocity = Velocity(0.0, 0.0 if self._footprint.swing_m else self.velocity.turn)
+            moved = _rolled(self.pose, self.velocity, step)
+        elif gap > 0.02:
             self._touching = False
         self.pose = moved
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drivers.errors import InputError
-from drivers.sim.world import Box, Lamp, Movable, Poster, World, on_repeat
+from drivers.sim.world import Box, Lamp, Movable, Pit, Poster, World, on_repeat
 from vision.arrays import FloatMatrix, Floats
 from vision.paths import distances_from
 
@@ -56,8 +56,8 @@ def faces_of(world: World, phase: str) -> Iterator[Face]:
     corners = np.array([point for wall in world.walls for point in wall.points] + world.route.points)
     low = corners.min(axis=0) - 0.5
     high = corners.max(axis=0) + 0.5
-    floor = _level((low + high) / 2, high - low, 0.0, world.floor)
-    yield floor._replace(period_m=(world.floor_period_m, world.floor_period_m) if world.floor_period_m else None)
+    for floor in _floor_pieces(low, high, world):
+        yield floor._replace(period_m=(world.floor_period_m, world.floor_period_m) if world.floor_period_m else None)
     yield _level((low + high) / 2, high - low, world.height_m, world.ceiling)
     for wall in world.walls:
         period_m = (wall.period_m, world.height_m) if wall.period_m else None
@@ -75,6 +75,26 @@ def faces_of(world: World, phase: str) -> Iterator[Face]:
         if box.during in ("always", phase):
             for face in _placed(box, phase, box_faces):
                 yield face._replace(from_s=box.from_s, until_s=box.until_s)
+    for pit in world.pits:
+        yield from _pit_faces(pit)
+
+
+def _floor_pieces(low: Floats, high: Floats, world: World) -> Iterator[Face]:
+    """One piece, or those that the pits' edges cut it into."""
+    rims = [np.array(pit.at) + np.outer([-0.5, 0.5], pit.size) for pit in world.pits]
+    xs, ys = (np.unique(axis) for axis in np.vstack([low, high, *rims]).T)
+    for left, right in pairwise(xs):
+        for near, far in pairwise(ys):
+            centre = np.array([left + right, near + far]) / 2
+            if not any(((rim[0] < centre) & (centre < rim[1])).all() for rim in rims):
+                yield _level(centre, np.array([right - left, far - near]), 0.0, world.floor)
+
+
+def _pit_faces(pit: Pit) -> Iterator[Face]:
+    rim = np.array(pit.at) + np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]) * pit.size / 2
+    for start, end in pairwise(rim):
+        yield _upright(start, end, -pit.depth_m, 0.0, pit.texture)._replace(solid=True)
+    yield _level(np.array(pit.at), np.array(pit.size), -pit.depth_m, pit.texture)
 
 
 def _placed(thing: Movable, phase: str, build: Callable[[Movable], Iterable[Face]]) -> Iterator[Face]:
@@ -138,10 +158,12 @@ def box_faces(box: Box) -> Iterator[Face]:
     along = np.array([cos, sin]) * box.size[0]
     across = np.array([-sin, cos]) * box.size[1]
     first = box.at - (along + across) / 2
+    top_m = box.bottom_m + box.size[2]
     for start, end in pairwise([first, first + along, first + along + across, first + across, first]):
-        side = _upright(start, end, 0.0, box.size[2], box.texture)
+        side = _upright(start, end, box.bottom_m, top_m, box.texture)
         yield side._replace(solid=True, absorbs_lidar=box.absorbs_lidar, one_sided=True)
-    yield Face(np.array([*first, box.size[2]]), np.array([*along, 0]), np.array([*across, 0]), box.texture)
+    for height_m in (top_m, box.bottom_m) if box.bottom_m else (top_m,):
+        yield Face(np.array([*first, height_m]), np.array([*along, 0]), np.array([*across, 0]), box.texture)
 
 
 def lamp_face(lamp: Lamp, world: World) -> Face:

@@ -1,5 +1,6 @@
 """A world as it stands at each moment: painted rectangles for the camera, and their outline for lidar and bumper."""
 
+import cmath
 import math
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from drivers.sim.raster import TextureAtlas
 from drivers.sim.textures import make_texture, texels_of, tiled
 from drivers.sim.world import World
 from vision.arrays import Bools, FloatMatrix, Floats, Image
+from vision.footprint import Footprint
+from vision.points import as_points
 
 MAX_FACES = 20_000
 MAX_TEXELS = 500_000_000
@@ -21,8 +24,13 @@ MAX_TEXELS = 500_000_000
 class Scene:
     """A world as rectangles to draw and as segments to hit."""
 
-    def __init__(self, world: World, folder: Path, phase: str) -> None:
-        """`phase` is "teach" or "repeat". Image files are looked for in `folder`."""
+    def __init__(
+        self, world: World, folder: Path, phase: str, body_height_m: float = math.inf, lidar_height_m: float = 0.0
+    ) -> None:
+        """`phase` is "teach" or "repeat". Image files are looked for in `folder`.
+
+        A lidar with no height sees whatever stands in the body's way.
+        """
         if sum(len(wall.points) for wall in world.walls) + 5 * (len(world.boxes) + len(world.people)) > MAX_FACES:
             raise InputError(f"it has more than {MAX_FACES} surfaces")
         self._walkers = [Walker(person) for person in world.people if person.during in ("always", phase)]
@@ -37,8 +45,14 @@ class Scene:
             textures = list(map(Lighting(world, self.faces).lit, faces, textures))
         self.atlas = TextureAtlas(textures)
         self._spans = np.array([(face.from_s, face.until_s) for face in faces])
-        self._solid = np.array([face.solid for face in faces])
-        self._absorbs_lidar = np.array([face.absorbs_lidar for face in faces])
+        tops_m = self.rectangles[:, 0, 2]
+        bottoms_m = tops_m + self.rectangles[:, 2, 2]
+        is_solid = np.array([face.solid for face in faces])
+        self._stops_body = is_solid & (bottoms_m < body_height_m)
+        self._stops_beams = self._stops_body & (tops_m > 0)
+        if lidar_height_m:
+            self._stops_beams = is_solid & (bottoms_m <= lidar_height_m) & (lidar_height_m <= tops_m)
+        self._absorbs_lidar = self._stops_beams & [face.absorbs_lidar for face in faces]
 
     def present(self, time: float) -> Bools:
         return (self._spans[:, 0] <= time) & (time < self._spans[:, 1])
@@ -48,8 +62,8 @@ class Scene:
             self.rectangles = np.concatenate([self._fixed, *(walker.rectangles for walker in self._walkers)])
 
     def cast_rays(self, time: float, origin: Floats, angles: Floats) -> Floats:
-        """The distance to the first obstacle in each direction; infinite if there is none."""
-        return cast_rays(*self.outline(time, origin), angles)
+        """The distance to the first obstacle in the lidar's plane, in each direction; infinite if there is none."""
+        return cast_rays(*self._outline(self._stops_beams, time, origin), angles)
 
     def lidar_ranges(self, time: float, origin: Floats, angles: Floats) -> Floats:
         """The same, but infinite too where the first obstacle gives no return."""
@@ -61,11 +75,18 @@ class Scene:
 
     def clearance(self, time: float, position: Floats) -> float:
         """The distance to the nearest obstacle."""
-        return float(np.linalg.norm(nearest_spots(*self.outline(time, position)), axis=1).min())
+        spots = nearest_spots(*self._outline(self._stops_body, time, position))
+        return float(np.linalg.norm(spots, axis=1).min())
 
-    def outline(self, time: float, origin: Floats) -> tuple[FloatMatrix, FloatMatrix]:
-        """Where the foot of each standing surface starts, seen from `origin`, and its span."""
-        standing = self.rectangles[self._solid & self.present(time)]
+    def gap(self, time: float, pose: Floats, footprint: Footprint) -> float:
+        """From a body's outline to the nearest obstacle; below zero if they overlap."""
+        starts, spans = self._outline(self._stops_body, time, pose[:2])
+        into_base = cmath.rect(1, -pose[2])
+        return footprint.gap_to_segments(as_points(starts) * into_base, as_points(starts + spans) * into_base)
+
+    def _outline(self, chosen: Bools, time: float, origin: Floats) -> tuple[FloatMatrix, FloatMatrix]:
+        """Where the foot of each chosen surface starts, seen from `origin`, and its span."""
+        standing = self.rectangles[chosen & self.present(time)]
         return standing[:, 0, :2] - origin, standing[:, 1, :2]
 
 

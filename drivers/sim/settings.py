@@ -38,6 +38,11 @@ class SimSettings(Section, frozen=True):
     things_moved: Annotated[float, about("The share of boxes and posters that are up to 1 m away.", 0, 1)] = 0.0
     people: Annotated[int, about("How many walk across or along the route on a repeat.", 0, 50)] = 0
     boxes: Annotated[int, about("How many stand on the route on a repeat, if there is room to pass.", 0, 50)] = 0
+    compute_scale: Annotated[
+        float, about("Every step of Gazeway's takes this many times as long, as on a slower computer.", 1, 100)
+    ] = 1.0
+    camera_rate_hz: Annotated[float, about("How often the camera gives a frame.", 2, 60)] = 20.0
+    odometry_rate_hz: Annotated[float, about("How often the wheels report.", 2, 200)] = 50.0
     lidar_rate_hz: Annotated[float, about("How often the lidar turns.", 2, 40)] = 10.0
     lidar_range_m: Annotated[
         tuple[_Range, _Range], about("From where to where it gives returns. It does not tell its minimum.")

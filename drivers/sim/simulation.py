@@ -25,12 +25,15 @@ from drivers.sim.scene import Scene
 from drivers.sim.settings import SimSettings
 from vision.arrays import Floats, Transform
 from vision.calibration import Calibration, Sensor
+from vision.footprint import Footprint
 from vision.lens import Lens
 from vision.mount import Angles, Mount
 from vision.poses import from_planar, invert
 
 FRAME_RATE_HZ = 20
 ENCODER_RATE_HZ = 50
+_OPERATOR_RATE_HZ = 20
+_IMU_READ_RATE_HZ = 100
 _RENDER_COST_S = 0.02
 _SCAN_COST_S = 0.005
 _LIDAR_BEAMS = 360
@@ -41,7 +44,15 @@ _LIDAR_DROPOUT = 0.02
 class Simulation:
     """One phase of a simulated run: the world, the body and its sensors."""
 
-    def __init__(self, settings: SimSettings, phase: str, sensor: Sensor, mount: Mount, radius: float) -> None:
+    def __init__(
+        self,
+        settings: SimSettings,
+        phase: str,
+        sensor: Sensor,
+        mount: Mount,
+        footprint: Footprint,
+        lidar_height_m: float = 0.0,
+    ) -> None:
         """`phase` is "teach" or "repeat"; the two have different noise for the same seed."""
         repeating = phase == "repeat"
         (world, folder) = open_world(settings.world)
@@ -49,7 +60,7 @@ class Simulation:
         placing, rolling, imaging, self.scanning, feeling, changing, self._stamping = random.spawn(7)
         self.world = changed(world, settings, changing) if repeating else world
         try:
-            self.scene = Scene(self.world, folder, phase)
+            self.scene = Scene(self.world, folder, phase, footprint.height_m, lidar_height_m)
         except InputError as error:
             raise InputError(f"{settings.world}: {error}") from error
         self._new_script = partial(Script, world.route, settings.teach_speed_mps, math.radians(settings.teach_turn_dps))
@@ -76,9 +87,9 @@ class Simulation:
             if repeating
             else self.script.pose_at(0)
         )
-        if self.scene.clearance(0.0, self.script.pose_at(0)[:2]) < radius:
+        if self.scene.gap(0.0, self.script.pose_at(0), footprint) < 0:
             raise InputError(f"{settings.world}: the route starts within the robot's radius of a wall or box")
-        self.body = Body(self.scene, start, radius, mount, errors, rolling)
+        self.body = Body(self.scene, start, footprint, mount, errors, rolling)
         self.body.faults = BaseFaults(
             Velocity(*settings.wheel_gains), settings.miswired_odometry, settings.second_controller_mps
         )
@@ -88,12 +99,12 @@ class Simulation:
 
     def robot(self, clock: Clock) -> Robot:
         return Robot(
-            _Camera(self, clock),
-            _Head(self, clock),
-            _Lidar(self, clock),
-            _Base(self, clock),
-            _Operator(self, clock),
-            _Imu(self, clock).read if self.imu else None,
+            _Camera(self, clock, self.settings.camera_rate_hz),
+            _Head(self, clock, ENCODER_RATE_HZ),
+            _Lidar(self, clock, self.settings.lidar_rate_hz),
+            _Base(self, clock, self.settings.odometry_rate_hz),
+            _Operator(self, clock, _OPERATOR_RATE_HZ),
+            _Imu(self, clock, _IMU_READ_RATE_HZ).read if self.imu else None,
         )
 
     def carry_to_start(self) -> None:
@@ -158,12 +169,10 @@ def _start_offset(settings: SimSettings, random: np.random.Generator) -> Floats:
 class _Device:
     """A simulated device that reads at a steady rate."""
 
-    rate_hz = ENCODER_RATE_HZ
-
-    def __init__(self, simulation: Simulation, clock: Clock) -> None:
+    def __init__(self, simulation: Simulation, clock: Clock, rate_hz: float) -> None:
         self._simulation = simulation
         self._clock = clock
-        self._rate = Rate(clock, self.rate_hz)
+        self._rate = Rate(clock, rate_hz)
         self.mount = simulation.mount
 
     def _body_now(self) -> Body:
@@ -177,8 +186,6 @@ class _Device:
 
 class _Camera(_Device):
     """Renders the scene from the body's true pose."""
-
-    rate_hz = FRAME_RATE_HZ
 
     async def read(self) -> Frame:
         number = await self._rate.beat()
@@ -207,8 +214,6 @@ class _Head(_Device):
 class _Imu(_Device):
     """Passes on the simulated IMU's samples."""
 
-    rate_hz = 100
-
     async def read(self) -> ImuSample:
         assert self._simulation.imu is not None
         while not self._simulation.imu.samples:
@@ -218,10 +223,6 @@ class _Imu(_Device):
 
 class _Lidar(_Device):
     """Casts rays from the body's true pose."""
-
-    def __init__(self, simulation: Simulation, clock: Clock) -> None:
-        super().__init__(simulation, clock)
-        self._rate = Rate(clock, simulation.settings.lidar_rate_hz)
 
     async def read(self) -> Scan:
         body = await self._body_at_next_beat()
@@ -242,8 +243,6 @@ class _Base(_Device):
 
 class _Operator(_Device):
     """Steers by the script."""
-
-    rate_hz = FRAME_RATE_HZ
 
     async def read(self) -> Velocity | None:
         body = await self._body_at_next_beat()

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from drivers.formats.schema import Section, about
 
 MAX_ITEMS = 5000  # in any one list
+MAX_PITS = 20  # each cuts the whole floor into more pieces
 
 Coordinate = Annotated[float, about("metres", -2000, 2000)]
 Length = Annotated[float, about("metres", 0.01, 100)]
@@ -89,8 +90,17 @@ class BarePatch(Section, frozen=True):
     texture: str = "blank"
 
 
+class Pit(Section, frozen=True):
+    """A drop in the floor, as at the top of a stair."""
+
+    at: Point
+    size: tuple[Length, Length] = (1.0, 1.0)
+    depth_m: Length = 0.2
+    texture: str = "carpet"
+
+
 class Box(Section, frozen=True):
-    """An obstacle that stands on the floor."""
+    """An obstacle that stands on the floor, or hangs above it."""
 
     at: Point
     size: tuple[Length, Length, Length] = (0.6, 0.6, 0.6)
@@ -103,6 +113,7 @@ class Box(Section, frozen=True):
     pattern: Pattern = ""
     moved_to: Point | None = None
     turned_deg: Annotated[float, about("by the repeat", -360, 360)] = 0.0
+    bottom_m: Annotated[float, about("the height of its underside", 0, 100)] = 0.0
 
 
 class Person(Section, frozen=True):
@@ -136,6 +147,7 @@ class World(Section, frozen=True):
     lamp_light: Annotated[float, about("the share of the light that comes from the lamps; the rest is even", 0, 1)] = (
         0.0
     )
+    pits: Annotated[tuple[Pit, ...], msgspec.Meta(max_length=MAX_PITS)] = ()
 
 
 Movable = TypeVar("Movable", Poster, Lamp, Box)

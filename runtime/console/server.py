@@ -73,7 +73,7 @@ class Console:
             "planners": self._planners,
             "pad": pad is not None,
             "warning": "" if operations.owns_base else CANNOT_STOP_BASE,
-            "radius": config.safety.radius_m,
+            "radius": config.footprint.outer_radius_m,
             "fieldOfView": 2 * math.atan(lens.width / 2 / lens.fx),
             "limits": [config.ptu.pan_range_deg, config.ptu.tilt_range_deg],
         }

@@ -18,7 +18,10 @@ _log = get_logger("bus")
 
 T = TypeVar("T")
 
-_KEPT = 3  # enough to find the frame that the newest pose belongs to
+_KEPT = 8  # enough to find the frame that the newest pose belongs to, on a computer that is slow too
+_TIMED_MESSAGES = 16
+_LATE_MESSAGES = 3  # among those, that are taken for a hiccup and not for the publisher's pace
+_AGE_HEADROOM = 1.5
 
 
 class Subscription(Inbox[T]):
@@ -83,10 +86,15 @@ class Channel(Generic[T]):
         self._failed_taps: list[Callable[[T], None]] = []
         self.published = 0
         self.published_at = -math.inf
+        self._ages: deque[float] = deque([0.0] * _TIMED_MESSAGES, _TIMED_MESSAGES)
+        self.usual_age_s = 0.0
+        self._max_age_s = topic.max_age_s
 
     def publish(self, message: T) -> None:
         self.published += 1
         self.published_at = self._clock.now()
+        if self._topic.stretched_age_s and self._recent:
+            self._note_age(self._recent[-1])
         self._recent.append(message)
         for subscription in self._subscriptions:
             subscription.put(message)
@@ -97,6 +105,13 @@ class Channel(Generic[T]):
                 if tap not in self._failed_taps:
                     self._failed_taps.append(tap)
                     _log.exception("An observer of the %s failed, and the run goes on:", self._topic.name)
+
+    def _note_age(self, replaced: Any) -> None:
+        topic = self._topic
+        age_s = self.published_at - replaced.stamp
+        self._ages.append(min(age_s, topic.stretched_age_s) if age_s > 0 else 0.0)
+        self.usual_age_s = sorted(self._ages)[-1 - _LATE_MESSAGES]
+        self._max_age_s = min(max(_AGE_HEADROOM * self.usual_age_s, topic.max_age_s), topic.stretched_age_s)
 
     def subscribe(self) -> Subscription[T]:
         """A queue of every message from now on, as deep as the topic's delivery says."""
@@ -118,7 +133,7 @@ class Channel(Generic[T]):
             return None
         message: Any = self._recent[-1]
         # A stamp from the future, or NaN, is no fresher than one from long ago.
-        fresh = self._topic.max_age_s == math.inf or abs(self._clock.now() - message.stamp) <= self._topic.max_age_s
+        fresh = self._max_age_s == math.inf or abs(self._clock.now() - message.stamp) <= self._max_age_s
         return self._recent[-1] if fresh else None
 
     @property

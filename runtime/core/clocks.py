@@ -14,6 +14,8 @@ from typing import TypeVar
 import anyio
 import anyio.lowlevel
 
+from drivers.clock import Clock
+
 T = TypeVar("T")
 
 
@@ -121,6 +123,36 @@ class _IdleSelector(selectors.DefaultSelector):  # type: ignore[valid-type,misc,
 
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
         return super().select(0 if timeout != 0 and self._on_idle() else timeout)
+
+
+class SlowedClock:
+    """Makes all work that goes through it take `factor` times as long, as on a slower computer."""
+
+    def __init__(self, clock: "RunClock", factor: float) -> None:
+        self._clock = clock
+        self._factor = factor
+
+    def now(self) -> float:
+        return self._clock.now()
+
+    async def sleep(self, seconds: float) -> None:
+        await self._clock.sleep(seconds)
+
+    async def compute(self, work: Callable[[], T], cost_s: float) -> T:
+        return await self._stretched(partial(self._clock.compute, work, cost_s))
+
+    async def wait_for(self, work: Callable[[], Awaitable[T]], cost_s: float) -> T:
+        return await self._stretched(partial(self._clock.wait_for, work, cost_s))
+
+    async def _stretched(self, work: Callable[[], Awaitable[T]]) -> T:
+        started = self.now()
+        result = await work()
+        await self.sleep((self._factor - 1) * (self.now() - started))
+        return result
+
+
+def slowed(clock: "RunClock", factor: float) -> Clock:
+    return clock if factor == 1 else SlowedClock(clock, factor)
 
 
 RunClock = RealClock | SimulatedClock

@@ -18,10 +18,14 @@ class Delivery(enum.Enum):
 
 @dataclass(frozen=True)
 class Topic(Generic[T]):
-    """One row of the table of topics. A message older than `max_age_s` reads as absent."""
+    """One row of the table of topics. A message older than `max_age_s` reads as absent.
+
+    If its publisher is steadily slower than that allows for, the age stretches to suit, up to `stretched_age_s`.
+    """
 
     name: str
     kind: Any  # the type of its messages
     delivery: Delivery
     rate_hz: float = 0.0  # as expected; 0 for a topic that may fall silent
     max_age_s: float = math.inf
+    stretched_age_s: float = 0.0

@@ -70,6 +70,14 @@ class Parts:
     def has_imu(self) -> bool:
         return self.robot.read_imu is not None
 
+    def has_depth_obstacles(self) -> bool:
+        return self.is_metric() and self.frontend.sensor != "mono" and self.config.safety.depth_obstacles
+
+    def must_survey(self) -> bool:
+        """Whether depth has to see the way before the base may take it at speed."""
+        lidar = self.config.lidar
+        return self.has_depth_obstacles() and (lidar.height_m > 0 or not lidar.is_present)
+
     def has_operator(self) -> bool:
         return self.is_teaching() and self.robot.operator is not None
 

@@ -10,6 +10,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from actors.coach import Coach, coach_operator
+from actors.collision import CollisionModel
 from actors.command_odometry import CommandOdometry
 from actors.flow_tracker.actor import track_flow
 from actors.frontend import FeatureFrontend
@@ -23,19 +24,22 @@ from actors.motion_planner.actor import plan_motion
 from actors.motion_planner.field import FieldReference
 from actors.motion_planner.planner import MotionPlanner
 from actors.motion_planner.reference_path import ReferenceSource
-from actors.obstacle_grid import GridMaker, map_obstacles
+from actors.obstacle_grid.actor import map_obstacles
+from actors.obstacle_grid.depth_layer import DepthLayer
+from actors.obstacle_grid.grid_maker import GridMaker
 from actors.odometry.actor import run_odometry
 from actors.odometry.odometry import VisualOdometry
 from actors.odometry.synced_sensors import sync_live_sensors
 from actors.ptu_commander import command_ptu
 from actors.safety_gate.actor import guard_base
 from actors.safety_gate.creeping import CreepInterlock
-from actors.safety_gate.gate import SafetyGate
+from actors.safety_gate.gate import Guards, SafetyGate
 from actors.safety_gate.lidar_view import ScanReader
 from actors.sensors import grab
 from actors.teleoperation import relay_operator
-from actors.view_planner.actor import plan_views
+from actors.view_planner.actor import USUAL_FRAME_RATE_HZ, plan_views
 from actors.view_planner.dummy_input import dummy_input
+from actors.view_planner.glance import Glances
 from actors.view_planner.interface import Situation
 from actors.watchdog.actor import watch_devices
 from actors.watchdog.base_check import BaseCheck
@@ -46,7 +50,6 @@ from drivers.devices import Base
 from runtime.config import Config
 from runtime.core.actor import Loop
 from runtime.core.clocks import RealClock
-from runtime.graph import topics
 from runtime.graph.methods.flow import make_flow_tracker
 from runtime.graph.parts import Parts, RecordedSensors
 from vision.mount import Mount
@@ -150,12 +153,13 @@ def mapper(parts: Parts, **ports: Any) -> Loop:
 def view_planner(parts: Parts, **ports: Any) -> Loop:
     assert parts.planner
     rig = dummy_planner_input(parts.config, parts.frontend, parts.robot.head.mount, parts.is_teaching())
-    return plan_views(parts.planner, rig, parts.clock, **ports)
+    glances = Glances(rig, parts.config.footprint, parts.must_survey() and parts.commands_base())
+    return plan_views(parts.planner, rig, glances, parts.clock, **ports)
 
 
 def dummy_planner_input(config: Config, frontend: FeatureFrontend, mount: Mount, teaching: bool) -> Situation:
     """This robot's true lens, mount and settings, in a made-up scene."""
-    head_rate = math.radians(config.ptu.step_deg) * topics.FRAMES.rate_hz
+    head_rate = math.radians(config.ptu.step_deg) * USUAL_FRAME_RATE_HZ
     settings = config.planner
     if teaching and config.operator == "remote":
         settings = replace(settings, min_pace=1.0)
@@ -171,10 +175,17 @@ def ptu_commander(parts: Parts, **ports: Any) -> Loop:
 
 
 def obstacle_grid(parts: Parts, **ports: Any) -> Loop:
-    config = parts.config
-    reach_m = config.drive.lookahead_m + config.safety.radius_m + config.safety.margin_m + _GRID_SLACK_M
-    maker = GridMaker(reach_m, config.safety.reverse_blind, complex(*config.lidar.position_m))
-    return map_obstacles(maker, parts.clock, **ports)
+    frontend = parts.frontend if parts.has_depth_obstacles() else None
+    return map_obstacles(grid_maker(parts.config, parts.robot.head.mount, frontend), parts.clock, **ports)
+
+
+def grid_maker(config: Config, mount: Mount, frontend: FeatureFrontend | None = None) -> GridMaker:
+    """With a `frontend`, its depth adds to the lidar."""
+    footprint = config.footprint
+    safety = config.safety
+    depth = DepthLayer(frontend, mount, footprint, safety.step_m, config.lidar.is_present) if frontend else None
+    reach_m = config.drive.lookahead_m + footprint.outer_radius_m + safety.margin_m + _GRID_SLACK_M
+    return GridMaker(reach_m, footprint.outer_radius_m, safety.reverse_blind, complex(*config.lidar.position_m), depth)
 
 
 def coach(parts: Parts, **ports: Any) -> Loop:
@@ -189,19 +200,34 @@ def motion_planner(parts: Parts, flow_matches: Any, **ports: Any) -> Loop:
         reference = FieldReference(parts.waypoints, config.field, config.drive)
     else:
         reference = parts.method.follower(parts.route, config, flow_matches)
-    return plan_motion(MotionPlanner(reference, config.drive, config.safety.radius_m, config.safety.margin_m), **ports)
+    return plan_motion(MotionPlanner(reference, config.drive, collision_model(config, parts.is_teaching())), **ports)
 
 
 def safety_gate(parts: Parts, **ports: Any) -> Loop:
     interlock = None
     if parts.has_operator():  # a script that pushes on has not understood that the teach is lost
         interlock = CreepInterlock(math.inf) if parts.config.operator == "script" else CreepInterlock()
-    return gate_for(parts.robot.base, parts.config, parts.clock, interlock, **ports)
+    model = collision_model(parts.config, parts.is_teaching())
+    return gate_for(parts.robot.base, parts.config, parts.clock, model, interlock, parts.must_survey(), **ports)
 
 
-def gate_for(base: Base, config: Config, clock: Clock, interlock: CreepInterlock | None = None, **ports: Any) -> Loop:
+def collision_model(config: Config, teaching: bool = False) -> CollisionModel:
+    safety = config.safety
+    return CollisionModel(config.footprint, safety.margin_m, safety.braking_mps2, safety.command_delay_s, teaching)
+
+
+def gate_for(
+    base: Base,
+    config: Config,
+    clock: Clock,
+    model: CollisionModel | None = None,
+    interlock: CreepInterlock | None = None,
+    must_survey: bool = False,
+    **ports: Any,
+) -> Loop:
     """The mount's calibration drives through the gate too, with no map."""
-    gate = SafetyGate(config.safety, config.drive.top, config.lidar.driver != "none", interlock)
+    guards = Guards(config.lidar.is_present, must_survey)
+    gate = SafetyGate(config.safety, model or collision_model(config), config.drive.top, guards, interlock)
     scan_reader = ScanReader(complex(*config.lidar.position_m))
     return guard_base(gate, scan_reader, CommandOdometry(config.safety.braking_mps2), base, clock, **ports)
 

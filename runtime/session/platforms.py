@@ -13,7 +13,7 @@ from drivers.devices import Robot
 from drivers.errors import InputError
 from drivers.hardware.catalogue import TITLES, Opener
 from drivers.hardware.head import ANY_ANGLE, MountedHead
-from drivers.hardware.lidar import MountedLidar
+from drivers.hardware.lidar import MountedLidar, NoLidar
 from drivers.hardware.settings import LidarSettings
 from drivers.sim.simulation import Simulation
 from runtime.config import Config
@@ -75,7 +75,7 @@ class BuiltInSimulator:
         self.mount = config.ptu.mount
         self.on_ground_truth: Callable[[float, Transform], None] = _ignore_truth
         settings = replace(config.sim, world=config.sim.world or "lab")
-        self._simulation = Simulation(settings, phase, sensor, self.mount, config.safety.radius_m)
+        self._simulation = Simulation(settings, phase, sensor, self.mount, config.footprint, config.lidar.height_m)
         self.calibration = self._simulation.calibration
         if nominal := method_of(config.run.method).nominal_lens(config):
             self.calibration = Calibration(nominal(self.calibration.lens.width, self.calibration.lens.height))
@@ -90,7 +90,7 @@ class BuiltInSimulator:
         async with supervised_devices(self._extras, bus[topics.FAULTS], self._clock):
             configured = self._config.lidar
             settings = LidarSettings(view_deg=configured.view_deg, min_range_m=configured.min_range_m)
-            lidar = MountedLidar(robot.lidar, settings)
+            lidar = MountedLidar(robot.lidar if configured.is_present else NoLidar(self._clock), settings)
             yield robot._replace(head=MountedHead(robot.head, ANY_ANGLE, self._config.ptu), lidar=lidar)
         self._simulation.body.advance_to(self._clock.now() + _BRAKING_S)
 

@@ -14,7 +14,7 @@ from drivers.recordings.run_file import RunFile
 from maps.route import Route
 from runtime.config import Config
 from runtime.core.actor import Task
-from runtime.core.clocks import RunClock, SimulatedClock
+from runtime.core.clocks import RunClock, SimulatedClock, slowed
 from runtime.core.topic import Topic
 from runtime.graph import actors, topics
 from runtime.graph.parts import Parts
@@ -81,8 +81,9 @@ class ReplayedRun:
             await self._feed(context, teaching)
             return decided[0] if decided else record.result()
 
-        async with hosting(trial, context.folder.planner_log, bus[topics.EVENTS], self.clock) as planner:
-            parts = Parts(context.config, self.clock, self.frontend, context.map_session, robot, planner, self._route)
+        computer = slowed(self.clock, context.config.sim.compute_scale)
+        async with hosting(trial, context.folder.planner_log, bus[topics.EVENTS], computer) as planner:
+            parts = Parts(context.config, computer, self.frontend, context.map_session, robot, planner, self._route)
             tasks = [
                 Task(task.name, partial(decide, task)) if task.name == "mission" else task
                 for task in context.bind([*actors.LOCALISATION, *actors.CONTROL], parts)

@@ -18,6 +18,7 @@ from runtime.console.view import ConsoleView
 from runtime.control.operations import Operations
 from runtime.control.server import ControlServer, open_control
 from runtime.core.actor import Task
+from runtime.core.clocks import slowed
 from runtime.graph import topics
 from runtime.graph.actors import ROBOT, Table
 from runtime.graph.methods import method_of
@@ -59,6 +60,7 @@ class DrivenRobot:
     def __init__(self, config: Config, sensor: Sensor, route: Route | None, endpoints: ControlEndpoints) -> None:
         """Repeats `route`, or is taught if there is none."""
         self.clock = clock_for(config)
+        self._computer = slowed(self.clock, config.sim.compute_scale)
         waypoints = config.teach.waypoints if route is None else ""
         self._waypoints = read_waypoints(Path(waypoints).expanduser()) if waypoints else None
         self._teleop = TeleopSource(config, route is None, self.clock)
@@ -95,7 +97,7 @@ class DrivenRobot:
             opened.enter_context(log_progress(context.command, context.bus, length_m=self._length_m))
 
             parts = Parts(
-                config, self.clock, self.frontend, context.map_session, robot, planner, self._route, self._waypoints
+                config, self._computer, self.frontend, context.map_session, robot, planner, self._route, self._waypoints
             )
             actors += [actor for actor in ROBOT if actor.when(parts)]
             tasks = context.bind(actors, parts)
@@ -126,7 +128,7 @@ class DrivenRobot:
     def _host_planner(self, context: RunContext) -> AbstractAsyncContextManager[Host]:
         config = context.config
         trial = dummy_planner_input(config, self.frontend, self.mount, teaching=self._route is None)
-        needs = trial, context.folder.planner_log, context.bus[topics.EVENTS], self.clock
+        needs = trial, context.folder.planner_log, context.bus[topics.EVENTS], self._computer
         if context.link and config.remote.planner and method_of(config.run.method).has_view_planner:
             return hosting_remotely(context.link, *needs)
         return hosting(*needs)

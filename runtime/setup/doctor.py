@@ -19,6 +19,7 @@ from runtime.config import Config
 from runtime.core.clocks import RealClock
 from runtime.session.reconnecting import OPEN_TIMEOUT_S, describe
 from vision.mount import Angles
+from vision.points import as_points
 
 _LISTEN_S = 2.0
 _MAX_SKEW_S = 0.5
@@ -136,7 +137,7 @@ def _particulars(title: str, device: Any, last: object, config: Config, port: st
             )
         if last.image.std() < 4:
             yield Finding("warning", title, "its image is blank", "take the cap off, and turn on the light")
-    if isinstance(last, Scan) and (inside := last.hits[np.hypot(*last.hits.T) < config.safety.radius_m]).size:
+    if isinstance(last, Scan) and (inside := last.hits[config.footprint.distances(as_points(last.hits)) < 0]).size:
         box = np.column_stack([inside.min(axis=0) - 0.02, inside.max(axis=0) + 0.02]).ravel().round(2).tolist()
         yield Finding(
             "problem",

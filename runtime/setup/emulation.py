@@ -54,7 +54,7 @@ class Emulation:
         folder.mkdir(parents=True, exist_ok=True)
         sim = replace(config.sim, unit_turn_deg=config.ptu.unit_turn_deg, camera_turn_deg=config.ptu.camera_turn_deg)
         self.simulation = Simulation(
-            replace(sim, world=world), "teach", sensor, config.ptu.mount, config.safety.radius_m
+            replace(sim, world=world), "teach", sensor, config.ptu.mount, config.footprint, config.lidar.height_m
         )
         self.machine = Machine(self.simulation, config.rig, clock)
         self._folder = folder.resolve()

@@ -1,0 +1,160 @@
+"""One frame's depth on a coarse lattice, with each sample told apart as floor, obstacle or drop."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from actors.frontend import FeatureFrontend
+from drivers.devices import Frame
+from vision.arrays import FloatMatrices, FloatMatrix, Floats, Transform
+from vision.jit import kernel
+
+RANGE_M = 2.6  # over the floor; further off, a degree of pitch is as high as a small box
+_COLUMNS = 80
+_STEREO_COLUMNS = 40  # each sample is a search along its row
+_BORDER_PX = 2
+_SAME_SURFACE = 0.08  # of the inverse depth, between neighbouring samples
+_MIN_NEIGHBOURS = 2
+_NOISE_SIGMAS = 3.0
+# How far the floor may be tilted from where it is expected: by the mount and the encoders, and by a fit to it.
+_MOUNT_TILT = math.radians(2)
+_FITTED_TILT = math.radians(0.7)
+_MIN_FLOOR_SHARE = 0.03  # of the samples, for a fit
+_MAX_FLOOR_SLOPE = 0.4  # from one sample to the one below it
+_LEVEL_PRIOR = 4.0  # in samples at a metre's distance
+
+
+class DepthView(NamedTuple):
+    """The matrices have one entry for each sample."""
+
+    base_from_camera: Transform  # levelled by the floor, where that is in view
+    intrinsics: Floats  # fx, fy, cx and cy, in samples
+    inverse_depths: FloatMatrix  # 0 where unknown
+    obstacles: FloatMatrix  # the inverse depth of what is in the way, or of where the floor is missing; else 0
+    inverse_depth_sigma: float
+
+    def obstacle_points(self) -> FloatMatrix:
+        """In the base's frame, in the order of the samples."""
+        fx, fy, cx, cy = self.intrinsics
+        rows, columns = np.nonzero(self.obstacles)
+        rays = np.array([(columns - cx) / fx, (rows - cy) / fy, np.ones(len(rows))])
+        in_camera = rays / self.obstacles[rows, columns]
+        return np.asarray((self.base_from_camera[:3, :3] @ in_camera).T + self.base_from_camera[:3, 3])
+
+
+class DepthSampler:
+    """Makes a `DepthView` of each frame."""
+
+    def __init__(self, frontend: FeatureFrontend, height_m: float, step_m: float) -> None:
+        """Anything from `step_m` up to the robot's `height_m` is in the way, and so is a drop of more than a step."""
+        lens = frontend.lens
+        stride = lens.width / (_COLUMNS if frontend.sensor == "rgbd" else _STEREO_COLUMNS)
+        self._shape = int(lens.height / stride), round(lens.width / stride)
+        pixels = (np.indices(self._shape)[::-1].reshape(2, -1).T + 0.5) * stride
+        self._raw_pixels = lens.distort(pixels).clip(_BORDER_PX, np.array([lens.width, lens.height]) - 1 - _BORDER_PX)
+        self._rays = lens.rays(pixels).reshape(*self._shape, 3)
+        self._intrinsics = np.array([lens.fx, lens.fy, lens.cx, lens.cy]) / stride - (0, 0, 0.5, 0.5)
+        self._frontend = frontend
+        self._height_m = height_m
+        self._step_m = step_m
+
+    def view(self, frame: Frame, base_from_camera: Transform) -> DepthView:
+        sigma = self._frontend.lens.inverse_depth_sigma
+        measured = self._frontend.coarse_inverse_depths(frame, self._raw_pixels).reshape(self._shape)
+        inverse_depths = _without_speckles(measured, _NOISE_SIGMAS * sigma)
+        base_from_camera, tilt = self._levelled(inverse_depths, base_from_camera)
+        limits = np.array([self._step_m, self._height_m, tilt, _NOISE_SIGMAS * sigma])
+        obstacles = _obstacles(inverse_depths, self._rays, base_from_camera, limits)
+        return DepthView(base_from_camera, self._intrinsics, inverse_depths, obstacles, sigma)
+
+    def _levelled(self, inverse_depths: FloatMatrix, base_from_camera: Transform) -> tuple[Transform, float]:
+        """The camera's pose, turned so that the floor in view is level, and how wrong that may still be."""
+        floor = _level_points(inverse_depths, self._rays, base_from_camera, self._step_m / 2)
+        enough = _MIN_FLOOR_SHARE * inverse_depths.size
+        slopes: Floats = np.zeros(2)
+        for tolerance_m in (math.inf, self._step_m, self._step_m / 2):
+            chosen = floor[np.abs(floor[:, 2] - floor[:, :2] @ slopes) < tolerance_m]
+            if len(chosen) < enough:
+                return base_from_camera, _MOUNT_TILT
+            places = chosen[:, :2]
+            slopes = np.linalg.inv(places.T @ places + _LEVEL_PRIOR * np.eye(2)) @ places.T @ chosen[:, 2]
+        pitch, roll = slopes.clip(-_MOUNT_TILT, _MOUNT_TILT)
+        levelled = base_from_camera.copy()
+        levelled[:3, :3] = np.array([[1, 0, pitch], [0, 1, roll], [-pitch, -roll, 1]]) @ base_from_camera[:3, :3]
+        return levelled, _FITTED_TILT
+
+
+@kernel
+def _without_speckles(inverse_depths: FloatMatrix, noise: float) -> FloatMatrix:
+    """A sample needs neighbours on its own surface, unlike a flying pixel or a false match."""
+    rows, columns = inverse_depths.shape
+    kept = np.zeros((rows, columns))
+    for row in range(rows):
+        for column in range(columns):
+            own = inverse_depths[row, column]
+            if own <= 0:
+                continue
+            tolerance = _SAME_SURFACE * own + noise
+            agreeing = -1
+            for near_row in range(max(row - 1, 0), min(row + 2, rows)):
+                for near_column in range(max(column - 1, 0), min(column + 2, columns)):
+                    other = inverse_depths[near_row, near_column]
+                    agreeing += other > 0 and abs(other - own) < tolerance
+            if agreeing >= _MIN_NEIGHBOURS:
+                kept[row, column] = own
+    return kept
+
+
+@kernel
+def _level_points(inverse_depths: FloatMatrix, rays: FloatMatrices, pose: Transform, slack_m: float) -> FloatMatrix:
+    """Those that could be floor, from under the camera. The foot of a wall is as low, but is not level."""
+    found = np.empty((inverse_depths.size, 3))
+    count = 0
+    for column in range(inverse_depths.shape[1]):
+        last_range_m = last_z = np.nan
+        for row in range(inverse_depths.shape[0]):
+            if inverse_depths[row, column] <= 0:
+                continue
+            ray = rays[row, column]
+            depth_m = 1 / inverse_depths[row, column]
+            x = (pose[0, 0] * ray[0] + pose[0, 1] * ray[1] + pose[0, 2]) * depth_m
+            y = (pose[1, 0] * ray[0] + pose[1, 1] * ray[1] + pose[1, 2]) * depth_m
+            z = (pose[2, 0] * ray[0] + pose[2, 1] * ray[1] + pose[2, 2]) * depth_m + pose[2, 3]
+            range_m = math.sqrt(x * x + y * y)
+            is_level = abs(z - last_z) < _MAX_FLOOR_SLOPE * (last_range_m - range_m)
+            if is_level and range_m < 1.5 * RANGE_M and abs(z) < slack_m + _MOUNT_TILT * range_m:
+                found[count, 0] = x
+                found[count, 1] = y
+                found[count, 2] = z
+                count += 1
+            last_range_m = range_m
+            last_z = z
+    return found[:count]
+
+
+@kernel
+def _obstacles(inverse_depths: FloatMatrix, rays: FloatMatrices, pose: Transform, limits: Floats) -> FloatMatrix:
+    step_m, height_m, tilt, noise = limits[0], limits[1], limits[2], limits[3]
+    obstacles = np.zeros(inverse_depths.shape)
+    for row in range(inverse_depths.shape[0]):
+        for column in range(inverse_depths.shape[1]):
+            inverse_depth = inverse_depths[row, column]
+            if inverse_depth <= 0:
+                continue
+            ray = rays[row, column]
+            x = pose[0, 0] * ray[0] + pose[0, 1] * ray[1] + pose[0, 2]
+            y = pose[1, 0] * ray[0] + pose[1, 1] * ray[1] + pose[1, 2]
+            up = pose[2, 0] * ray[0] + pose[2, 1] * ray[1] + pose[2, 2]
+            level = math.sqrt(x * x + y * y)
+            z = pose[2, 3] + up / inverse_depth
+            by_tilt = tilt * level / inverse_depth
+            by_noise = noise * up / inverse_depth**2
+            floor_m = math.sqrt(step_m**2 + by_tilt**2 + by_noise**2)
+            if z < -floor_m:
+                inverse_depth = -up / pose[2, 3]  # where the ray should have met the floor
+            elif not floor_m < z < height_m:
+                continue
+            if level < RANGE_M * inverse_depth:
+                obstacles[row, column] = inverse_depth
+    return obstacles

@@ -1,0 +1,118 @@
+"""Where depth has lately looked for obstacles, on two levels: just above the floor, and at the top of the robot."""
+
+import math
+
+import numpy as np
+
+from actors.command_odometry import Planar
+from actors.messages import Sight, Survey
+from actors.obstacle_grid.depth_memory import CONFIRMING_VIEWS, MIN_DEPTH_M
+from actors.obstacle_grid.depth_view import RANGE_M, DepthView
+from vision.arrays import FloatMatrices, FloatMatrix, Floats, Out, Transform
+from vision.jit import kernel
+from vision.poses import from_planar, invert
+
+_CELL_M = 0.1
+_HALF_CELLS = 28
+_REACH_M = RANGE_M - 0.2
+_BELOW_TOP_M = 0.05
+_HIDDEN_BY_M = 0.15
+_SEEN_FOR_S = 20.0
+_WATCHED_FOR_S = 2.0  # with no lidar, which would notice someone stepping in
+_HIDDEN_FOR_S = 3.0
+# What is kept of each cell on each level.
+_SEEN_AT, _TRIED_AT, _VIEWS = range(3)
+
+
+class Surveyor:
+    """Keeps a square of cells in odometry's frame, and moves it along with the base."""
+
+    def __init__(self, height_m: float, step_m: float, has_lidar: bool) -> None:
+        """With no lidar, a floor that gives no depth may as well be a blank wall, and does not count as seen."""
+        self._heights_m = np.array([step_m, height_m - _BELOW_TOP_M])
+        self._has_lidar = has_lidar
+        self._lasts_s = np.array([_SEEN_FOR_S, _SEEN_FOR_S if has_lidar else _WATCHED_FOR_S])[:, None, None]
+        self._cells = _unseen_cells()
+        self._corner = np.zeros(2, int)
+
+    def update(self, stamp: float, view: DepthView, base: Planar, shadows: Floats) -> None:
+        """`base` is in odometry's frame. `shadows` says how far the lidar's plane is open, by sector."""
+        self._centre_on(base)
+        base_from_cells = invert(from_planar(*self._in_cells(base)))
+        camera_from_cells = invert(view.base_from_camera) @ base_from_cells
+        for level, height_m in enumerate(self._heights_m):
+            trusts_blank = self._has_lidar or level > 0
+            cameras = camera_from_cells, view.intrinsics, view.inverse_depths
+            _mark(stamp, height_m, trusts_blank, *cameras, base_from_cells, shadows, self._cells[level])
+
+    def survey(self, stamp: float, base: Planar) -> Survey:
+        """As of the last view, which was at `stamp`, for a base that is now at `base`."""
+        is_seen = stamp - self._cells[:, _SEEN_AT] < self._lasts_s
+        is_hidden = stamp - self._cells[:, _TRIED_AT] < _HIDDEN_FOR_S
+        low, high = np.where(is_seen, Sight.SEEN.value, is_hidden * Sight.HIDDEN.value).astype(np.uint8)
+        low_m, high_m = self._heights_m.tolist()
+        return Survey(stamp, low, high, (low_m, high_m), _CELL_M, self._in_cells(base))
+
+    def _in_cells(self, base: Planar) -> Planar:
+        x, y = (base[:2] - _CELL_M * self._corner).tolist()
+        return x, y, base[2]
+
+    def _centre_on(self, base: Planar) -> None:
+        corner = np.rint(np.array(base[:2]) / _CELL_M).astype(int) - _HALF_CELLS
+        shifts = (corner - self._corner).clip(-2 * _HALF_CELLS - 1, 2 * _HALF_CELLS + 1)
+        if shifts.any():
+            size = 2 * _HALF_CELLS + 1
+            old = [slice(max(shift, 0), size + min(shift, 0)) for shift in shifts]
+            new = [slice(max(-shift, 0), size + min(-shift, 0)) for shift in shifts]
+            cells = _unseen_cells()
+            cells[..., new[0], new[1]] = self._cells[..., old[0], old[1]]
+            self._cells = cells
+            self._corner = corner
+
+
+def _unseen_cells() -> FloatMatrices:
+    cells = np.full((2, 3, 2 * _HALF_CELLS + 1, 2 * _HALF_CELLS + 1), -np.inf)
+    cells[:, _VIEWS] = 0
+    return cells
+
+
+@kernel
+def _mark(
+    stamp: float,
+    height_m: float,
+    trusts_blank: bool,
+    camera: Transform,
+    intrinsics: Floats,
+    inverse_depths: FloatMatrix,
+    base: Transform,
+    shadows: Floats,
+    cells: Out[FloatMatrices],
+) -> None:
+    """A cell is seen once it has been in view for as long as it takes to confirm an obstacle."""
+    rows, columns = inverse_depths.shape
+    for i in range(cells.shape[1]):
+        for j in range(cells.shape[2]):
+            x, y = i * _CELL_M, j * _CELL_M
+            views = cells[_VIEWS, i, j]
+            cells[_VIEWS, i, j] = 0
+            ahead = base[0, 0] * x + base[0, 1] * y + base[0, 3]
+            left = base[1, 0] * x + base[1, 1] * y + base[1, 3]
+            range_m = math.sqrt(ahead * ahead + left * left)
+            depth_m = camera[2, 0] * x + camera[2, 1] * y + camera[2, 2] * height_m + camera[2, 3]
+            if range_m > _REACH_M or depth_m <= 0:
+                continue
+            u = (camera[0, 0] * x + camera[0, 1] * y + camera[0, 2] * height_m + camera[0, 3]) / depth_m
+            v = (camera[1, 0] * x + camera[1, 1] * y + camera[1, 2] * height_m + camera[1, 3]) / depth_m
+            column = round(intrinsics[0] * u + intrinsics[2])
+            row = round(intrinsics[1] * v + intrinsics[3])
+            if not (1 <= column < columns - 1 and 1 <= row < rows - 1):
+                continue
+            cells[_VIEWS, i, j] = views + 1
+            if views + 1 < CONFIRMING_VIEWS:
+                continue
+            cells[_TRIED_AT, i, j] = stamp
+            measured = inverse_depths[row, column]
+            is_open = trusts_blank if measured <= 0 else 1 / measured > depth_m - _HIDDEN_BY_M
+            sector = math.floor(math.atan2(left, ahead) / math.tau * len(shadows)) % len(shadows)
+            if is_open and range_m < shadows[sector] and (depth_m > MIN_DEPTH_M or trusts_blank):
+                cells[_SEEN_AT, i, j] = stamp

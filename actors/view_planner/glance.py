@@ -1,0 +1,130 @@
+"""Turns the head to the way ahead where only depth can vouch for it, and holds the base back until it has."""
+
+import math
+
+import numpy as np
+from msgspec.structs import replace
+
+from actors.collision import poses_along_arc
+from actors.costmap import LocalCostmap
+from actors.messages import Command, Gaze, Grid, Phase, Pose, Sight
+from actors.view_planner.interface import Situation
+from vision.arrays import Bools, FloatMatrix, Points2D
+from vision.footprint import Footprint
+from vision.mount import Angles
+from vision.points import as_points, nearest_distances, seen_from
+from vision.poses import to_planar
+
+# How far beyond the outline the first unseen spot lies: when a glance begins, when it ends, and when the base stands.
+_BEGIN_M = 1.1
+_END_M = 1.6
+_HOLD_M = 0.25
+_FULL_PACE_M = 0.9
+_SPOTS_AT_ONCE_M = 0.5
+# Of the half field of view: how far off centre a spot is put, and how far it can be if the head is at its limit.
+_PAN_SHARE = 0.5
+_TILT_SHARE = 0.65
+_REACHABLE_SHARE = 0.8
+_PATIENCE_S = 10.0
+_REST_S = 4.0
+_OPERATORS_WAY_M = 2.5
+_OPERATORS_TURN = math.radians(45)  # how long a turn is taken to go on
+_BLOCKING_M = 0.2  # beside the outline
+
+
+class Glances:
+    """Bends any planner's gaze as little as it takes."""
+
+    def __init__(self, rig: Situation, footprint: Footprint, must_survey: bool) -> None:
+        """Without `must_survey`, it only looks again at what holds the robot up, in case that has gone."""
+        self._rig = rig
+        self._footprint = footprint
+        self._must_survey = must_survey
+        lens = rig.lens
+        self._half_view = np.arctan([lens.width / 2 / lens.fx, lens.height / 2 / lens.fy])
+        self._is_glancing = False
+        self._holding_since = math.inf
+        self._rests_until = -math.inf
+
+    def amend(self, gaze: Gaze, pose: Pose, command: Command | None, grid: Grid | None, is_refused: bool) -> Gaze:
+        """`is_refused` says that the gate holds the base for an obstacle."""
+        if command is None or grid is None or grid.survey is None:
+            return gaze
+        costmap = LocalCostmap(grid, grid.cmd_odom)
+        way = _way_of(command, pose)
+        wish = gaze.angles or pose.angles
+        if is_refused or command.phase is Phase.OBSTRUCTED:
+            blocking = self._aims_at(self._blocking(way, costmap), pose)
+            blocking = blocking[self._is_reachable(blocking)][:1]
+            return replace(gaze, angles=self._bent(wish, blocking)) if len(blocking) else gaze
+        if not self._must_survey or pose.stamp < self._rests_until:
+            return gaze
+
+        ahead_m, aims = self._first_unseen(way, costmap, pose)
+        self._is_glancing = ahead_m < (_END_M if self._is_glancing else _BEGIN_M)
+        pace = float(np.interp(ahead_m, (_HOLD_M, _FULL_PACE_M), (0, 1))) if self._rig.can_bridge else 0.0
+        self._holding_since = min(self._holding_since, pose.stamp) if self._is_glancing and not pace else math.inf
+        if pose.stamp - self._holding_since > _PATIENCE_S:  # the gate keeps the base slow meanwhile
+            self._rests_until = pose.stamp + _REST_S
+            self._holding_since = math.inf
+        if not self._is_glancing:
+            return gaze
+        speed_scale = min(gaze.speed_scale, max(pace, self._rig.settings.min_pace))
+        return replace(gaze, angles=self._bent(wish, aims), speed_scale=speed_scale)
+
+    def _first_unseen(self, way: Points2D, costmap: LocalCostmap, pose: Pose) -> tuple[float, FloatMatrix]:
+        """How far off the nearest unseen spot is that the head can reach, and the aims at it and those just beyond."""
+        assert costmap.grid.survey is not None
+        surveyed = costmap.survey_along(way, self._footprint)
+        rows, columns, levels = np.nonzero(np.dstack([surveyed.low, surveyed.high]) == Sight.UNSEEN)
+        spots = surveyed.spots[rows, columns]
+        heights_m = np.array(costmap.grid.survey.heights_m)[levels]
+        aims = self._aims_at(np.column_stack([spots.real, spots.imag, heights_m]), pose)
+        is_reachable = self._is_reachable(aims)
+        ahead_m = surveyed.ahead_m[rows[is_reachable]]
+        first_m = float(ahead_m.min(initial=math.inf))
+        # The floor comes first, or a level that is soon out of date would keep the head from ever getting there.
+        order = np.argsort(levels[is_reachable], kind="stable")
+        return first_m, aims[is_reachable][order[ahead_m[order] < first_m + _SPOTS_AT_ONCE_M]]
+
+    def _blocking(self, way: Points2D, costmap: LocalCostmap) -> FloatMatrix:
+        """What depth alone has put in the way, the nearest first."""
+        spots = costmap.depth_obstacles
+        rows = np.flatnonzero(nearest_distances(spots, way) < self._footprint.outer_radius_m + _BLOCKING_M)
+        aside = np.abs(spots[rows].imag) > self._footprint.half_width_m
+        return np.asarray(costmap.grid.depth_obstacles[rows[np.lexsort([np.abs(spots[rows]), aside])]])
+
+    def _aims_at(self, points: FloatMatrix, pose: Pose) -> FloatMatrix:
+        """Rows of pan and tilt."""
+        x, y, z = (points - self._rig.mount.base_from_camera(pose.angles)[:3, 3]).T
+        return np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+
+    def _is_reachable(self, aims: FloatMatrix) -> Bools:
+        mount = self._rig.mount
+        beyond_limits = np.abs(aims - aims.clip(mount.lowest, mount.highest))
+        return np.asarray((beyond_limits < _REACHABLE_SHARE * self._half_view).all(axis=1))
+
+    def _bent(self, wish: Angles, aims: FloatMatrix) -> Angles:
+        """The nearest view that holds all the aims, or else the first of them."""
+        slack = self._half_view * (_PAN_SHARE, _TILT_SHARE)
+        angles = np.array(wish)
+        for aim in aims[::-1]:
+            angles = np.minimum(np.maximum(angles, aim - slack), aim + slack)
+        return self._rig.mount.clip(Angles(*angles.tolist()))
+
+
+def _way_of(command: Command, pose: Pose) -> Points2D:
+    """Where the base's centre will go, in its own frame."""
+    if len(command.trajectory):
+        return np.concatenate([[0j], as_points(command.trajectory[1:])])
+    if command.predicted_path is not None:
+        route = seen_from(to_planar(pose.map_from_base), as_points(command.predicted_path))
+        fading = np.exp(-np.abs(route - route[0]))  # the base's offset from the route dies away
+        return np.asarray(route - route[0] * fading)
+    velocity = command.velocity
+    if velocity.forward <= 0:
+        return np.zeros(1, complex)
+    turning_s = min(_OPERATORS_TURN / max(abs(velocity.turn), 1e-9), _OPERATORS_WAY_M / velocity.forward)
+    poses = poses_along_arc(velocity, np.linspace(0, turning_s, 20))
+    arc = as_points(poses)
+    return np.append(arc, arc[-1] + _OPERATORS_WAY_M * np.exp(1j * poses[-1, 2]))
