@@ -11,7 +11,7 @@ from vision.footprint import Footprint
 USUAL_SCAN_AGE_S = 0.25  # the most, at 10 scans a second or more
 
 # Of the margin, what is left to a robot that creeps. A teach keeps more, so that what it drove can be repeated.
-_LEAST_SHARE = 0.4
+_LEAST_SHARE = 0.3
 _LEAST_SHARE_IN_A_TEACH = 0.7
 _PACES_MPS = (0.1, 0.3)  # up to the first the least gap will do, and from the second it takes the whole margin
 _NOISE_M = 0.005  # of a gap, from one hit to the next

@@ -7,7 +7,7 @@ from actors.motion_planner.reference_path import ReferencePath
 from actors.motion_planner.steering import SUBSTEPS, station_poses, steered_poses, subdivided
 from vision.arrays import Bools, FloatMatrix, Floats, Points2D
 
-_SPARE_M = 0.01  # over the least gap, so that the gate never refuses what was planned
+_SPARE_M = 0.003  # over the least gap, so that the gate never refuses what was planned
 _STEERING_SLACK_M = 0.02  # how much of the path's own room the steering may give away
 _AMPLE_M = 0.02  # over the margin
 
@@ -25,7 +25,7 @@ class Outlook:
         if path.steering:
             self._steered_gaps = self._gaps_along(steered_poses(self.stations, path.spacing_m, settle_m))
 
-        tight_m = planning_gap_m(model)
+        tight_m = model.least_gap_m + _SPARE_M
         wanted_m = np.clip(self.gaps.min() - _STEERING_SLACK_M, tight_m, max(model.margin_m, tight_m))
         # The path is inside the margin, so a way round is to be preferred.
         self.is_cramped: Bools = self.gaps < model.attainable_gap_m(model.margin_m, obstacles)
@@ -39,11 +39,6 @@ class Outlook:
 
     def _gaps_along(self, poses: FloatMatrix) -> Floats:
         """On the way to each pose from the one before."""
-        within_m = self._model.margin_m + _SPARE_M + 2 * _AMPLE_M
+        within_m = self._model.margin_m + 2 * _AMPLE_M
         gaps = self._model.footprint.gaps(subdivided(poses), self._obstacles, within_m)
         return np.concatenate([[within_m], gaps.reshape(-1, SUBSTEPS).min(axis=1)])
-
-
-def planning_gap_m(model: CollisionModel) -> float:
-    """The least that the planner ever counts on."""
-    return model.least_gap_m + _SPARE_M

@@ -24,6 +24,7 @@ from vision.poses import to_planar
 
 _STANDOFF_M = 0.2  # short of where the footprint would touch an obstacle
 _LINING_UP_M = 0.45  # short of a narrow place that the base would not enter straight
+_RESTART_M = 0.15  # more, so that noise does not inch a blocked robot on
 _BERTH_M = 0.5  # more, for something that moves
 _PURSUIT_M = 0.45
 _PURSUIT_S = 1.0
@@ -149,6 +150,7 @@ class MotionPlanner:
         limits = [(Phase.YIELDING, self._near_movers(way, costmap), _STANDOFF_M)]
         if not self._side:
             standoff_m = _STANDOFF_M if outlook.is_blocked.any() else _LINING_UP_M
+            standoff_m += _RESTART_M * self._recovery.has_failed
             limits.append((Phase.OBSTRUCTED, outlook.is_impassable, standoff_m))
         if path.steering and not self._side:
             limits.append((Phase.UNSEEN, ~costmap.is_known(way) & (np.abs(way) > 2 * abs(way[0])), _STANDOFF_M))

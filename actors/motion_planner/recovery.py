@@ -53,9 +53,13 @@ class Recovery:
         self._place = 0j, math.inf  # of those attempts, with the progress there
 
     @property
+    def has_failed(self) -> bool:
+        """Whether a search from where the base stands has found no way."""
+        return self._failed_at > self._moved_at
+
+    @property
     def _idle_phase(self) -> Phase:
-        """The way counts as blocked only once a search has said so."""
-        return Phase.OBSTRUCTED if self._failed_at > self._moved_at else Phase.DRIVING
+        return Phase.OBSTRUCTED if self.has_failed else Phase.DRIVING
 
     def note(self, stamp: float, moving: Velocity) -> None:
         """At every step of the planner."""
@@ -69,7 +73,7 @@ class Recovery:
             self._attempts = 0
         if self._attempts >= MAX_ATTEMPTS:
             return Advice(Phase.OBSTRUCTED)
-        self.is_under_way = stamp - self._failed_at > _RETRY_S or self._failed_at < self._moved_at
+        self.is_under_way = stamp - self._failed_at > _RETRY_S or not self.has_failed
         return Advice(self._idle_phase)
 
     def cancel(self) -> None:

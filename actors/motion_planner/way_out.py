@@ -8,7 +8,7 @@ import numpy as np
 from actors.collision import CollisionModel
 from actors.costmap import LocalCostmap
 from actors.motion_planner.lattice import Limits, Search
-from actors.motion_planner.outlook import Outlook, planning_gap_m
+from actors.motion_planner.outlook import Outlook
 from actors.motion_planner.settings import DriveSettings
 from vision.arrays import FloatMatrix, Floats
 from vision.points import as_rows, thinned
@@ -23,6 +23,7 @@ _MAX_BACKING_M = 0.5
 _TURN = math.radians(6)
 _MAX_HEADING = math.radians(78)  # at a right angle to the route, the robot counts as off it
 _LINING_UP_M = 0.15  # beside the path, whatever the corridor
+_SPARE_M = 0.01  # over the least gap, for the errors of driving it
 _COMFORT_M = 0.12  # over the margin
 _CELL_M = 0.06
 _OBSTACLE_CELL_M = 0.015
@@ -59,7 +60,7 @@ def search_for_way_out(
     direction = -1 if path.backward else 1
     limits = Limits(
         least_gap_m=min(
-            model.attainable_gap_m(planning_gap_m(model), obstacles), model.own_gap_m(obstacles) - table_cell_m / 2
+            model.attainable_gap_m(model.least_gap_m + _SPARE_M, obstacles), model.own_gap_m(obstacles) - table_cell_m / 2
         ),
         comfortable_gap_m=model.margin_m + _COMFORT_M,
         outer_radius_m=footprint.outer_radius_m,
