@@ -16,6 +16,7 @@ from vision.points import as_points, as_rows, placed_at, seen_from
 _UNDERFOOT_M = 0.15
 _BEHIND = np.radians(np.arange(155, 206, 5))
 _SPOT_STEP_M = 0.1
+_TOO_NEAR_M = 0.35  # for a depth camera, at its own height
 _ACROSS = np.linspace(-1, 1, 5)
 
 
@@ -84,6 +85,5 @@ class LocalCostmap:
             return SurveyedWay(ahead_m, spots, unseen, unseen)
         cells = placed_at(survey.base, placed_at(self._pose, spots)) / survey.cell_m
         rows, columns = (np.rint(axis).astype(int).clip(0, len(survey.low) - 1) for axis in (cells.real, cells.imag))
-        return SurveyedWay(
-            ahead_m, spots, survey.low[rows, columns].astype(int), survey.high[rows, columns].astype(int)
-        )
+        high = np.where(ahead_m[:, None] < _TOO_NEAR_M, Sight.SEEN, survey.high[rows, columns])
+        return SurveyedWay(ahead_m, spots, survey.low[rows, columns].astype(int), high)

@@ -262,8 +262,9 @@ class Sight(enum.IntEnum):
     """How well the camera's depth has seen a spot."""
 
     UNSEEN = 0
-    HIDDEN = 1  # it was looked at in vain
-    SEEN = 2
+    HIDDEN = 1  # behind something
+    BLANK = 2  # it gave no depth, and no lidar says that it is no wall
+    SEEN = 3
 
 
 class Survey(FrozenStruct, frozen=True):

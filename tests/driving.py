@@ -80,7 +80,9 @@ def follow(
         if tick % 2 == 0:
             ranges = cast_rays(starts - pose[:2], spans, BEAMS + pose[2]) + random.normal(0, 0.01, len(BEAMS))
             is_seen = (ranges < 10) & (True if covered is None else covered)
-            scan = Scan(time, np.column_stack([np.cos(BEAMS), np.sin(BEAMS)])[is_seen] * ranges[is_seen, None], 10, covered)
+            scan = Scan(
+                time, np.column_stack([np.cos(BEAMS), np.sin(BEAMS)])[is_seen] * ranges[is_seen, None], 10, covered
+            )
             grid, lidar = maker.step(scan, here), reader.read(scan, here)
         seen = pose_at(*pose + random.normal(0, 0.001, 3), stamp=time)
         command = planner.step(seen, LocalMap.empty(), grid, late[-1], here, is_refused)

@@ -60,7 +60,8 @@ def search_for_way_out(
     direction = -1 if path.backward else 1
     limits = Limits(
         least_gap_m=min(
-            model.attainable_gap_m(model.least_gap_m + _SPARE_M, obstacles), model.own_gap_m(obstacles) - table_cell_m / 2
+            model.attainable_gap_m(model.least_gap_m + _SPARE_M, obstacles),
+            model.own_gap_m(obstacles) - table_cell_m / 2,
         ),
         comfortable_gap_m=model.margin_m + _COMFORT_M,
         outer_radius_m=footprint.outer_radius_m,

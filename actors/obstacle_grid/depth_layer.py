@@ -8,15 +8,15 @@ import numpy as np
 from actors.command_odometry import Planar, composed, relative_pose
 from actors.frontend import FeatureFrontend
 from actors.messages import NO_POINTS_3D, Pose, Survey
-from actors.obstacle_grid.depth_memory import DepthMemory
+from actors.obstacle_grid.depth_memory import CELL_M, DepthMemory
 from actors.obstacle_grid.depth_view import DepthSampler, DepthView
 from actors.obstacle_grid.survey import Surveyor
 from drivers.devices import Frame, sectors_of
 from vision.arrays import Bools, FloatMatrix, Floats, Points2D
 from vision.footprint import Footprint
 from vision.mount import Mount
-from vision.points import as_points, nearest_distances, placed_at
-from vision.poses import apply, from_planar, invert
+from vision.points import as_points, nearest_distances, placed_at, thinned
+from vision.poses import from_planar
 
 _SHORTEST_PERIOD_S = 0.07
 _SHEDDING_PERIOD_S = 0.17
@@ -61,7 +61,8 @@ class DepthLayer:
         if self._last is None:
             return NO_POINTS_3D, None
         base = composed(self._last.pose.visual_odom, relative_pose(self._last.cmd_odom, cmd_odom))
-        obstacles = apply(invert(from_planar(*base)), self._memory.obstacles)
+        obstacles = self._memory.confirmed(from_planar(*base))
+        obstacles = obstacles[thinned(as_points(obstacles), CELL_M)]
         spots = as_points(obstacles)
         is_real = ~_is_at_a_hit(spots, hits) & ~self._is_within_body(spots, -_UNDER_THE_BODY_M)
         return obstacles[is_real], self._surveyor.survey(self._last.frame.stamp, base)
@@ -76,8 +77,9 @@ class DepthLayer:
     def _take_in(self, shot: Shot, cmd_odom: Planar, hits: Points2D, shadows: Floats) -> None:
         view = self._sampler.view(shot.frame, self._mount.base_from_camera(shot.pose.angles))
         self._drop_explained(view, relative_pose(cmd_odom, shot.cmd_odom), hits, shadows)
-        self._memory.update(view, from_planar(*shot.pose.visual_odom))
-        self._surveyor.update(shot.frame.stamp, view, shot.pose.visual_odom, shadows)
+        base = shot.pose.visual_odom
+        self._memory.update(view, from_planar(*base))
+        self._surveyor.update(shot.frame.stamp, view, base, shadows, self._memory.confirmed(from_planar(*base)))
 
     def _drop_explained(self, view: DepthView, base: Planar, hits: Points2D, shadows: Floats) -> None:
         """What the lidar sees is left to it: it measures better, and notices at once when that has gone."""

@@ -11,7 +11,7 @@ from vision.points import as_points, thinned
 from vision.poses import apply, invert
 
 CONFIRMING_VIEWS = 3
-MIN_DEPTH_M = 0.3  # depth cameras give nothing nearer
+_MIN_DEPTH_M = 0.3  # depth cameras give nothing nearer
 _MAX_EVIDENCE = 6.0
 _SEEN_THROUGH = 2.0
 _SEEN_BLANK = 0.1  # it had depth once, so it has probably gone; but a surface may also look blank from nearby
@@ -19,7 +19,7 @@ _RANGE_ERROR = 0.04  # as a share of the depth
 _PLACE_ERROR_M = 0.04
 _BORDER = 1.5  # samples. What leaves the image must not be replaced by what is still in it
 _WIDEST_BASELINE_M = 0.12  # a stereo camera has no depth at its left edge, which its right eye does not see
-_CELL_M = 0.025
+CELL_M = 0.025
 _LAYER_M = 0.2
 _KEPT_WITHIN_M = RANGE_M + 1.0
 
@@ -31,11 +31,9 @@ class DepthMemory:
         self._points: FloatMatrix = np.empty((0, 3))
         self._evidence: Floats = np.empty(0)
 
-    @property
-    def obstacles(self) -> FloatMatrix:
-        """One confirmed point for each spot of the floor."""
-        confirmed = self._points[self._evidence >= CONFIRMING_VIEWS]
-        return np.asarray(confirmed[thinned(as_points(confirmed), _CELL_M)])
+    def confirmed(self, odom_from_base: Transform) -> FloatMatrix:
+        """In the base's frame."""
+        return apply(invert(odom_from_base), self._points[self._evidence >= CONFIRMING_VIEWS])
 
     def update(self, view: DepthView, odom_from_base: Transform) -> None:
         """What the view shows again hands its evidence on to the new, nearer measurement."""
@@ -53,7 +51,7 @@ class DepthMemory:
         # Each layer is moved to a floor of its own, and its best-supported point speaks for a cell.
         order = np.argsort(-evidence.astype(np.int8), kind="stable")
         layers = np.floor(points[order, 2] / _LAYER_M)
-        order = order[thinned(as_points(points)[order] + 4 * _KEPT_WITHIN_M * layers, _CELL_M)]
+        order = order[thinned(as_points(points)[order] + 4 * _KEPT_WITHIN_M * layers, CELL_M)]
         self._points = points[order]
         self._evidence = evidence[order]
 
@@ -70,7 +68,7 @@ def _compare(
 ) -> None:
     rows, columns = inverse_depths.shape
     for point in range(len(points)):
-        if points[point, 2] < MIN_DEPTH_M:
+        if points[point, 2] < _MIN_DEPTH_M:
             continue
         expected = 1 / points[point, 2]
         u = intrinsics[0] * points[point, 0] * expected + intrinsics[2]

@@ -6,22 +6,29 @@ import numpy as np
 
 from actors.command_odometry import Planar
 from actors.messages import Sight, Survey
-from actors.obstacle_grid.depth_memory import CONFIRMING_VIEWS, MIN_DEPTH_M
+from actors.obstacle_grid.depth_memory import CONFIRMING_VIEWS
 from actors.obstacle_grid.depth_view import RANGE_M, DepthView
+from drivers.devices import sectors_of
 from vision.arrays import FloatMatrices, FloatMatrix, Floats, Out, Transform
 from vision.jit import kernel
+from vision.points import as_points
 from vision.poses import from_planar, invert
 
 _CELL_M = 0.1
 _HALF_CELLS = 28
+_AXIS = _CELL_M * np.arange(2 * _HALF_CELLS + 1)
+_CENTRES = _AXIS[:, None] + 1j * _AXIS
 _REACH_M = RANGE_M - 0.2
 _BELOW_TOP_M = 0.05
 _HIDDEN_BY_M = 0.15
 _SEEN_FOR_S = 20.0
 _WATCHED_FOR_S = 2.0  # with no lidar, which would notice someone stepping in
-_HIDDEN_FOR_S = 3.0
+_HIDDEN_FOR_S = 0.5
+_BLANK_FOR_S = 5.0
+_SECTORS = 120
+_EDGE_ON = 0.1  # the slope of a ray that shows little or nothing of a level surface
 # What is kept of each cell on each level.
-_SEEN_AT, _TRIED_AT, _VIEWS = range(3)
+_SEEN_AT, _BLANK_AT, _HIDDEN_AT, _VIEWS = range(4)
 
 
 class Surveyor:
@@ -35,8 +42,11 @@ class Surveyor:
         self._cells = _unseen_cells()
         self._corner = np.zeros(2, int)
 
-    def update(self, stamp: float, view: DepthView, base: Planar, shadows: Floats) -> None:
-        """`base` is in odometry's frame. `shadows` says how far the lidar's plane is open, by sector."""
+    def update(self, stamp: float, view: DepthView, base: Planar, shadows: Floats, obstacles: FloatMatrix) -> None:
+        """`base` is in odometry's frame. `shadows` says how far the lidar's plane is open, by sector.
+
+        `obstacles` are those that depth knows of, in the base's frame.
+        """
         self._centre_on(base)
         base_from_cells = invert(from_planar(*self._in_cells(base)))
         camera_from_cells = invert(view.base_from_camera) @ base_from_cells
@@ -44,14 +54,31 @@ class Surveyor:
             trusts_blank = self._has_lidar or level > 0
             cameras = camera_from_cells, view.intrinsics, view.inverse_depths
             _mark(stamp, height_m, trusts_blank, *cameras, base_from_cells, shadows, self._cells[level])
+        self._hide_behind(stamp, obstacles, view.base_from_camera[:3, 3], base_from_cells)
 
     def survey(self, stamp: float, base: Planar) -> Survey:
         """As of the last view, which was at `stamp`, for a base that is now at `base`."""
         is_seen = stamp - self._cells[:, _SEEN_AT] < self._lasts_s
-        is_hidden = stamp - self._cells[:, _TRIED_AT] < _HIDDEN_FOR_S
-        low, high = np.where(is_seen, Sight.SEEN.value, is_hidden * Sight.HIDDEN.value).astype(np.uint8)
+        is_blank = stamp - self._cells[:, _BLANK_AT] < _BLANK_FOR_S
+        is_hidden = stamp - self._cells[:, _HIDDEN_AT] < _HIDDEN_FOR_S
+        sights = [is_seen * np.uint8(Sight.SEEN), is_blank * np.uint8(Sight.BLANK), is_hidden * np.uint8(Sight.HIDDEN)]
+        low, high = np.maximum.reduce(sights)
         low_m, high_m = self._heights_m.tolist()
         return Survey(stamp, low, high, (low_m, high_m), _CELL_M, self._in_cells(base))
+
+    def _hide_behind(self, stamp: float, obstacles: FloatMatrix, camera: Floats, base_from_cells: Transform) -> None:
+        """A table top at the camera's height shows only its edge, and may reach any distance behind that."""
+        rays = obstacles - camera
+        level = as_points(rays)
+        edges = level[np.abs(rays[:, 2]) < _EDGE_ON * np.abs(level)]
+        if len(edges):
+            nearest = np.full(_SECTORS, np.inf)
+            np.minimum.at(nearest, sectors_of(np.angle(edges), _SECTORS), np.abs(edges))
+            turn = complex(*base_from_cells[:2, 0])
+            cells = _CENTRES * turn + complex(*(base_from_cells[:2, 3] - camera[:2]))
+            is_behind = np.abs(cells) > nearest[sectors_of(np.angle(cells), _SECTORS)]
+            self._cells[1, _SEEN_AT, is_behind] = -np.inf
+            self._cells[1, _HIDDEN_AT, is_behind] = stamp
 
     def _in_cells(self, base: Planar) -> Planar:
         x, y = (base[:2] - _CELL_M * self._corner).tolist()
@@ -71,7 +98,7 @@ class Surveyor:
 
 
 def _unseen_cells() -> FloatMatrices:
-    cells = np.full((2, 3, 2 * _HALF_CELLS + 1, 2 * _HALF_CELLS + 1), -np.inf)
+    cells = np.full((2, 4, 2 * _HALF_CELLS + 1, 2 * _HALF_CELLS + 1), -np.inf)
     cells[:, _VIEWS] = 0
     return cells
 
@@ -110,9 +137,11 @@ def _mark(
             cells[_VIEWS, i, j] = views + 1
             if views + 1 < CONFIRMING_VIEWS:
                 continue
-            cells[_TRIED_AT, i, j] = stamp
             measured = inverse_depths[row, column]
-            is_open = trusts_blank if measured <= 0 else 1 / measured > depth_m - _HIDDEN_BY_M
             sector = math.floor(math.atan2(left, ahead) / math.tau * len(shadows)) % len(shadows)
-            if is_open and range_m < shadows[sector] and (depth_m > MIN_DEPTH_M or trusts_blank):
+            if range_m > shadows[sector] or (measured > 0 and 1 / measured < depth_m - _HIDDEN_BY_M):
+                cells[_HIDDEN_AT, i, j] = stamp
+            elif measured > 0 or trusts_blank:
                 cells[_SEEN_AT, i, j] = stamp
+            else:
+                cells[_BLANK_AT, i, j] = stamp

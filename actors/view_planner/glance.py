@@ -1,6 +1,7 @@
 """Turns the head to the way ahead where only depth can vouch for it, and holds the base back until it has."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -32,6 +33,14 @@ _OPERATORS_TURN = math.radians(45)  # how long a turn is taken to go on
 _BLOCKING_M = 0.2  # beside the outline
 
 
+class _Needs(NamedTuple):
+    """The spots of the way that the head can reach, and that depth has yet to see."""
+
+    first_m: float  # how far beyond the outline the nearest lies
+    unseen_m: float  # the same, without those that are hidden, which only driving on will show
+    aims: FloatMatrix  # the most urgent first
+
+
 class Glances:
     """Bends any planner's gaze as little as it takes."""
 
@@ -60,9 +69,11 @@ class Glances:
         if not self._must_survey or pose.stamp < self._rests_until:
             return gaze
 
-        ahead_m, aims = self._first_unseen(way, costmap, pose)
-        self._is_glancing = ahead_m < (_END_M if self._is_glancing else _BEGIN_M)
-        pace = float(np.interp(ahead_m, (_HOLD_M, _FULL_PACE_M), (0, 1))) if self._rig.can_bridge else 0.0
+        needs = self._needs(way, costmap, pose)
+        self._is_glancing = needs.first_m < (_END_M if self._is_glancing else _BEGIN_M)
+        pace = float(np.interp(needs.unseen_m, (_HOLD_M, _FULL_PACE_M), (0, 1)))
+        if not self._rig.can_bridge and needs.unseen_m < _END_M:  # the floor may have no texture to drive by
+            pace = 0.0
         self._holding_since = min(self._holding_since, pose.stamp) if self._is_glancing and not pace else math.inf
         if pose.stamp - self._holding_since > _PATIENCE_S:  # the gate keeps the base slow meanwhile
             self._rests_until = pose.stamp + _REST_S
@@ -70,22 +81,24 @@ class Glances:
         if not self._is_glancing:
             return gaze
         speed_scale = min(gaze.speed_scale, max(pace, self._rig.settings.min_pace))
-        return replace(gaze, angles=self._bent(wish, aims), speed_scale=speed_scale)
+        return replace(gaze, angles=self._bent(wish, needs.aims), speed_scale=speed_scale)
 
-    def _first_unseen(self, way: Points2D, costmap: LocalCostmap, pose: Pose) -> tuple[float, FloatMatrix]:
-        """How far off the nearest unseen spot is that the head can reach, and the aims at it and those just beyond."""
+    def _needs(self, way: Points2D, costmap: LocalCostmap, pose: Pose) -> _Needs:
         assert costmap.grid.survey is not None
         surveyed = costmap.survey_along(way, self._footprint)
-        rows, columns, levels = np.nonzero(np.dstack([surveyed.low, surveyed.high]) == Sight.UNSEEN)
+        sights = np.array([surveyed.low, surveyed.high])
+        # The floor comes first, or a level that is soon out of date would keep the head from ever getting there.
+        levels, rows, columns = np.nonzero(sights <= Sight.HIDDEN)
         spots = surveyed.spots[rows, columns]
         heights_m = np.array(costmap.grid.survey.heights_m)[levels]
         aims = self._aims_at(np.column_stack([spots.real, spots.imag, heights_m]), pose)
-        is_reachable = self._is_reachable(aims)
-        ahead_m = surveyed.ahead_m[rows[is_reachable]]
+        ahead_m = np.where(self._is_reachable(aims), surveyed.ahead_m[rows], math.inf)
+        is_unseen = sights[levels, rows, columns] == Sight.UNSEEN
         first_m = float(ahead_m.min(initial=math.inf))
-        # The floor comes first, or a level that is soon out of date would keep the head from ever getting there.
-        order = np.argsort(levels[is_reachable], kind="stable")
-        return first_m, aims[is_reachable][order[ahead_m[order] < first_m + _SPOTS_AT_ONCE_M]]
+        unseen_m = float(ahead_m[is_unseen].min(initial=math.inf))
+        is_urgent = is_unseen & (ahead_m < min(unseen_m + _SPOTS_AT_ONCE_M, _END_M))
+        is_watched = ~is_unseen & (ahead_m < first_m + _SPOTS_AT_ONCE_M)
+        return _Needs(first_m, unseen_m, np.concatenate([aims[is_urgent], aims[is_watched]]))
 
     def _blocking(self, way: Points2D, costmap: LocalCostmap) -> FloatMatrix:
         """What depth alone has put in the way, the nearest first."""
