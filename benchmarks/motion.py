@@ -11,12 +11,12 @@ import numpy as np
 from actors.messages import Pose, Tracking
 from actors.motion_planner.follower import Follower
 from actors.motion_planner.planner import MotionPlanner
-from actors.obstacle_grid import GridMaker
 from benchmarks.provenance import print_commit
 from drivers.devices import Scan, Velocity
 from maps.keyframes import LocalMap
 from maps.route import resample
 from runtime.config import Config
+from runtime.graph.start import collision_model, grid_maker
 from vision.jit import warm_kernels
 from vision.mount import Angles
 from vision.poses import from_planar
@@ -40,17 +40,17 @@ def main() -> None:
     parser.add_argument("log", type=Path, help="such as intel.log.gz")
     scans = list(read_scans(parser.parse_args().log))
     print_commit()
-    drive = Config().drive
-    safety = Config().safety
+    config = Config()
+    drive = config.drive
     warm_kernels()
-    maker = GridMaker(drive.lookahead_m + safety.radius_m + safety.margin_m + 0.25)
+    maker = grid_maker(config, config.ptu.mount)
     milliseconds = []
     detours = 0
     # Straight ahead from every pose, which often runs into a wall or a desk and so makes the planner work.
     ahead = resample(np.outer(np.linspace(0, 6, 50), (1, 0, 0)), np.zeros(50, int))
     assert ahead is not None
     for scan, cmd_odom in scans:
-        planner = MotionPlanner(Follower(ahead, drive), drive, safety.radius_m, safety.margin_m)
+        planner = MotionPlanner(Follower(ahead, drive), drive, collision_model(config))
         pose = Pose(scan.stamp, 0, Tracking.TRACKING, np.eye(4), from_planar(0, 0, 0), Angles(), np.empty((0, 2), "f"))
         started = time.perf_counter()
         command = planner.step(pose, LocalMap.empty(), maker.step(scan, cmd_odom), Velocity(0.3), cmd_odom)

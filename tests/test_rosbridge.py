@@ -135,7 +135,7 @@ async def test_a_bridge_without_cbor_is_read_as_json_with_a_warning(tmp_path):
 async def test_doctor_accepts_a_lidar_that_gives_a_scan_five_times_a_second(tmp_path):
     with rig(tmp_path, *ROS, "ptu.driver=none") as emulation:
         emulation.bridge.quirks.scan_hz = 5
-        findings = [each for each in await check_devices(emulation.config, False) if each.subject == "lidar"]
+        findings = [each for each in (await check_devices(emulation.config, False))[0] if each.subject == "lidar"]
     assert (findings[0].level, findings[0].text[:4]) == ("ok", "5 Hz")
     assert any("longer stopping distances" in each.text for each in findings)
 

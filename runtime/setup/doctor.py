@@ -26,10 +26,10 @@ _MAX_SKEW_S = 0.5
 _NUDGE = math.radians(5)
 # The slowest rate in Hz and the greatest age in seconds that will do, and the usual cause of worse.
 _NEEDS = {
-    "camera": (15, 0.12, "use a USB 3 port of its own, and more light, as long exposures slow a webcam"),
-    "ptu": (15, 0.06, "raise the unit's baud rate and ptu.baud"),
+    "camera": (9, 0.2, "use a USB 3 port of its own, and more light, as long exposures slow a webcam"),
+    "ptu": (9, 0.1, "raise the unit's baud rate and ptu.baud"),
     "lidar": (4.5, 0.25, "check its power supply and its link; it must turn at least 5 times a second"),
-    "base": (15, 0.08, "use a wired link, or a faster odometry topic"),
+    "base": (9, 0.1, "use a wired link, or a faster odometry topic"),
 }
 _BRISK_LIDAR_HZ = 7
 _BRISK_LIDAR_AGE_S = 0.14
@@ -46,13 +46,22 @@ class Finding(NamedTuple):
     fix: str
 
 
-async def check_devices(config: Config, move: bool) -> list[Finding]:
+class Delivery(NamedTuple):
+    """How often a device's readings come, and how old they are by then."""
+
+    rate_hz: float
+    age_s: float
+
+
+async def check_devices(config: Config, move: bool) -> tuple[list[Finding], dict[str, Delivery]]:
+    """The findings, and by role the delivery of each device that gave data."""
     clock = RealClock()
     sensor = config.run.chosen_sensor or config.rig.usual_sensor
     openers = {role: config.rig.opener(role, sensor, clock) for role in TITLES}
     if config.teach.operator == "gamepad":
         openers["gamepad"] = lambda: open_gamepad(config.teach, TeleopInput(Velocity(), 0, clock))
     findings: dict[str, list[Finding]] = {role: [] for role in openers}
+    deliveries: dict[str, Delivery] = {}
 
     async def check(role: str, opener: Opener) -> None:
         title = TITLES.get(role, role)
@@ -60,7 +69,7 @@ async def check_devices(config: Config, move: bool) -> list[Finding]:
             with anyio.move_on_after(OPEN_TIMEOUT_S + 2 * _LISTEN_S):
                 async with opener() as device:
                     findings[role] += (
-                        await _examine(role, device, config, move, clock)
+                        await _examine(role, device, config, move, clock, deliveries)
                         if role in TITLES
                         else [Finding("ok", title, "it opens", "")]
                     )
@@ -72,7 +81,7 @@ async def check_devices(config: Config, move: bool) -> list[Finding]:
     async with anyio.create_task_group() as tasks:
         for role, opener in openers.items():
             tasks.start_soon(check, role, opener)
-    return [finding for each in findings.values() for finding in each]
+    return [finding for each in findings.values() for finding in each], deliveries
 
 
 def _finding(level: Literal["warning", "problem"], subject: str, message: str) -> Finding:
@@ -81,7 +90,9 @@ def _finding(level: Literal["warning", "problem"], subject: str, message: str) -
     return Finding(level, subject, text, fix or "check its power, cable and settings")
 
 
-async def _examine(role: str, device: Any, config: Config, move: bool, clock: Clock) -> list[Finding]:
+async def _examine(
+    role: str, device: Any, config: Config, move: bool, clock: Clock, deliveries: dict[str, Delivery]
+) -> list[Finding]:
     title = TITLES[role]
     reader = MountedLidar(device, config.lidar) if role == "lidar" else device
     last = await reader.read()
@@ -92,6 +103,7 @@ async def _examine(role: str, device: Any, config: Config, move: bool, clock: Cl
         ages.append(clock.now() - last.stamp)
     rate_hz = len(ages) / (clock.now() - began)
     age_s = float(np.median(ages))
+    deliveries[role] = Delivery(rate_hz, age_s)
     (slowest_hz, oldest_s, remedy) = _NEEDS[role]
     is_fine = rate_hz >= slowest_hz and abs(age_s) <= oldest_s
     if role in config.rig.ros2_roles():

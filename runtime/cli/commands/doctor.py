@@ -12,7 +12,8 @@ from drivers.hardware.ros2.library import import_ros
 from runtime.cli.commands import Result
 from runtime.config import load_config
 from runtime.control.client import claim_robot
-from runtime.setup.doctor import Finding, check_devices
+from runtime.setup.computer_check import check_computer
+from runtime.setup.doctor import Delivery, Finding, check_devices
 
 _PATTERNS = {
     "serial ports": ("serial/by-id/*", "ttyUSB*", "ttyACM*", "ttyAMA*"),
@@ -38,11 +39,15 @@ def doctor(args: Namespace) -> Result:
     if config.rig.ros2_roles():
         import_ros()  # before pyrealsense2
     present["RealSense cameras"] = _realsenses()
+    deliveries: dict[str, Delivery] = {}
     if config.rig.is_simulated:
         findings.append(Finding("ok", "robot", "this config uses the simulator", ""))
     else:
         with claim_robot(args.data_dir, config.rig.base_identity):
-            findings += anyio.run(check_devices, config, args.move)
+            of_devices, deliveries = anyio.run(check_devices, config, args.move)
+        findings += of_devices
+    if all(finding.level != "problem" for finding in findings):  # it may have to compile, which takes a while
+        findings.append(check_computer(config, deliveries.get("camera")))
 
     lines = [f"{kind}: {', '.join(names) or 'none'}" for kind, names in present.items()] + [""]
     lines += [
