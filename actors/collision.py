@@ -66,6 +66,8 @@ class CollisionModel:
         if pace == 0:  # a circle that turns in place sweeps nothing new
             return wanted
         obstacles = self.nearby(obstacles, self.stopping_m(pace, age_s) + _SHORTEST_SWEEP_M)
+        if not len(obstacles):
+            return wanted
         least_m = self.attainable_gap_m(self.least_gap_m, obstacles)
         if self._can_stop(wanted, obstacles, age_s, least_m):
             return wanted
@@ -82,8 +84,6 @@ class CollisionModel:
         return wanted.scaled(safe)
 
     def _can_stop(self, velocity: Velocity, obstacles: Points2D, age_s: float, least_m: float) -> bool:
-        if not len(obstacles):
-            return True
         pace = self.pace(velocity)
         sweep_m = max(self.stopping_m(pace, age_s), _SHORTEST_SWEEP_M)
         seconds = min(sweep_m / pace, math.tau / max(abs(velocity.turn), 1e-9))

@@ -263,7 +263,7 @@ class Sight(enum.IntEnum):
 
     UNSEEN = 0
     HIDDEN = 1  # behind something
-    BLANK = 2  # it gave no depth, and no lidar says that it is no wall
+    DOUBTFUL = 2  # with no lidar to back it up: it gave no depth, or someone may have stepped in since
     SEEN = 3
 
 

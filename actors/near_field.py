@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from actors.command_odometry import Planar
 from drivers.devices import Scan
 from vision.arrays import Bools, Points2D
+from vision.points import nearest_distances
 
 _LARGEST_MIN_RANGE_M = 0.6  # assumed of a lidar that does not state its own, until it returns something nearer
 _RANGE_NOISE_M = 0.03
@@ -38,8 +39,11 @@ class NearFieldMemory:
 
         known = _within((self._vanished - origin) / facing, min_range_m + _APPROACH_PER_SCAN_M)
         last_hits = _within((self._last_hits - origin) / facing, min_range_m + _APPROACH_PER_SCAN_M)
-        vanished = np.concatenate([known[~_has_return(known, hits)], _newly_vanished(last_hits, hits, min_range_m)])
-        vanished = vanished[scan.sees(np.angle(vanished))][:_MAX_POINTS]
+        vanished = known
+        if len(known) or len(last_hits):
+            newly_vanished = _newly_vanished(last_hits, hits, min_range_m)
+            vanished = np.concatenate([known[~_has_return(known, hits)], newly_vanished])
+            vanished = vanished[scan.sees(np.angle(vanished))][:_MAX_POINTS]
 
         self._vanished = origin + facing * vanished
         self._last_hits = origin + facing * hits
@@ -52,14 +56,16 @@ def _within(points: Points2D, range_m: float) -> Points2D:
 
 def _has_return(points: Points2D, hits: Points2D) -> Bools:
     """Whether the lidar sees each point, or past it."""
-    return np.asarray((np.abs(np.angle(points[:, None] * hits.conj())) < _SAME_BEARING).any(axis=1))
+    return nearest_distances(np.exp(1j * np.angle(points)), np.exp(1j * np.angle(hits))) < _SAME_BEARING
 
 
 def _newly_vanished(last_hits: Points2D, hits: Points2D, min_range_m: float) -> Points2D:
     """Those that give no return, unless their object has left for where nothing lies in range behind it."""
     has_return = _has_return(last_hits, hits)
     silent = last_hits[~has_return]
-    is_still_seen = _are_near(last_hits, hits).any(axis=1)
+    if not len(silent):
+        return np.asarray(silent)
+    is_still_seen = nearest_distances(last_hits, hits) < _SAME_OBJECT_M
     is_seen_through = has_return & ~is_still_seen
     same_object = _are_near(silent, last_hits)
     was_taken_away = 2 * (same_object & is_seen_through).sum(axis=1) > same_object.sum(axis=1)

@@ -19,8 +19,13 @@ _X, _Y, _HEADING, _COST = range(4)
 _IS_GOAL = 3
 _PARENT, _MOVE = range(2)
 
-_MAX_EXPANSIONS = 15_000
+_MAX_EXPANSIONS = 12_000
+_MAX_NODES = 100_000
+# In look-ups of one obstacle in the footprint's table.
+_WORK_AT_A_TIME = 300_000
+_WORK_OF_AN_EXPANSION = 800
 _BIN_M = 0.03
+_BINS = 160  # on each axis, after which they wrap round
 _HEADING_BINS = 120
 _GREED = 1.6
 _GEAR_CHANGE_S = 1.0
@@ -49,6 +54,28 @@ class Limits(NamedTuple):
     last_aside_m: float  # how far beside the last station still counts as reaching it
 
 
+class Workspace(NamedTuple):
+    """The memory of one search at a time. Fresh pages would take longer than most searches do."""
+
+    nodes: FloatMatrix
+    links: IntMatrix
+    priorities: Floats
+    heap: Ints
+    closed: Image
+    counts: Ints  # of nodes, of those in the heap, and of expansions
+
+    @classmethod
+    def allocate(cls) -> "Workspace":
+        return cls(
+            nodes=np.ones((_MAX_NODES, 4)),
+            links=np.ones((_MAX_NODES, 2), np.int64),
+            priorities=np.ones(_MAX_NODES),
+            heap=np.ones(_MAX_NODES, np.int64),
+            closed=np.ones((_BINS * _BINS, _HEADING_BINS), np.uint8),
+            counts=np.ones(3, np.int64),
+        )
+
+
 class Search:
     """From the origin to any of the goal stations."""
 
@@ -60,6 +87,7 @@ class Search:
         table: FloatMatrix,
         clearances: FloatMatrix,
         limits: Limits,
+        workspace: Workspace,
     ) -> None:
         """`stations` has rows of x, y, heading, and 1 for a goal. `table` is the footprint's.
 
@@ -68,27 +96,24 @@ class Search:
         numbers = np.array(limits)
         self._moves = moves
         self._problem = moves, stations, obstacles, table, *_guide(clearances, stations, numbers), numbers
-        capacity = len(moves) * _MAX_EXPANSIONS + 1
-        self._nodes = np.zeros((capacity, 4))
-        self._links = np.zeros((capacity, 2), np.int64)
-        self._priorities = np.zeros(capacity)
-        self._heap = np.zeros(capacity, np.int64)
-        bins = math.ceil(len(clearances) * limits.cell_m / _BIN_M) + 2
-        self._closed = np.zeros((bins * bins, _HEADING_BINS), np.uint8)
-        self._counts = np.array([1, 1, 0])  # nodes, those in the heap, and expansions
+        self._workspace = workspace
+        workspace.closed.fill(0)
+        workspace.nodes[0] = 0
+        workspace.heap[0] = 0
+        workspace.counts[:] = 1, 1, 0
 
-    def advance(self, expansions: int) -> int:
-        """The node that reaches a goal, or SEARCHING, or EXHAUSTED."""
-        state = self._nodes, self._links, self._priorities, self._heap, self._closed, self._counts
-        return _expand(expansions, *self._problem, *state)
+    def advance(self) -> int:
+        """A millisecond or so more. The node that reaches a goal, or SEARCHING, or EXHAUSTED."""
+        return _expand(*self._problem, *self._workspace)
 
     def way_to(self, node: int) -> tuple[FloatMatrix, FloatMatrix]:
         """The poses from the origin on, and the moves between them."""
+        links = self._workspace.links
         chain = [node]
         while chain[-1]:
-            chain.append(int(self._links[chain[-1], _PARENT]))
+            chain.append(int(links[chain[-1], _PARENT]))
         chain.reverse()
-        return self._nodes[chain, :3], self._moves[self._links[chain[1:], _MOVE]]
+        return self._workspace.nodes[chain, :3], self._moves[links[chain[1:], _MOVE]]
 
 
 @helper
@@ -150,7 +175,6 @@ def _guide(clearances: FloatMatrix, stations: FloatMatrix, limits: Floats) -> tu
 
 @kernel
 def _expand(
-    expansions: int,
     moves: FloatMatrix,
     stations: FloatMatrix,
     obstacles: FloatMatrix,
@@ -168,17 +192,18 @@ def _expand(
     least_m, comfortable_m, outer_m, _, table_cell_m, _, turn_rate, max_heading, _, cell_m, last_aside_m = limits
     reach_m = outer_m + comfortable_m + np.abs(moves[:, DISTANCE]).max()
     nearby = np.empty_like(obstacles)
-    while expansions > 0:
-        if counts[1] == 0 or counts[2] == _MAX_EXPANSIONS:
+    work = 0
+    while work < _WORK_AT_A_TIME:
+        if counts[1] == 0 or counts[2] == _MAX_EXPANSIONS or counts[0] + len(moves) > _MAX_NODES:
             return EXHAUSTED
         node = _pop(priorities, heap, counts)
         x, y, heading = nodes[node, _X], nodes[node, _Y], nodes[node, _HEADING]
-        place, facing = _bin_of(x, y, heading, closed)
+        place, facing = _bin_of(x, y, heading)
         if closed[place, facing]:
             continue
         closed[place, facing] = 1
         counts[2] += 1
-        expansions -= 1
+        work += _WORK_OF_AN_EXPANSION
         if node and _is_at_a_goal(x, y, heading, stations, last_aside_m):
             return node
         if node and _heading_off_path(x, y, heading, stations) > max_heading:
@@ -190,6 +215,7 @@ def _expand(
                 nearby[count, 0] = obstacles[row, 0]
                 nearby[count, 1] = obstacles[row, 1]
                 count += 1
+        work += len(obstacles) // 2 + count * len(moves)
         for move in range(len(moves)):
             next_heading = heading + moves[move, ANGLE]
             next_x = x + moves[move, DISTANCE] * math.cos((heading + next_heading) / 2)
@@ -198,7 +224,7 @@ def _expand(
             j = round(next_y / cell_m) + len(seconds) // 2
             if min(i, j) < 0 or max(i, j) >= len(seconds) or seconds[i, j] == np.inf:
                 continue
-            place, facing = _bin_of(next_x, next_y, next_heading, closed)
+            place, facing = _bin_of(next_x, next_y, next_heading)
             if closed[place, facing]:
                 continue
             gap_m = _gap(next_x, next_y, next_heading, nearby[:count], table, table_cell_m)
@@ -235,9 +261,8 @@ def _gap(x: float, y: float, heading: float, points: FloatMatrix, table: FloatMa
 
 
 @helper
-def _bin_of(x: float, y: float, heading: float, closed: Image) -> tuple[int, int]:
-    side = round(math.sqrt(len(closed)))
-    place = (round(x / _BIN_M) + side // 2) * side + round(y / _BIN_M) + side // 2
+def _bin_of(x: float, y: float, heading: float) -> tuple[int, int]:
+    place = round(x / _BIN_M) % _BINS * _BINS + round(y / _BIN_M) % _BINS
     return place, round(heading / math.tau * _HEADING_BINS) % _HEADING_BINS
 
 

@@ -1,5 +1,7 @@
 """How much room the body will have at each station ahead: on the path itself, and as it will really be steered."""
 
+from functools import cached_property
+
 import numpy as np
 
 from actors.collision import CollisionModel
@@ -20,22 +22,42 @@ class Outlook:
         self.stations = station_poses(path)
         self._obstacles = obstacles
         self._model = model
-        self.gaps = self._gaps_along(self.stations)
-        self._steered_gaps = self.gaps
-        if path.steering:
-            self._steered_gaps = self._gaps_along(steered_poses(self.stations, path.spacing_m, settle_m))
+        self._settle_m = settle_m
+        self._tight_m = model.least_gap_m + _SPARE_M
 
-        tight_m = model.least_gap_m + _SPARE_M
-        wanted_m = np.clip(self.gaps.min() - _STEERING_SLACK_M, tight_m, max(model.margin_m, tight_m))
-        # The path is inside the margin, so a way round is to be preferred.
-        self.is_cramped: Bools = self.gaps < model.attainable_gap_m(model.margin_m, obstacles)
-        # The path is too narrow even for a creep.
-        self.is_blocked: Bools = self.gaps < model.attainable_gap_m(tight_m, obstacles)
-        # The base cannot simply be steered along it from here.
-        self.is_impassable: Bools = self._steered_gaps < model.attainable_gap_m(wanted_m, obstacles)
+    @cached_property
+    def is_cramped(self) -> Bools:
+        """The path is inside the margin, so a way round is to be preferred."""
+        return self._are_below(self._gaps, self._model.margin_m)
+
+    @cached_property
+    def is_blocked(self) -> Bools:
+        """The path is too narrow even for a creep."""
+        return self._are_below(self._gaps, self._tight_m)
+
+    @cached_property
+    def is_impassable(self) -> Bools:
+        """The base cannot simply be steered along the path from here."""
+        wanted_m = max(min(self._gaps.min() - _STEERING_SLACK_M, self._model.margin_m), self._tight_m)
+        return self._are_below(self._steered_gaps, wanted_m)
 
     def is_ample_up_to(self, station: int) -> bool:
         return bool(self._steered_gaps[: station + 1].min() >= self._model.margin_m + _AMPLE_M)
+
+    @cached_property
+    def _gaps(self) -> Floats:
+        return self._gaps_along(self.stations)
+
+    @cached_property
+    def _steered_gaps(self) -> Floats:
+        if not self.path.steering:
+            return self._gaps
+        return self._gaps_along(steered_poses(self.stations, self.path.spacing_m, self._settle_m))
+
+    def _are_below(self, gaps: Floats, wanted_m: float) -> Bools:
+        if gaps.min() < wanted_m:
+            wanted_m = self._model.attainable_gap_m(wanted_m, self._obstacles)
+        return gaps < wanted_m
 
     def _gaps_along(self, poses: FloatMatrix) -> Floats:
         """On the way to each pose from the one before."""

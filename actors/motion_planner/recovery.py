@@ -9,7 +9,7 @@ from actors.collision import CollisionModel
 from actors.command_odometry import Planar
 from actors.costmap import LocalCostmap
 from actors.messages import NO_POINTS, Phase
-from actors.motion_planner.lattice import EXHAUSTED, SEARCHING, Search
+from actors.motion_planner.lattice import EXHAUSTED, SEARCHING, Search, Workspace
 from actors.motion_planner.manoeuvre import Manoeuvre
 from actors.motion_planner.outlook import Outlook
 from actors.motion_planner.settings import DriveSettings
@@ -24,7 +24,6 @@ _NEW_PLACE = 0.7  # of the reference's progress
 _NEW_PLACE_M = 2.5
 _SETTLING_S = 0.35  # until the base stands, and a scan shows it
 _RETRY_S = 2.0
-_EXPANSIONS_A_STEP = 200
 _CHECKED_MOVES = 12
 _STATIONS_PAST_GOAL = 3
 
@@ -44,6 +43,7 @@ class Recovery:
         self._model = model
         self._settings = settings
         self.is_under_way = False
+        self._workspace = Workspace.allocate()
         self._search: Search | None = None
         self._origin: Planar = (0.0, 0.0, 0.0)
         self._manoeuvre: Manoeuvre | None = None
@@ -113,10 +113,10 @@ class Recovery:
             return
         if self._search is None:
             self._origin = here
-            self._search = search_for_way_out(outlook, costmap, self._model, self._settings)
+            self._search = search_for_way_out(outlook, costmap, self._model, self._settings, self._workspace)
             found = SEARCHING if self._search else EXHAUSTED
         else:
-            found = self._search.advance(_EXPANSIONS_A_STEP)
+            found = self._search.advance()
         if found == EXHAUSTED:
             self._failed_at = stamp
             self.cancel()

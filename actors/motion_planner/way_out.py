@@ -7,7 +7,7 @@ import numpy as np
 
 from actors.collision import CollisionModel
 from actors.costmap import LocalCostmap
-from actors.motion_planner.lattice import Limits, Search
+from actors.motion_planner.lattice import Limits, Search, Workspace
 from actors.motion_planner.outlook import Outlook
 from actors.motion_planner.settings import DriveSettings
 from vision.arrays import FloatMatrix, Floats
@@ -35,7 +35,7 @@ def manoeuvre_speed(settings: DriveSettings) -> float:
 
 
 def search_for_way_out(
-    outlook: Outlook, costmap: LocalCostmap, model: CollisionModel, settings: DriveSettings
+    outlook: Outlook, costmap: LocalCostmap, model: CollisionModel, settings: DriveSettings, workspace: Workspace
 ) -> Search | None:
     """None if there is nowhere that it would be allowed to go."""
     path = outlook.path
@@ -77,7 +77,7 @@ def search_for_way_out(
     moves = _moves(direction, limits, may_go_back=path.backward or costmap.sees_behind)
     stations = np.column_stack([outlook.stations, goals])
     points = as_rows(obstacles[thinned(obstacles, _OBSTACLE_CELL_M)])
-    return Search(moves, stations, points, table, _corridor_clearances(outlook, costmap, width_m), limits)
+    return Search(moves, stations, points, table, _corridor_clearances(outlook, costmap, width_m), limits, workspace)
 
 
 def _goals(outlook: Outlook) -> Floats:

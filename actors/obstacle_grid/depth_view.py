@@ -12,7 +12,7 @@ from vision.jit import kernel
 
 RANGE_M = 2.6  # over the floor; further off, a degree of pitch is as high as a small box
 _COLUMNS = 80
-_STEREO_COLUMNS = 40  # each sample is a search along its row
+_STEREO_COLUMNS = 32  # each sample is a search along its row
 _BORDER_PX = 2
 _SAME_SURFACE = 0.08  # of the inverse depth, between neighbouring samples
 _MIN_NEIGHBOURS = 2
@@ -71,15 +71,9 @@ class DepthSampler:
     def _levelled(self, inverse_depths: FloatMatrix, base_from_camera: Transform) -> tuple[Transform, float]:
         """The camera's pose, turned so that the floor in view is level, and how wrong that may still be."""
         floor = _level_points(inverse_depths, self._rays, base_from_camera, self._step_m / 2)
-        enough = _MIN_FLOOR_SHARE * inverse_depths.size
-        slopes: Floats = np.zeros(2)
-        for tolerance_m in (math.inf, self._step_m, self._step_m / 2):
-            chosen = floor[np.abs(floor[:, 2] - floor[:, :2] @ slopes) < tolerance_m]
-            if len(chosen) < enough:
-                return base_from_camera, _MOUNT_TILT
-            places = chosen[:, :2]
-            slopes = np.linalg.inv(places.T @ places + _LEVEL_PRIOR * np.eye(2)) @ places.T @ chosen[:, 2]
-        pitch, roll = slopes.clip(-_MOUNT_TILT, _MOUNT_TILT)
+        pitch, roll, count = _fit_slopes(floor, self._step_m)
+        if count < _MIN_FLOOR_SHARE * inverse_depths.size:
+            return base_from_camera, _MOUNT_TILT
         levelled = base_from_camera.copy()
         levelled[:3, :3] = np.array([[1, 0, pitch], [0, 1, roll], [-pitch, -roll, 1]]) @ base_from_camera[:3, :3]
         return levelled, _FITTED_TILT
@@ -116,11 +110,11 @@ def _level_points(inverse_depths: FloatMatrix, rays: FloatMatrices, pose: Transf
         for row in range(inverse_depths.shape[0]):
             if inverse_depths[row, column] <= 0:
                 continue
-            ray = rays[row, column]
+            right, down = rays[row, column, 0], rays[row, column, 1]
             depth_m = 1 / inverse_depths[row, column]
-            x = (pose[0, 0] * ray[0] + pose[0, 1] * ray[1] + pose[0, 2]) * depth_m
-            y = (pose[1, 0] * ray[0] + pose[1, 1] * ray[1] + pose[1, 2]) * depth_m
-            z = (pose[2, 0] * ray[0] + pose[2, 1] * ray[1] + pose[2, 2]) * depth_m + pose[2, 3]
+            x = (pose[0, 0] * right + pose[0, 1] * down + pose[0, 2]) * depth_m
+            y = (pose[1, 0] * right + pose[1, 1] * down + pose[1, 2]) * depth_m
+            z = (pose[2, 0] * right + pose[2, 1] * down + pose[2, 2]) * depth_m + pose[2, 3]
             range_m = math.sqrt(x * x + y * y)
             is_level = abs(z - last_z) < _MAX_FLOOR_SLOPE * (last_range_m - range_m)
             if is_level and range_m < 1.5 * RANGE_M and abs(z) < slack_m + _MOUNT_TILT * range_m:
@@ -134,6 +128,27 @@ def _level_points(inverse_depths: FloatMatrix, rays: FloatMatrices, pose: Transf
 
 
 @kernel
+def _fit_slopes(points: FloatMatrix, step_m: float) -> tuple[float, float, int]:
+    """The floor's rise along x and y, and how many points agree. Each round keeps those nearest to the last fit."""
+    pitch = roll = 0.0
+    count = 0
+    for tolerance_m in (np.inf, step_m, step_m / 2):
+        xx = yy = _LEVEL_PRIOR
+        xy = xz = yz = 0.0
+        count = 0
+        for row in range(len(points)):
+            x, y, z = points[row, 0], points[row, 1], points[row, 2]
+            if abs(z - pitch * x - roll * y) < tolerance_m:
+                xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
+                xz, yz = xz + x * z, yz + y * z
+                count += 1
+        determinant = xx * yy - xy * xy
+        pitch = min(max((xz * yy - yz * xy) / determinant, -_MOUNT_TILT), _MOUNT_TILT)
+        roll = min(max((yz * xx - xz * xy) / determinant, -_MOUNT_TILT), _MOUNT_TILT)
+    return pitch, roll, count
+
+
+@kernel
 def _obstacles(inverse_depths: FloatMatrix, rays: FloatMatrices, pose: Transform, limits: Floats) -> FloatMatrix:
     step_m, height_m, tilt, noise = limits[0], limits[1], limits[2], limits[3]
     obstacles = np.zeros(inverse_depths.shape)
@@ -142,10 +157,10 @@ def _obstacles(inverse_depths: FloatMatrix, rays: FloatMatrices, pose: Transform
             inverse_depth = inverse_depths[row, column]
             if inverse_depth <= 0:
                 continue
-            ray = rays[row, column]
-            x = pose[0, 0] * ray[0] + pose[0, 1] * ray[1] + pose[0, 2]
-            y = pose[1, 0] * ray[0] + pose[1, 1] * ray[1] + pose[1, 2]
-            up = pose[2, 0] * ray[0] + pose[2, 1] * ray[1] + pose[2, 2]
+            right, down = rays[row, column, 0], rays[row, column, 1]
+            x = pose[0, 0] * right + pose[0, 1] * down + pose[0, 2]
+            y = pose[1, 0] * right + pose[1, 1] * down + pose[1, 2]
+            up = pose[2, 0] * right + pose[2, 1] * down + pose[2, 2]
             level = math.sqrt(x * x + y * y)
             z = pose[2, 3] + up / inverse_depth
             by_tilt = tilt * level / inverse_depth

@@ -9,7 +9,7 @@ from actors.messages import Sight, Survey
 from actors.obstacle_grid.depth_memory import CONFIRMING_VIEWS
 from actors.obstacle_grid.depth_view import RANGE_M, DepthView
 from drivers.devices import sectors_of
-from vision.arrays import FloatMatrices, FloatMatrix, Floats, Out, Transform
+from vision.arrays import FloatMatrices, FloatMatrix, Floats, Image, Out, Transform
 from vision.jit import kernel
 from vision.points import as_points
 from vision.poses import from_planar, invert
@@ -24,7 +24,6 @@ _HIDDEN_BY_M = 0.15
 _SEEN_FOR_S = 20.0
 _WATCHED_FOR_S = 2.0  # with no lidar, which would notice someone stepping in
 _HIDDEN_FOR_S = 0.5
-_BLANK_FOR_S = 5.0
 _SECTORS = 120
 _EDGE_ON = 0.1  # the slope of a ray that shows little or nothing of a level surface
 # What is kept of each cell on each level.
@@ -38,7 +37,7 @@ class Surveyor:
         """With no lidar, a floor that gives no depth may as well be a blank wall, and does not count as seen."""
         self._heights_m = np.array([step_m, height_m - _BELOW_TOP_M])
         self._has_lidar = has_lidar
-        self._lasts_s = np.array([_SEEN_FOR_S, _SEEN_FOR_S if has_lidar else _WATCHED_FOR_S])[:, None, None]
+        self._lasts_s = _SEEN_FOR_S, _SEEN_FOR_S if has_lidar else _WATCHED_FOR_S
         self._cells = _unseen_cells()
         self._corner = np.zeros(2, int)
 
@@ -58,11 +57,7 @@ class Surveyor:
 
     def survey(self, stamp: float, base: Planar) -> Survey:
         """As of the last view, which was at `stamp`, for a base that is now at `base`."""
-        is_seen = stamp - self._cells[:, _SEEN_AT] < self._lasts_s
-        is_blank = stamp - self._cells[:, _BLANK_AT] < _BLANK_FOR_S
-        is_hidden = stamp - self._cells[:, _HIDDEN_AT] < _HIDDEN_FOR_S
-        sights = [is_seen * np.uint8(Sight.SEEN), is_blank * np.uint8(Sight.BLANK), is_hidden * np.uint8(Sight.HIDDEN)]
-        low, high = np.maximum.reduce(sights)
+        low, high = (_sights(stamp, cells, lasts_s) for cells, lasts_s in zip(self._cells, self._lasts_s, strict=True))
         low_m, high_m = self._heights_m.tolist()
         return Survey(stamp, low, high, (low_m, high_m), _CELL_M, self._in_cells(base))
 
@@ -101,6 +96,20 @@ def _unseen_cells() -> FloatMatrices:
     cells = np.full((2, 4, 2 * _HALF_CELLS + 1, 2 * _HALF_CELLS + 1), -np.inf)
     cells[:, _VIEWS] = 0
     return cells
+
+
+@kernel
+def _sights(stamp: float, cells: FloatMatrices, lasts_s: float) -> Image:
+    sights = np.full(cells.shape[1:], Sight.UNSEEN.value, np.uint8)
+    for i in range(cells.shape[1]):
+        for j in range(cells.shape[2]):
+            if stamp - cells[_SEEN_AT, i, j] < lasts_s:
+                sights[i, j] = Sight.SEEN.value
+            elif stamp - max(cells[_SEEN_AT, i, j], cells[_BLANK_AT, i, j]) < _SEEN_FOR_S:
+                sights[i, j] = Sight.DOUBTFUL.value
+            elif stamp - cells[_HIDDEN_AT, i, j] < _HIDDEN_FOR_S:
+                sights[i, j] = Sight.HIDDEN.value
+    return sights
 
 
 @kernel

@@ -112,11 +112,18 @@ class MotionDetector:
         moved = np.concatenate(
             [one.hits[other.shows_free(one.hits, _SAME_SURFACE_M)][:_MAX_MOVED_HITS] for one, other in pairs]
         )
-        apart = moved[:, None] - moved
-        is_beside = np.abs(apart) < _MOVER_SIZE_M
-        beams = np.exp(1j * np.angle(moved - complex(*sweep.pose[:2])))
-        is_wide = (is_beside & (np.abs((apart / beams[:, None]).imag) > _MIN_MOVER_WIDTH_M)).any(axis=1)
-        self._moved.append((sweep.stamp, moved[is_wide & (is_beside.sum(axis=1) >= _MIN_MOVED_HITS)][::2]))
+        self._moved.append((sweep.stamp, _of_some_size(moved, complex(*sweep.pose[:2]))[::2]))
         while sweep.stamp - self._moved[0][0] > _MOVER_MEMORY_S:
             self._moved.popleft()
         return np.concatenate([points for _, points in self._moved])
+
+
+def _of_some_size(moved: Points2D, origin: complex) -> Points2D:
+    """Those that have company, across the beams from `origin`."""
+    if len(moved) < _MIN_MOVED_HITS:
+        return moved[:0]
+    apart = moved[:, None] - moved
+    is_beside = np.abs(apart) < _MOVER_SIZE_M
+    beams = np.exp(1j * np.angle(moved - origin))
+    is_wide = (is_beside & (np.abs((apart / beams[:, None]).imag) > _MIN_MOVER_WIDTH_M)).any(axis=1)
+    return np.asarray(moved[is_wide & (is_beside.sum(axis=1) >= _MIN_MOVED_HITS)])

@@ -207,7 +207,7 @@ class SafetyGate:
         times = np.linspace(0, length_m / speed, math.ceil(length_m / _SURVEY_STEP_M) + 1)
         way = costmap.survey_along(as_points(poses_along_arc(velocity, times)), footprint)
         sights = np.minimum(way.low, way.high)
-        is_seen = (sights >= Sight.BLANK).all(axis=1) & ((sights == Sight.SEEN).mean(axis=1) >= _SURVEYED_SHARE)
+        is_seen = (sights >= Sight.DOUBTFUL).all(axis=1) & ((sights == Sight.SEEN).mean(axis=1) >= _SURVEYED_SHARE)
         return math.inf if is_seen.all() else self._model.speed_to_stop_within(way.ahead_m[is_seen.argmin()])
 
     def _slowed(self, decision: Decision, share: float, limit: SpeedLimit) -> Decision:

@@ -13,7 +13,8 @@ from actors.view_planner.interface import Situation
 from vision.arrays import Bools, FloatMatrix, Points2D
 from vision.footprint import Footprint
 from vision.mount import Angles
-from vision.points import as_points, nearest_distances, seen_from
+from vision.paths import distances_along
+from vision.points import as_points, as_rows, nearest_distances, seen_from
 from vision.poses import to_planar
 
 # How far beyond the outline the first unseen spot lies: when a glance begins, when it ends, and when the base stands.
@@ -28,6 +29,8 @@ _TILT_SHARE = 0.65
 _REACHABLE_SHARE = 0.8
 _PATIENCE_S = 10.0
 _REST_S = 4.0
+_WATCHED_M = (1.2, 2.2)  # along the way: at the top of the robot, and on the floor
+_AMPLE_TRACKS = 60
 _OPERATORS_WAY_M = 2.5
 _OPERATORS_TURN = math.radians(45)  # how long a turn is taken to go on
 _BLOCKING_M = 0.2  # beside the outline
@@ -44,11 +47,13 @@ class _Needs(NamedTuple):
 class Glances:
     """Bends any planner's gaze as little as it takes."""
 
-    def __init__(self, rig: Situation, footprint: Footprint, must_survey: bool) -> None:
+    def __init__(self, rig: Situation, footprint: Footprint, must_survey: bool, has_lidar: bool) -> None:
         """Without `must_survey`, it only looks again at what holds the robot up, in case that has gone."""
         self._rig = rig
         self._footprint = footprint
         self._must_survey = must_survey
+        self._keeps_watch = not has_lidar
+        self._watches_from = -math.inf
         lens = rig.lens
         self._half_view = np.arctan([lens.width / 2 / lens.fx, lens.height / 2 / lens.fy])
         self._is_glancing = False
@@ -79,9 +84,20 @@ class Glances:
             self._rests_until = pose.stamp + _REST_S
             self._holding_since = math.inf
         if not self._is_glancing:
-            return gaze
+            return self._watching(gaze, pose, way)
         speed_scale = min(gaze.speed_scale, max(pace, self._rig.settings.min_pace))
         return replace(gaze, angles=self._bent(wish, needs.aims), speed_scale=speed_scale)
+
+    def _watching(self, gaze: Gaze, pose: Pose, way: Points2D) -> Gaze:
+        """With no lidar, keep the way in view while odometry can spare the head. Otherwise the gate slows the base."""
+        if pose.tracks < _AMPLE_TRACKS or gaze.speed_scale == 0:
+            self._watches_from = pose.stamp + _REST_S
+        if not self._keeps_watch or pose.stamp < self._watches_from or len(way) < 2:
+            return gaze
+        spots = np.interp(_WATCHED_M, distances_along(as_rows(way)), way)
+        aims = self._aims_at(np.column_stack([spots.real, spots.imag, (self._footprint.height_m, 0.0)]), pose)
+        is_useful = self._is_reachable(aims) & (np.abs(spots) > _WATCHED_M[0] / 2)
+        return replace(gaze, angles=self._bent(gaze.angles or pose.angles, aims[is_useful]))
 
     def _needs(self, way: Points2D, costmap: LocalCostmap, pose: Pose) -> _Needs:
         assert costmap.grid.survey is not None

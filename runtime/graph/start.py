@@ -153,7 +153,8 @@ def mapper(parts: Parts, **ports: Any) -> Loop:
 def view_planner(parts: Parts, **ports: Any) -> Loop:
     assert parts.planner
     rig = dummy_planner_input(parts.config, parts.frontend, parts.robot.head.mount, parts.is_teaching())
-    glances = Glances(rig, parts.config.footprint, parts.must_survey() and parts.commands_base())
+    must_survey = parts.must_survey() and parts.commands_base()
+    glances = Glances(rig, parts.config.footprint, must_survey, parts.config.lidar.is_present)
     return plan_views(parts.planner, rig, glances, parts.clock, **ports)
 
 
