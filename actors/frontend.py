@@ -71,15 +71,15 @@ class FeatureFrontend:
         return np.zeros(len(raw_pixels))
 
     def coarse_inverse_depths(self, frame: Frame, raw_pixels: FloatMatrix) -> Floats:
-        """At many pixels anywhere in the image, for obstacles. A pair is matched at a lower resolution."""
+        """At many pixels anywhere in the image, for obstacles. A pair is matched on narrowed images."""
         if not self._ideal.baseline_m or frame.right is None:
             return self.ready_inverse_depths(frame, raw_pixels)
         scale = min(_COARSE_STEREO_WIDTH / self.lens.width, 1.0)
         left, right = (
-            np.asarray(cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA), np.uint8)
+            np.asarray(cv2.resize(image, None, fx=scale, fy=1), np.uint8)
             for image in (self.image(frame), self._ideal.right.apply(frame.right))
         )
-        pixels = (scale * raw_pixels).clip(_STEREO_BORDER_PX, np.array(left.shape[::-1]) - 1 - _STEREO_BORDER_PX)
+        pixels = (raw_pixels * (scale, 1)).clip(_STEREO_BORDER_PX, np.array(left.shape[::-1]) - 1 - _STEREO_BORDER_PX)
         return match_stereo(left, right, pixels) / (scale * self.lens.fx * self._ideal.baseline_m)
 
     def features(self, frame: Frame, image: Image | None = None) -> Features:

@@ -9,19 +9,21 @@ from msgspec.structs import replace
 from actors.coach import Coach
 from actors.messages import Gaze, SpeedLimit, Status, StopReason, Tracking
 from actors.safety_gate.creeping import PATIENCE_S, CreepInterlock
-from actors.safety_gate.gate import GateInputs, SafetyGate
+from actors.safety_gate.gate import GateInputs, Guards, SafetyGate
 from actors.safety_gate.lidar_view import ScanReader
 from actors.safety_gate.settings import SafetySettings
 from drivers.devices import Scan, Velocity
 from drivers.sim.operator import Script
 from maps.stored import read_map
+from runtime.config import Config
+from runtime.graph.start import collision_model
 from tests.helpers import STUDIO, command, pose_at
 
 RING = 3 * np.column_stack([np.cos(np.radians(np.arange(360))), np.sin(np.radians(np.arange(360)))])
 
 
 def decisions(interlock, wishes, hits=RING, tracking=Tracking.SEARCHING, step_s=0.1):
-    gate = SafetyGate(SafetySettings(), Velocity(0.5, 0.3), interlock=interlock)
+    gate = SafetyGate(SafetySettings(), collision_model(Config()), Velocity(0.5, 0.3), Guards(), interlock)
     for now, wish in zip(np.arange(len(wishes)) * step_s, wishes, strict=True):
         lidar = ScanReader().read(Scan(now, hits, 10))
         yield gate.decide(GateInputs(now, command(wish), pose_at(tracking=tracking), lidar, Status(0, False, "", 0)))

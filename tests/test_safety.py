@@ -9,7 +9,7 @@ import pytest
 from msgspec.structs import replace
 
 from actors.messages import Gaze, SpeedLimit, Status, StopReason, Tracking
-from actors.safety_gate.gate import GateInputs, SafetyGate
+from actors.safety_gate.gate import GateInputs, Guards, SafetyGate
 from actors.safety_gate.lidar_view import ScanReader
 from actors.safety_gate.settings import SafetySettings
 from drivers.devices import Scan, Velocity
@@ -17,7 +17,7 @@ from drivers.sim.faces import cast_rays
 from runtime.config import Config
 from runtime.graph import topics
 from runtime.graph.actors import named
-from runtime.graph.start import gate_for
+from runtime.graph.start import collision_model, gate_for
 from tests.helpers import command, pose_at, simulate, studio_with
 
 DEGREES = np.arange(-179.5, 180)
@@ -46,7 +46,8 @@ def corridor(width_m):
 def decide(scan=scan_with(), lidar=None, has_lidar=True, settings=SafetySettings(), **changes):  # noqa: B008
     lidar = lidar or (scan and ScanReader().read(scan))
     inputs = GateInputs(0.0, command(), pose_at(), lidar, Status(0, False, "", 0))
-    return SafetyGate(settings, Velocity(0.5, 0.3), has_lidar).decide(inputs._replace(**changes))
+    gate = SafetyGate(settings, collision_model(Config()), Velocity(0.5, 0.3), Guards(has_lidar))
+    return gate.decide(inputs._replace(**changes))
 
 
 @pytest.mark.parametrize(
@@ -64,10 +65,10 @@ def decide(scan=scan_with(), lidar=None, has_lidar=True, settings=SafetySettings
         ({"now": 0.26}, StopReason.NO_SCAN),
         ({"scan": Scan(0, np.empty((0, 2)), 10)}, StopReason.NO_SCAN),
         ({"scan": scan_with([math.nan, 0])}, StopReason.NO_SCAN),
-        ({"scan": scan_with([0.6, 0.1])}, StopReason.OBSTACLE),
+        ({"scan": scan_with([0.31, 0.1])}, StopReason.OBSTACLE),
         ({"scan": scan_with([0.33, 0]), "command": command(0.01)}, StopReason.OBSTACLE),
-        ({"scan": scan_with([-0.6, 0]), "command": command(-0.5)}, StopReason.OBSTACLE),
-        ({"scan": scan_with([0.27, 0.39]), "command": command(0.5, 1.0)}, StopReason.OBSTACLE),
+        ({"scan": scan_with([-0.33, 0]), "command": command(-0.5)}, StopReason.OBSTACLE),
+        ({"scan": replace(scan_with([0.45, 0]), min_range_m=0.45), "command": command(0.05)}, StopReason.OBSTACLE),
         ({"scan": scan_with(covered=(RING < 5) | (RING > 25))}, StopReason.UNSEEN),
         ({"status": Status(0, True, "", 0)}, StopReason.PAUSED),
         ({"status": None}, StopReason.PAUSED),
@@ -83,6 +84,19 @@ def test_the_gate_stops_the_base(changes, stop_reason):
 )
 def test_the_gate_allows_passing_leaving_and_turning(hit, wish):
     assert decide(scan_with(hit), command=command(*wish)) == (wish, None, None)
+
+
+@pytest.mark.parametrize(("hit", "wish"), [([0.6, 0.1], (0.5, 0)), ([-0.6, 0], (-0.5, 0)), ([0.27, 0.39], (0.5, 1.0))])
+def test_the_gate_slows_along_the_same_arc_until_the_base_could_stop(hit, wish):
+    velocity, stop_reason, limit = decide(scan_with(hit), command=command(*wish))
+    assert (stop_reason, limit) == (None, SpeedLimit.OBSTACLE)
+    assert 0.2 < velocity.forward / wish[0] < 0.9
+    assert velocity.turn / velocity.forward == pytest.approx(wish[1] / wish[0])
+
+
+def test_late_poses_lower_the_speed_in_proportion():
+    assert decide(pose_age_s=0.15) == ((0.5, 0), None, None)
+    assert decide(pose_age_s=0.34) == (pytest.approx((0.25, 0)), None, SpeedLimit.LATE_POSES)
 
 
 def test_a_blind_robot_keeps_its_arc_at_low_speed():
@@ -158,7 +172,7 @@ def test_a_lidar_at_5_hz_is_fresh_for_longer_and_needs_more_room_and_less_speed(
 
     assert at(0.45).velocity == pytest.approx((0.5, 0))
     assert at(0.55).stop_reason is StopReason.NO_SCAN
-    assert (at(0.1, [0.72, 0]).stop_reason, at(0.45, [0.72, 0]).stop_reason) == (None, StopReason.OBSTACLE)
+    assert (at(0.1, [0.72, 0]).limit, at(0.45, [0.72, 0]).limit) == (None, SpeedLimit.OBSTACLE)
     assert at(0.1, speed=1).velocity == pytest.approx((0.5, 0))
 
 
@@ -207,7 +221,8 @@ def test_a_request_to_stand_never_lapses():
 
 def test_a_box_that_gives_no_returns_slows_the_robot_and_is_reported(cli, taught, tmp_path):
     world = studio_with(tmp_path, "[[boxes]]\nat = [2.6, 1.3]\nsize = [0.3, 1.2, 0.1]\nabsorbs_lidar = true")
-    summary = cli("repeat", "--map", "studio", "--fast", "--world", world, "--set", "mission.fault_timeout_s=1").json
+    settings = "--set", "mission.fault_timeout_s=1", "--set", "safety.depth_obstacles=false"
+    summary = cli("repeat", "--map", "studio", "--fast", "--world", world, *settings).json
     assert "no returns" in summary["events"][0]
     stamps, x, y = np.loadtxt(f"{summary['run_folder']}/truth.tum")[:, :3].T
     assert (np.hypot(np.diff(x), np.diff(y)) / np.diff(stamps))[x[1:] > 1.8].max() < 0.23

@@ -23,6 +23,7 @@ _SHEDDING_PERIOD_S = 0.17
 # Depth puts a surface this far from where the lidar has it: at the robot, and more for each metre away.
 _DISAGREEMENT_M = 0.05
 _DISAGREEMENT_PER_M = 0.04
+_PADDING_M = 0.03  # toward the base, as a thing reaches beyond its outermost sample
 _OWN_BODY_M = 0.01  # beyond the outline
 _UNDER_THE_BODY_M = 0.03
 
@@ -65,6 +66,7 @@ class DepthLayer:
         obstacles = obstacles[thinned(as_points(obstacles), CELL_M)]
         spots = as_points(obstacles)
         is_real = ~_is_at_a_hit(spots, hits) & ~self._is_within_body(spots, -_UNDER_THE_BODY_M)
+        obstacles[:, :2] *= 1 - _PADDING_M / np.abs(spots).clip(min=_PADDING_M)[:, None]
         return obstacles[is_real], self._surveyor.survey(self._last.frame.stamp, base)
 
     def _is_due(self, shot: Shot) -> bool:

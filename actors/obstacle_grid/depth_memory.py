@@ -14,6 +14,7 @@ CONFIRMING_VIEWS = 3
 _MIN_DEPTH_M = 0.3  # depth cameras give nothing nearer
 _MAX_EVIDENCE = 6.0
 _SEEN_THROUGH = 2.0
+_SEEN_AROUND = 0.5  # through a hole in what lies behind it
 _SEEN_BLANK = 0.1  # it had depth once, so it has probably gone; but a surface may also look blank from nearby
 _RANGE_ERROR = 0.04  # as a share of the depth
 _PLACE_ERROR_M = 0.04
@@ -86,7 +87,10 @@ def _compare(
         elif 0 < measured < expected + tolerance:
             evidence[point] = math.ceil(evidence[point]) - _SEEN_THROUGH
         elif measured <= 0 and not is_at_the_edge:
-            evidence[point] -= _SEEN_BLANK
+            nearest = max(
+                inverse_depths[row, column - 1], inverse_depths[row, column + 1], inverse_depths[row + 1, column]
+            )
+            evidence[point] -= _SEEN_AROUND if 0 < nearest < expected - tolerance else _SEEN_BLANK
 
 
 @helper

@@ -11,8 +11,10 @@ from vision.arrays import FloatMatrices, FloatMatrix, Floats, Transform
 from vision.jit import kernel
 
 RANGE_M = 2.6  # over the floor; further off, a degree of pitch is as high as a small box
-_COLUMNS = 80
-_STEREO_COLUMNS = 32  # each sample is a search along its row
+# Columns and rows. In a pair each sample costs a search, and rows matter more, as the edge of a table is thin.
+_LATTICE = (80, 60)
+_STEREO_LATTICE = (24, 40)
+_RIM_ROWS = 2
 _BORDER_PX = 2
 _SAME_SURFACE = 0.08  # of the inverse depth, between neighbouring samples
 _MIN_NEIGHBOURS = 2
@@ -49,12 +51,13 @@ class DepthSampler:
     def __init__(self, frontend: FeatureFrontend, height_m: float, step_m: float) -> None:
         """Anything from `step_m` up to the robot's `height_m` is in the way, and so is a drop of more than a step."""
         lens = frontend.lens
-        stride = lens.width / (_COLUMNS if frontend.sensor == "rgbd" else _STEREO_COLUMNS)
-        self._shape = int(lens.height / stride), round(lens.width / stride)
-        pixels = (np.indices(self._shape)[::-1].reshape(2, -1).T + 0.5) * stride
+        columns, rows = _LATTICE if frontend.sensor == "rgbd" else _STEREO_LATTICE
+        strides = np.array([lens.width / columns, lens.height / rows])
+        self._shape = rows, columns
+        pixels = (np.indices(self._shape)[::-1].reshape(2, -1).T + 0.5) * strides
         self._raw_pixels = lens.distort(pixels).clip(_BORDER_PX, np.array([lens.width, lens.height]) - 1 - _BORDER_PX)
         self._rays = lens.rays(pixels).reshape(*self._shape, 3)
-        self._intrinsics = np.array([lens.fx, lens.fy, lens.cx, lens.cy]) / stride - (0, 0, 0.5, 0.5)
+        self._intrinsics = np.array([lens.fx, lens.fy, lens.cx, lens.cy]) / np.tile(strides, 2) - (0, 0, 0.5, 0.5)
         self._frontend = frontend
         self._height_m = height_m
         self._step_m = step_m
@@ -152,24 +155,26 @@ def _fit_slopes(points: FloatMatrix, step_m: float) -> tuple[float, float, int]:
 def _obstacles(inverse_depths: FloatMatrix, rays: FloatMatrices, pose: Transform, limits: Floats) -> FloatMatrix:
     step_m, height_m, tilt, noise = limits[0], limits[1], limits[2], limits[3]
     obstacles = np.zeros(inverse_depths.shape)
-    for row in range(inverse_depths.shape[0]):
-        for column in range(inverse_depths.shape[1]):
-            inverse_depth = inverse_depths[row, column]
-            if inverse_depth <= 0:
-                continue
+    for column in range(inverse_depths.shape[1]):
+        last_drop = -np.inf
+        for row in range(inverse_depths.shape[0]):
             right, down = rays[row, column, 0], rays[row, column, 1]
             x = pose[0, 0] * right + pose[0, 1] * down + pose[0, 2]
             y = pose[1, 0] * right + pose[1, 1] * down + pose[1, 2]
             up = pose[2, 0] * right + pose[2, 1] * down + pose[2, 2]
             level = math.sqrt(x * x + y * y)
-            z = pose[2, 3] + up / inverse_depth
-            by_tilt = tilt * level / inverse_depth
-            by_noise = noise * up / inverse_depth**2
-            floor_m = math.sqrt(step_m**2 + by_tilt**2 + by_noise**2)
-            if z < -floor_m:
-                inverse_depth = -up / pose[2, 3]  # where the ray should have met the floor
-            elif not floor_m < z < height_m:
-                continue
+            inverse_depth = 0.0
+            if inverse_depths[row, column] > 0:
+                depth_m = 1 / inverse_depths[row, column]
+                z = pose[2, 3] + up * depth_m
+                floor_m = math.sqrt(step_m**2 + (tilt * level * depth_m) ** 2 + (noise * up * depth_m**2) ** 2)
+                if z < -floor_m:
+                    last_drop = row
+                elif floor_m < z < height_m:
+                    inverse_depth = inverse_depths[row, column]
+            # A drop is where the ray should have met the floor. Its rim gives no depth, and is a little nearer.
+            if inverse_depth == 0 and row <= last_drop + _RIM_ROWS:
+                inverse_depth = -up / pose[2, 3]
             if level < RANGE_M * inverse_depth:
                 obstacles[row, column] = inverse_depth
     return obstacles

@@ -147,6 +147,10 @@ def _mark(
             if views + 1 < CONFIRMING_VIEWS:
                 continue
             measured = inverse_depths[row, column]
+            if measured <= 0:  # a small hole hides nothing
+                measured = max(
+                    inverse_depths[row, column - 1], inverse_depths[row, column + 1], inverse_depths[row - 1, column]
+                )
             sector = math.floor(math.atan2(left, ahead) / math.tau * len(shadows)) % len(shadows)
             if range_m > shadows[sector] or (measured > 0 and 1 / measured < depth_m - _HIDDEN_BY_M):
                 cells[_HIDDEN_AT, i, j] = stamp
