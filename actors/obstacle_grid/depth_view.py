@@ -12,7 +12,7 @@ from vision.jit import kernel
 
 RANGE_M = 2.6  # over the floor; further off, a degree of pitch is as high as a small box
 # Columns and rows. In a pair each sample costs a search, and rows matter more, as the edge of a table is thin.
-_LATTICE = (80, 60)
+_LATTICE = (64, 60)
 _STEREO_LATTICE = (24, 40)
 _RIM_ROWS = 2
 _BORDER_PX = 2

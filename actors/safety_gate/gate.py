@@ -107,6 +107,8 @@ class SafetyGate:
         costmap = LocalCostmap(grid, cmd_odom) if grid else None
         if abs(command.velocity.forward) > _IN_PLACE_MPS:
             decision = self._check_the_way(decision, pose, lidar, costmap)
+        elif self._model.footprint.swing_m * command.velocity.turn and len(lidar.too_near):
+            return Decision(stop_reason=StopReason.OBSTACLE)
         decision = self._slowed(decision, speed_share(pose_age_s), SpeedLimit.LATE_POSES)
         if speed_scale == 0 and any(decision.velocity):
             return Decision(stop_reason=StopReason.LOOKING)

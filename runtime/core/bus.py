@@ -18,7 +18,8 @@ _log = get_logger("bus")
 
 T = TypeVar("T")
 
-_KEPT = 8  # enough to find the frame that the newest pose belongs to, on a computer that is slow too
+_KEPT = 3  # enough to find the frame that the newest pose belongs to
+_KEPT_IF_STRETCHED = 8
 _TIMED_MESSAGES = 16
 _LATE_MESSAGES = 3  # among those, that are taken for a hiccup and not for the publisher's pace
 _AGE_HEADROOM = 1.5
@@ -79,7 +80,8 @@ class Channel(Generic[T]):
     def __init__(self, topic: Topic[T], clock: Clock) -> None:
         self._topic = topic
         self._clock = clock
-        self._recent: deque[T] = deque(maxlen=topic.delivery.value if topic.delivery is Delivery.HISTORY else _KEPT)
+        kept = _KEPT_IF_STRETCHED if topic.stretched_age_s else _KEPT
+        self._recent: deque[T] = deque(maxlen=topic.delivery.value if topic.delivery is Delivery.HISTORY else kept)
         self._subscriptions: list[Subscription[T]] = []
         self._taps: list[Callable[[T], None]] = []
         self._changing_taps = threading.Lock()  # any thread may tap; the list is replaced, so publishing needs no lock
