@@ -15,6 +15,7 @@ from runtime.config import load_config
 
 _QUICK_TO_GIVE_UP = "mission.fault_timeout_s=1"
 _TEACH_SEED = 1
+_PUT_DOWN_EXACTLY = settings("sim.start_offset_m=0", "sim.start_offset_deg=0")
 Maker = Callable[[np.random.Generator], tight_places.Case]
 _DRAWN: dict[str, tuple[Maker, int]] = {
     "near-wall": (tight_places.near_wall, 10),
@@ -35,15 +36,14 @@ _BUILT_IN = {
 
 def drawn_trial(trials: Trials, name: str, flags: tuple[str, ...], seed: int) -> tuple[Summary, Summary]:
     case = _DRAWN[name][0](np.random.default_rng(seed))
-    boxes = [box | {"during": "repeat"} for box in case.boxes]
-    world = _written(trials.folder / f"{name}-{seed}.toml", case.world | {"boxes": boxes})
+    world = _written(trials.folder / f"{name}-{seed}.toml", case.repeat_world())
     both = settings(*case.settings, *flags)
     taught = trials.teach(
         case.name, "--world", _written(trials.folder / f"{case.name}.toml", case.world), "--seed", _TEACH_SEED, *both
     )
     if taught["outcome"] != "saved":
         return taught, taught
-    repeat_flags = "--world", world, "--seed", seed, *both, *settings(*case.repeat_settings)
+    repeat_flags = "--world", world, "--seed", seed, *both, *(_PUT_DOWN_EXACTLY if case.start else ())
     return taught, trials.repeat(f"{name}-{seed}", case.name, *repeat_flags)
 
 
