@@ -9,7 +9,7 @@ from vision.arrays import FloatMatrix, Floats, Ints, Points2D
 from vision.jit import kernel
 
 _SURFACE_NEIGHBOURS = 3  # to each side
-_SURFACE_REACH_M = 0.045
+_SURFACE_REACH_M = 0.06
 
 
 def as_points(rows: FloatMatrix) -> Points2D:

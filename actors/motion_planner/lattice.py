@@ -31,7 +31,9 @@ _GREED = 1.6
 _GEAR_CHANGE_S = 1.0
 _CRAMPED_COST = 6.0  # times a move's own, with no gap at all
 _TURNING_SHARE = 0.7  # of a turn's time; some of it is made on the way
+_ALONG_THE_PATH = 0.9  # the cost of going on from a goal, so that the guide merges with the path at a slant
 _AIM_CELLS = 5
+_LEAVING_SLOPE = 0.15
 _GOAL_AHEAD_M = 0.06
 _GOAL_ASIDE_M = 0.05
 _GOAL_HEADING = math.radians(9)
@@ -128,23 +130,30 @@ def _cramped(gap_m: float, comfortable_m: float) -> float:
 
 @kernel
 def _guide(clearances: FloatMatrix, stations: FloatMatrix, limits: Floats) -> tuple[FloatMatrix, FloatMatrix]:
-    """For a disc that fits in the body: the seconds from each cell to a goal, and the heading to set off with."""
+    """For a disc that fits in the body: the seconds from each cell to the last station, and the heading to set off with."""
     least_m, comfortable_m, _, inner_m, _, speed, _, _, direction, cell_m, last_aside_m = limits
     size = len(clearances)
     seconds = np.full((size, size), np.inf)
     headings = np.zeros((size, size))
     onward = np.full(size * size, -1)
     heap = [(0.0, 0)][:0]
-    for station in range(len(stations)):
+    to_go = 0.0
+    for station in range(len(stations) - 1, -1, -1):
+        if station < len(stations) - 1:
+            dx, dy = (
+                stations[station + 1, _X] - stations[station, _X],
+                stations[station + 1, _Y] - stations[station, _Y],
+            )
+            to_go += _ALONG_THE_PATH * math.sqrt(dx * dx + dy * dy) / speed
         lanes = int(last_aside_m / cell_m) if station == len(stations) - 1 else 0
         for lane in range(-lanes, lanes + 1):
             heading = stations[station, _HEADING]
             i = round(stations[station, _X] / cell_m - lane * math.sin(heading)) + size // 2
             j = round(stations[station, _Y] / cell_m + lane * math.cos(heading)) + size // 2
-            if stations[station, _IS_GOAL] and min(i, j) >= 0 and max(i, j) < size and seconds[i, j] > 0:
-                seconds[i, j] = 0.0
+            if stations[station, _IS_GOAL] and min(i, j) >= 0 and max(i, j) < size and seconds[i, j] > to_go:
+                seconds[i, j] = to_go
                 headings[i, j] = heading
-                heap.append((0.0, i * size + j))
+                heap.append((to_go, i * size + j))
 
     heapq.heapify(heap)
     while heap:
@@ -189,7 +198,7 @@ def _expand(
     closed: Out[Image],
     counts: Out[Ints],
 ) -> int:
-    least_m, comfortable_m, outer_m, _, table_cell_m, _, turn_rate, max_heading, _, cell_m, last_aside_m = limits
+    least_m, comfortable_m, outer_m, inner_m, table_cell_m, _, turn_rate, max_heading, _, cell_m, last_aside_m = limits
     reach_m = outer_m + comfortable_m + np.abs(moves[:, DISTANCE]).max()
     nearby = np.empty_like(obstacles)
     work = 0
@@ -216,6 +225,8 @@ def _expand(
                 nearby[count, 1] = obstacles[row, 1]
                 count += 1
         work += len(obstacles) // 2 + count * len(moves)
+        shape = table, table_cell_m, outer_m, inner_m
+        own_m = _gaps(x, y, heading, nearby[:count], shape)[0]
         for move in range(len(moves)):
             next_heading = heading + moves[move, ANGLE]
             next_x = x + moves[move, DISTANCE] * math.cos((heading + next_heading) / 2)
@@ -227,8 +238,9 @@ def _expand(
             place, facing = _bin_of(next_x, next_y, next_heading)
             if closed[place, facing]:
                 continue
-            gap_m = _gap(next_x, next_y, next_heading, nearby[:count], table, table_cell_m)
-            if gap_m < least_m:
+            gap_m, nearest_m = _gaps(next_x, next_y, next_heading, nearby[:count], shape)
+            # A base that is too near may turn, or drive clearly away.
+            if gap_m < min(least_m, own_m + _LEAVING_SLOPE * abs(moves[move, DISTANCE]) - 1e-9):
                 continue
             cost = nodes[node, _COST] + moves[move, SECONDS] * _cramped(gap_m, comfortable_m)
             if node and moves[links[node, _MOVE], GEAR] != moves[move, GEAR]:
@@ -239,25 +251,32 @@ def _expand(
             nodes[child, _COST] = cost
             links[child, _PARENT], links[child, _MOVE] = node, move
             turning_s = _TURNING_SHARE * abs(_wrapped(headings[i, j] - next_heading)) / turn_rate
+            turning_s *= _cramped(nearest_m - outer_m, comfortable_m)  # which draws a turn to where there is room
             priorities[child] = cost + _GREED * (seconds[i, j] + turning_s)
             _push(child, priorities, heap, counts)
     return SEARCHING
 
 
 @helper
-def _gap(x: float, y: float, heading: float, points: FloatMatrix, table: FloatMatrix, cell_m: float) -> float:
+def _gaps(
+    x: float, y: float, heading: float, points: FloatMatrix, shape: tuple[FloatMatrix, float, float, float]
+) -> tuple[float, float]:
+    """From the nearest of the points to the outline, and to the base's centre."""
+    table, cell_m, outer_m, inner_m = shape
     cos = math.cos(heading) / cell_m
     sin = math.sin(heading) / cell_m
     middle = len(table) // 2 + 0.5
-    least = np.inf
+    least = nearest = np.inf
     for row in range(len(points)):
         dx = points[row, 0] - x
         dy = points[row, 1] - y
+        nearest = min(nearest, dx * dx + dy * dy)
         i = int(dx * cos + dy * sin + middle)
         j = int(dy * cos - dx * sin + middle)
         if 0 <= i < len(table) and 0 <= j < len(table) and table[i, j] < least:
             least = table[i, j]
-    return least
+    nearest = math.sqrt(nearest)
+    return min(max(least, nearest - outer_m), nearest - inner_m), nearest  # which makes a circle's exact
 
 
 @helper

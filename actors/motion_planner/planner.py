@@ -38,10 +38,11 @@ _MAX_STEP_S = 0.2
 _NUDGE_M = 0.01  # in place of a goal that is underfoot
 _FACING_GAIN = 2.0  # per second
 _REFUSED_S = 0.5
-_DITHERING = math.pi  # turned on a detour, without getting anywhere
+_DITHERING = math.radians(120)  # turned on a detour, without getting anywhere
 _GETTING_ON_M = 0.15
 _NEW_PATH = 0.8  # a leap in the reference's progress
 _IN_PLACE_SHARE = 0.5  # of the stations' spacing; nearer ones are those of a turn in place
+_REJOINING_STATIONS = 5
 _YIELDING_SPOTS = 8  # of a manoeuvre
 
 
@@ -117,13 +118,15 @@ class MotionPlanner:
         if room_m <= 0:
             return Advice(cause)
         top_speed = math.sqrt(self._settings.acceleration_mps2 * room_m)
-        if path.steering and not self._side:
-            progress_mps = math.hypot(path.steering.forward, TURN_LEVER_M * path.steering.turn)
-            return Advice(Phase.DRIVING, path.steering.scaled(min(1, top_speed / max(progress_mps, 1e-9))))
-        velocity = self._steer_along(way, path, costmap, min(top_speed, path.speed_mps), moving)
-        if velocity is None:
-            return Advice(Phase.OBSTRUCTED)
-        return Advice(Phase.DRIVING, velocity, as_rows(way) if self._side else NO_POINTS)
+        if self._side or not path.steering:
+            velocity = self._steer_along(way, path, costmap, min(top_speed, path.speed_mps), moving)
+            if velocity:
+                return Advice(Phase.DRIVING, velocity, as_rows(way) if self._side else NO_POINTS)
+            if not path.steering or outlook.is_impassable.any():
+                return Advice(Phase.OBSTRUCTED)
+            self._side = 0.0  # no arc keeps the whole margin, but the path itself will do
+        progress_mps = math.hypot(path.steering.forward, TURN_LEVER_M * path.steering.turn)
+        return Advice(Phase.DRIVING, path.steering.scaled(min(1, top_speed / max(progress_mps, 1e-9))))
 
     def _choose_way(self, outlook: Outlook, costmap: LocalCostmap) -> Points2D:
         """The path's own spots, or a detour from them. Something that moves is waited for, not passed."""
@@ -133,11 +136,12 @@ class MotionPlanner:
         )
         if not outlook.is_cramped.any() and (has_rejoined or not path.steering or len(path.points) < 4):
             self._side = 0.0
-        # No offset to the side helps a turn in place.
-        advances = np.abs(np.diff(path.points, prepend=np.inf)) > _IN_PLACE_SHARE * path.spacing_m
-        if not self._side and not (outlook.is_cramped & advances & ~self._near_movers(path.points, costmap)).any():
+        is_cramped = outlook.is_cramped & ~self._near_movers(path.points, costmap)
+        if not self._side and not is_cramped.any():
             return path.points
-        offsets = find_detour(outlook, costmap, self._model, self._settings.corridor_m, self._side)
+        offsets = None
+        if not _is_at_a_turn_in_place(path, is_cramped):  # where an offset to the side has no meaning
+            offsets = find_detour(outlook, costmap, self._model, self._settings.corridor_m, self._side)
         if offsets is None:
             self._side = 0.0
             return path.points
@@ -210,3 +214,11 @@ class MotionPlanner:
             reference.progress,
             reference.goal_error_m,
         )
+
+
+def _is_at_a_turn_in_place(path: ReferencePath, is_cramped: Bools) -> bool:
+    """Whether the first cramped stretch is."""
+    first = int(is_cramped.argmax())
+    end = first + int(np.append(is_cramped[first:], False).argmin())
+    around = path.points[:-1][max(first - _REJOINING_STATIONS, 0) : end + _REJOINING_STATIONS]
+    return end > first and bool((np.abs(np.diff(around)) < _IN_PLACE_SHARE * path.spacing_m).any())

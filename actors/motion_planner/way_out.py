@@ -59,10 +59,7 @@ def search_for_way_out(
     table, table_cell_m = footprint.table
     direction = -1 if path.backward else 1
     limits = Limits(
-        least_gap_m=min(
-            model.attainable_gap_m(model.least_gap_m + _SPARE_M, obstacles),
-            model.own_gap_m(obstacles) - table_cell_m / 2,
-        ),
+        least_gap_m=max(model.attainable_gap_m(model.least_gap_m + _SPARE_M, obstacles), model.least_gap_m),
         comfortable_gap_m=model.margin_m + _COMFORT_M,
         outer_radius_m=footprint.outer_radius_m,
         inner_radius_m=footprint.inner_radius_m,
@@ -117,9 +114,7 @@ def _corridor_clearances(outlook: Outlook, costmap: LocalCostmap, width_m: float
     is_inside = _CELL_M * cv2.distanceTransform(is_off_line, cv2.DIST_L2, cv2.DIST_MASK_5) <= width_m
     rows, columns = np.nonzero(is_inside)
     cells = _CELL_M * (rows - half + 1j * (columns - half))
-    is_far_behind = (((cells - line[0]) / onward).real < 0) & (np.abs(cells - line[0]) < width_m + _CELL_M)
+    rearmost_m = min((line / onward).real)
     clearances = np.full(is_inside.shape, -1.0)
-    clearances[rows, columns] = np.where(
-        is_far_behind & (np.abs(cells - line[-1]) > width_m), -1, costmap.clearances(cells)
-    )
+    clearances[rows, columns] = np.where((cells / onward).real < rearmost_m - _CELL_M, -1, costmap.clearances(cells))
     return clearances
