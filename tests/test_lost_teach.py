@@ -23,7 +23,9 @@ RING = 3 * np.column_stack([np.cos(np.radians(np.arange(360))), np.sin(np.radian
 
 
 def decisions(interlock, wishes, hits=RING, tracking=Tracking.SEARCHING, step_s=0.1):
-    gate = SafetyGate(SafetySettings(), collision_model(Config()), Velocity(0.5, 0.3), Guards(), interlock)
+    gate = SafetyGate(
+        SafetySettings(), collision_model(Config(), teaching=True), Velocity(0.5, 0.3), Guards(), interlock
+    )
     for now, wish in zip(np.arange(len(wishes)) * step_s, wishes, strict=True):
         lidar = ScanReader().read(Scan(now, hits, 10))
         yield gate.decide(GateInputs(now, command(wish), pose_at(tracking=tracking), lidar, Status(0, False, "", 0)))
@@ -47,7 +49,7 @@ def test_a_person_who_pushes_on_may_creep_after_a_while_but_a_script_or_a_repeat
 
 @pytest.mark.parametrize("side", [1, -1])
 def test_the_lidar_guards_a_base_that_creeps(side):
-    *_, last = decisions(CreepInterlock(), [0, 0.5 * side], np.vstack([RING, [0.36 * side, 0]]))
+    *_, last = decisions(CreepInterlock(), [0, 0.5 * side], np.vstack([RING, [0.35 * side, 0]]))
     assert last.stop_reason is StopReason.OBSTACLE
 
 

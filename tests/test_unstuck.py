@@ -33,8 +33,18 @@ CASES = {
     "a rectangle before a gap": ([(1.5, 0)], (0, -0.2, 0.1), door(0.5, 0.65), SQUARE),
     "a rectangle backing through a gap": ([(-1.5, 0)], (0, -0.2, 0.1), door(-0.5, 0.65), SQUARE),
     "a rectangle that must turn, off centre in an aisle": ([(0, math.pi), (1, 0)], (0, 0.11, 0), AISLE, SQUARE),
-    "a rectangle whose route turns where it cannot": ([(0, math.pi), (1, 0)], (0, 0, 0), AISLE + [[0, 0.11], [0, 0]], SQUARE),
-    "a rectangle with a box at its corner": ([(1, 0), (0, math.pi / 2), (1.5, 0)], (0, 0, 0), box(1.47, 0.2, 1, 0.4), SQUARE),
+    "a rectangle whose route turns where it cannot": (
+        [(0, math.pi), (1, 0)],
+        (0, 0, 0),
+        AISLE + [[0, 0.11], [0, 0]],
+        SQUARE,
+    ),
+    "a rectangle with a box at its corner": (
+        [(1, 0), (0, math.pi / 2), (1.5, 0)],
+        (0, 0, 0),
+        box(1.47, 0.2, 1, 0.4),
+        SQUARE,
+    ),
     "a taught gap narrower than the margins": ([(2, 0)], (0, 0.05, 0), door(1.2, 0.51), SQUARE),
 }
 

@@ -130,7 +130,7 @@ def _cramped(gap_m: float, comfortable_m: float) -> float:
 
 @kernel
 def _guide(clearances: FloatMatrix, stations: FloatMatrix, limits: Floats) -> tuple[FloatMatrix, FloatMatrix]:
-    """For a disc that fits in the body: the seconds from each cell to the last station, and the heading to set off with."""
+    """For a disc that fits in the body: the seconds from each cell to the last station, and the way to face."""
     least_m, comfortable_m, _, inner_m, _, speed, _, _, direction, cell_m, last_aside_m = limits
     size = len(clearances)
     seconds = np.full((size, size), np.inf)
@@ -140,10 +140,8 @@ def _guide(clearances: FloatMatrix, stations: FloatMatrix, limits: Floats) -> tu
     to_go = 0.0
     for station in range(len(stations) - 1, -1, -1):
         if station < len(stations) - 1:
-            dx, dy = (
-                stations[station + 1, _X] - stations[station, _X],
-                stations[station + 1, _Y] - stations[station, _Y],
-            )
+            dx = stations[station + 1, _X] - stations[station, _X]
+            dy = stations[station + 1, _Y] - stations[station, _Y]
             to_go += _ALONG_THE_PATH * math.sqrt(dx * dx + dy * dy) / speed
         lanes = int(last_aside_m / cell_m) if station == len(stations) - 1 else 0
         for lane in range(-lanes, lanes + 1):
