@@ -18,6 +18,8 @@ _NOISE_M = 0.005  # of a gap, from one hit to the next
 _CONTACT_M = 0.005
 _SLOWEST_MPS = 0.02
 _SHORTEST_SWEEP_M = 0.02
+_SIDLING_SWEEP_M = 0.15
+_BESIDE_M = 0.05
 _SWEEP_STEP_M = 0.02
 _BISECTIONS = 5
 
@@ -65,10 +67,10 @@ class CollisionModel:
         pace = self.pace(wanted)
         if pace == 0:  # a circle that turns in place sweeps nothing new
             return wanted
-        obstacles = self.nearby(obstacles, self.stopping_m(pace, age_s) + _SHORTEST_SWEEP_M)
+        obstacles = self.nearby(obstacles, self.stopping_m(pace, age_s) + _BESIDE_M)
         if not len(obstacles):
             return wanted
-        least_m = self.attainable_gap_m(self.least_gap_m, obstacles)
+        least_m = self._least_gap_on(wanted, obstacles)
         if self._can_stop(wanted, obstacles, age_s, least_m):
             return wanted
         safe = min(_SLOWEST_MPS / pace, 1.0)
@@ -83,13 +85,25 @@ class CollisionModel:
                 unsafe = share
         return wanted.scaled(safe)
 
+    def _least_gap_on(self, arc: Velocity, obstacles: Points2D) -> float:
+        """Less than usual only on an arc that keeps its distance, or the base could sidle up to a wall."""
+        attainable_m = self.attainable_gap_m(self.least_gap_m, obstacles)
+        if attainable_m == self.least_gap_m:
+            return attainable_m
+        beside = obstacles[self.footprint.distances(obstacles) < self.least_gap_m + _BESIDE_M]
+        keeps_it = self._keeps_gap(arc, _SIDLING_SWEEP_M, beside, attainable_m)
+        return attainable_m if keeps_it else self.least_gap_m
+
     def _can_stop(self, velocity: Velocity, obstacles: Points2D, age_s: float, least_m: float) -> bool:
         pace = self.pace(velocity)
         sweep_m = max(self.stopping_m(pace, age_s), _SHORTEST_SWEEP_M)
-        seconds = min(sweep_m / pace, math.tau / max(abs(velocity.turn), 1e-9))
+        gap_m = float(np.interp(pace, _PACES_MPS, (least_m, self.margin_m)))
+        return self._keeps_gap(velocity, sweep_m, obstacles, gap_m)
+
+    def _keeps_gap(self, velocity: Velocity, sweep_m: float, obstacles: Points2D, gap_m: float) -> bool:
+        seconds = min(sweep_m / self.pace(velocity), math.tau / max(abs(velocity.turn), 1e-9))
         steps = math.ceil(sweep_m / _SWEEP_STEP_M) + 1
         poses = poses_along_arc(velocity, np.linspace(seconds / steps, seconds, steps))
-        gap_m = float(np.interp(pace, _PACES_MPS, (least_m, self.margin_m)))
         return bool(self.footprint.gaps(poses, obstacles, 2 * gap_m).min() >= gap_m)
 
 

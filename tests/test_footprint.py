@@ -67,6 +67,16 @@ def test_a_teach_keeps_a_wider_gap_than_a_repeat_needs():
     assert 0.05 < MODEL.safe_velocity(Velocity(0.5), post).forward < 0.2
 
 
+@pytest.mark.parametrize("footprint", [Footprint(JACKAL), Footprint.circle(0.3)])
+@pytest.mark.parametrize("degrees", [4, 10, 30])
+def test_an_operator_cannot_sidle_up_to_a_wall(footprint, degrees):
+    model = CollisionModel(footprint, 0.05, 1.0, 0.15, teaching=True)
+    wall = (np.arange(-1, 4, 0.005) + 0.45j) * np.exp(-1j * math.radians(degrees))
+    for _ in range(600):
+        wall -= 0.05 * (model.safe_velocity(Velocity(0.5), wall) or Velocity()).forward
+    assert 0.03 < model.own_gap_m(wall) < 0.05
+
+
 def test_smoothing_halves_a_walls_noise_and_leaves_a_thin_post():
     wall = np.linspace(-0.3, 0.3, 90) + 1j * np.random.default_rng(0).normal(0.4, 0.01, 90)
     smoothed = smoothed_surfaces(np.insert(wall, 45, 0.3j))

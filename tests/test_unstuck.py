@@ -36,7 +36,7 @@ CASES = {
     "a rectangle whose route turns where it cannot": (
         [(0, math.pi), (1, 0)],
         (0, 0, 0),
-        AISLE + [[0, 0.11], [0, 0]],
+        AISLE + np.array([[0, 0.11], [0, 0]]),
         SQUARE,
     ),
     "a rectangle with a box at its corner": (
