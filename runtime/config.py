@@ -31,6 +31,8 @@ from drivers.operators.settings import TeachSettings
 from drivers.recordings.settings import RecordingSettings
 from drivers.sim.settings import SimSettings
 from runtime.settings import ConsoleSettings, RemoteSettings, RunSettings
+from vision.footprint import Footprint
+from vision.mount import Angles
 
 DEFAULT_FILE = Path("config.toml")
 _PREAMBLE = "Gazeway's settings. A key that is left out keeps its default; --set section.key=value overrides one."
@@ -65,6 +67,10 @@ class Config(Section, frozen=True):
         return Rig(self.camera, self.ptu, self.lidar, self.base, self.ros2)
 
     @property
+    def footprint(self) -> Footprint:
+        return self.safety.footprint(camera_height_m=self.ptu.mount.base_from_camera(Angles())[2, 3])
+
+    @property
     def operator(self) -> str:
         """Who drives a teach."""
         if self.teach.waypoints:
@@ -82,7 +88,7 @@ class Config(Section, frozen=True):
     @property
     def join_m(self) -> float:
         """Ways this close together were both under the robot's body, so that no wall can stand between them."""
-        return 2 * self.safety.radius_m
+        return 2 * self.footprint.inner_radius_m
 
     def learnt_model(self) -> XFeatModel | None:
         """Loads it, if the run's features need one."""

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from actors.errands import Goal, GoalRequest, GoalState, Look, Photograph, PhotoRequest, Setback, Way
 from actors.messages import Command, GatedCommand, Outcome, Phase, RunResult, Status, Tracking
+from actors.mission.crossings import Crossings
 from actors.mission.diagnosis import Driver
-from actors.mission.glances import Glances
 from actors.mission.mission import Mission
 from actors.mission.settings import MissionSettings
 from actors.navigator.navigator import Inputs, Navigator, Reach, Stage
@@ -160,7 +160,7 @@ def looking_ahead(x, y, heading, stamp=0.0):
 
 
 def test_a_branch_that_ends_across_a_way_looks_along_it_before_it_is_saved():
-    mission = Mission(MissionSettings(), Driver.OPERATOR, Glances(KNOWN_WAY, MOUNT, may_halt=True))
+    mission = Mission(MissionSettings(), Driver.OPERATOR, Crossings(KNOWN_WAY, MOUNT, may_halt=True))
     done = Command(0.0, Velocity(), Phase.FINISHED)
     assert mission.step(0.0, [], looking_ahead(2, 0, -math.pi / 2), done, STANDING).paused
     assert mission.look == pytest.approx((MOUNT.highest.pan, 0))
@@ -170,9 +170,11 @@ def test_a_branch_that_ends_across_a_way_looks_along_it_before_it_is_saved():
 
 @pytest.mark.parametrize(("may_halt", "halts_at"), [(True, [[6, 0.4]]), (False, [])])
 def test_a_branch_halts_once_where_it_crosses_a_way_and_not_where_it_leaves_one(may_halt, halts_at):
-    glances = Glances(KNOWN_WAY, MOUNT, may_halt)
+    crossings = Crossings(KNOWN_WAY, MOUNT, may_halt)
     poses = course((0, 0), (3, 0), (3, 3), (6, 3), (6, -3), radius=0)
-    halts = [each[:2] for row, each in enumerate(poses) if glances.step(looking_ahead(*each, stamp=10.0 * row), False)]
+    halts = [
+        each[:2] for row, each in enumerate(poses) if crossings.step(looking_ahead(*each, stamp=10.0 * row), False)
+    ]
     assert np.reshape(halts, (-1, 2)) == pytest.approx(np.reshape(halts_at, (-1, 2)), abs=0.15)
 
 

@@ -18,8 +18,8 @@ from actors.messages import (
     Status,
     Tracking,
 )
+from actors.mission.crossings import Crossings
 from actors.mission.diagnosis import Activity, Driver, diagnose
-from actors.mission.glances import Glances
 from actors.mission.odometer import Odometer
 from actors.mission.settings import MissionSettings
 from actors.mission.timeouts import Timeouts, Trouble, trouble_in
@@ -36,9 +36,9 @@ class Mission:
     """Decides whether the robot may drive, says what it is doing, and ends the run."""
 
     def __init__(
-        self, settings: MissionSettings, driver: Driver = Driver.ROUTE, glances: Glances | None = None
+        self, settings: MissionSettings, driver: Driver = Driver.ROUTE, crossings: Crossings | None = None
     ) -> None:
-        """Only a teach that extends a map has `glances`."""
+        """Only a teach that extends a map has `crossings`."""
         self._settings = settings
         self._driver = driver
         self._odometer = Odometer(driver)
@@ -49,7 +49,7 @@ class Mission:
         self._has_localised = False
         self._stepped_at: float | None = None
         self._warned_at = -math.inf
-        self._glances = glances
+        self._crossings = crossings
         self._is_finishing = False
         self.look: Angles | None = None  # where it wants the head
         self.way = Way(0.0, 0)
@@ -156,7 +156,7 @@ class Mission:
 
     def _glance(self, pose: Pose | None) -> Angles | None:
         can_look = self._has_localised and self.state in (MissionState.RUNNING, MissionState.PAUSED)
-        return self._glances.step(pose, self._is_finishing) if self._glances and pose and can_look else None
+        return self._crossings.step(pose, self._is_finishing) if self._crossings and pose and can_look else None
 
     def _finish_teach(self, pose: Pose | None) -> RunResult:
         """Only a route that is known up to where the robot stands counts as saved."""
@@ -235,7 +235,7 @@ class Mission:
 
     @property
     def _seeks_branch_point(self) -> bool:
-        return self._glances is not None and not self._has_localised
+        return self._crossings is not None and not self._has_localised
 
     def _status(self, now: float, activity: str) -> Status:
         return Status(

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from actors.command_odometry import cmd_odom_at
-from actors.messages import Command, GatedCommand, Grid, Pose
+from actors.messages import Command, GatedCommand, Grid, Pose, StopReason
 from actors.motion_planner.planner import MotionPlanner
 from actors.motion_planner.ways import WayFollower
 from actors.ports import History, Inbox, Latest, Outbox
@@ -28,5 +28,7 @@ async def plan_motion(
     async for pose in poses:
         sent = gated_commands.recent
         moving = sent[-1].velocity if sent else Velocity()
-        command = planner.step(pose, local_maps.value, grids.value, moving, cmd_odom_at(sent, pose.stamp))
+        is_refused = bool(sent) and sent[-1].stop_reason is StopReason.OBSTACLE
+        cmd_odom = cmd_odom_at(sent, pose.stamp)
+        command = planner.step(pose, local_maps.value, grids.value, moving, cmd_odom, is_refused)
         commands.publish(replace(command, way=reference.number) if isinstance(reference, WayFollower) else command)

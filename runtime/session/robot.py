@@ -19,6 +19,7 @@ from runtime.control.operations import Operations
 from runtime.control.server import ControlServer, open_control
 from runtime.control.site_operations import SiteOperations
 from runtime.core.actor import Task
+from runtime.core.clocks import slowed
 from runtime.graph import topics
 from runtime.graph.actors import ROBOT, Table
 from runtime.graph.methods import method_of
@@ -65,6 +66,7 @@ class DrivenRobot:
         self._errands = task if isinstance(task, Errands) else None
         self._is_taught = task is None
         self.clock = clock_for(config)
+        self._computer = slowed(self.clock, config.sim.compute_scale)
         waypoints = config.teach.waypoints if task is None else ""
         self._waypoints = read_waypoints(Path(waypoints).expanduser()) if waypoints else None
         self._teleop = TeleopSource(config, task is None, self.clock)
@@ -107,7 +109,7 @@ class DrivenRobot:
 
             parts = Parts(
                 config,
-                self.clock,
+                self._computer,
                 self.frontend,
                 context.map_session,
                 robot,
@@ -155,7 +157,7 @@ class DrivenRobot:
     def _host_planner(self, context: RunContext) -> AbstractAsyncContextManager[Host]:
         config = context.config
         trial = dummy_planner_input(config, self.frontend, self.mount, teaching=self._is_taught)
-        needs = trial, context.folder.planner_log, context.bus[topics.EVENTS], self.clock
+        needs = trial, context.folder.planner_log, context.bus[topics.EVENTS], self._computer
         if context.link and config.remote.planner and method_of(config.run.method).has_view_planner:
             return hosting_remotely(context.link, *needs)
         return hosting(*needs)

@@ -25,7 +25,7 @@ _DWELL_S = 1.0
 _LONGEST_S = 8.0
 
 
-class Glances:
+class Crossings:
     """Only a robot that `may_halt` glances on its way."""
 
     def __init__(self, keyframes: Sequence[Viewpoint], mount: Mount, may_halt: bool) -> None:
