@@ -3,8 +3,9 @@
 import math
 import tempfile
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import anyio
 import cv2
@@ -16,13 +17,26 @@ from benchmarks.site_truth import TrueNetwork
 from benchmarks.trials import Summary, Trials, at_least_one, parser_for
 from drivers.sim.catalogue import open_world
 from runtime.config import Config
-from vision.arrays import Floats
+from vision.arrays import FloatMatrix, Floats
 
 _GOALS = 20
 _AIMS_DEG = {"kitchen": (35.0, 10.0), "lab": (-50.0, 20.0), "printer": (48.0, 5.0)}
 _SAME_WAY_M = 0.4  # junctions are not always where the courses part
 _BLOCKED = 'extends = "site"\nboxes = [{ at = [5.2, 3.6], size = [1.7, 0.4, 0.8], during = "repeat" }]\n'
 _CROP_PX = 192
+
+
+class Leg(NamedTuple):
+    """The drive to one goal."""
+
+    arrived: bool
+    error_m: float
+    cost_ratio: float
+    is_shortest: bool
+
+
+def median_and_worst(values: list[float], digits: int) -> str:
+    return f"{np.median(values):.{digits}f}, {max(values):.{digits}f}"
 
 
 def options(folder: Path, seed: int, **more: Any) -> dict[str, Any]:
@@ -42,18 +56,26 @@ def teach_site(folder: Path, seed: int, name: str = "site") -> dict[str, Floats]
         if taught["outcome"] != "saved":
             raise SystemExit(f"{course.title}: {taught['reason']}")
         truth = truth_of(taught)
-        places = {course.start: truth[0, 1:], course.end: truth[-1, 1:]} | places
+        places = {course.start: truth[0, 1:3], course.end: truth[-1, 1:3]} | places
     return {name: spot for name, spot in places.items() if name}
 
 
-def truth_of(run: Summary) -> Any:
-    return np.loadtxt(Path(run["run_folder"]) / "truth.tum")[:, :3]
+def truth_of(run: Summary) -> FloatMatrix:
+    """Stamp, x, y and heading."""
+    rows = np.loadtxt(Path(run["run_folder"]) / "truth.tum")
+    return np.column_stack([rows[:, :3], 2 * np.arctan2(rows[:, 6], rows[:, 7])])
+
+
+def drives(run: Summary) -> Iterator[tuple[dict[str, Any], FloatMatrix]]:
+    """Each goal, with the true poses since the one before."""
+    truth = truth_of(run)
+    ends = np.searchsorted(truth[:, 0], [goal["time_s"] for goal in run["goals"]]).clip(max=len(truth) - 1)
+    for goal, first, last in zip(run["goals"], [0, *ends], ends, strict=False):
+        yield goal, truth[first : last + 1, 1:]
 
 
 def arrivals(run: Summary) -> Iterator[tuple[dict[str, Any], Floats]]:
-    truth = truth_of(run)
-    for goal in run["goals"]:
-        yield goal, truth[np.searchsorted(truth[:, 0], goal["time_s"]).clip(max=len(truth) - 1), 1:]
+    return ((goal, poses[-1, :2]) for goal, poses in drives(run))
 
 
 async def serve(folder: Path, seed: int, names: list[str]) -> Summary:
@@ -89,12 +111,17 @@ def measure(seed: int) -> dict[str, str]:
         names = ["dock"]
         while len(names) <= _GOALS:
             names.append(str(random.choice([name for name in places if name != names[-1]])))
-        served = anyio.run(serve, folder, seed, names[1:])
+        served = anyio.run(serve, folder, seed, names)  # it is put down near the first, which is not scored
         world, _ = open_world("site")
         network = TrueNetwork(world, Config().site.backing_cost)
         legs = [
-            (goal, at, places[start], places[goal["place"]])
-            for (goal, at), start in zip(arrivals(served), names, strict=False)
+            Leg(
+                arrived=goal["state"] == "arrived",
+                error_m=math.dist(poses[-1, :2], places[stop]),
+                cost_ratio=network.cost_s(poses) / network.least_cost_s(places[start], places[stop]),
+                is_shortest=goal["driven_m"] < network.shortest_m(places[start], places[stop]) + _SAME_WAY_M,
+            )
+            for (goal, poses), (start, stop) in zip(list(drives(served))[1:], pairwise(names), strict=True)
         ]
 
         marked = [f"{name}, photographed" for name in _AIMS_DEG if name in names]
@@ -105,16 +132,10 @@ def measure(seed: int) -> dict[str, str]:
         blocked = gazeway.repeat("site", to="lab", **options(folder, seed, world=str(folder / "blocked.toml")))
         ((_, end),) = arrivals(blocked)
     return {
-        "Arrived": f"{sum(goal['state'] == 'arrived' for goal, *_ in legs)} of {_GOALS}",
-        "From the place: median, worst (cm)": "{:.1f}, {:.1f}".format(
-            *np.percentile([100 * math.dist(at, place) for _, at, _, place in legs], [50, 100])
-        ),
-        "By the quickest way": str(
-            sum(goal["driven_m"] < network.quickest_m(*ends) + _SAME_WAY_M for goal, _, *ends in legs)
-        ),
-        "By the shortest, backing or not": str(
-            sum(goal["driven_m"] < network.shortest_m(*ends) + _SAME_WAY_M for goal, _, *ends in legs)
-        ),
+        "Arrived": f"{sum(leg.arrived for leg in legs)} of {_GOALS}",
+        "From the place: median, worst (cm)": median_and_worst([100 * leg.error_m for leg in legs], 1),
+        "Cost over the best way's: median, worst": median_and_worst([leg.cost_ratio for leg in legs], 2),
+        "By the shortest way, however much of it is backed": str(sum(leg.is_shortest for leg in legs)),
         "Driven (m)": f"{served['driven_m']:.0f}",
         "Off the taught paths (cm RMS)": f"{100 * served['path_rms_m']:.1f}",
         "Photographs; worst aim (°)": f"{len(errors)} of {len(marked)}; {max(errors, default=math.nan):.2f}",

@@ -21,6 +21,7 @@ MAX_JOIN_M = CLOSED_M
 _AROUND_ROWS = round(2.0 / SPACING_M)  # to each side of a keyframe
 _BIN_ROWS = round(0.5 / SPACING_M)  # of which each has at most one junction with another way
 _TOGETHER_M = 0.1
+_AS_ONE_M = 0.03  # so that a base can roll from one onto the other
 _OTHER_VISIT_ROWS = round(1.5 / SPACING_M)
 
 
@@ -64,7 +65,7 @@ class Network:
             self._stations[layer.keyframes] = np.column_stack([np.full(len(rows), len(self.branches)), rows])
             route = replace(route, keyframes=trajectory.keyframes[route.keyframes])
             self.branches.append(Branch(layer.record.entry.branch, route))
-        self.junctions = list(self._find_junctions())
+        self.junctions = sorted(set(self._find_junctions()))
 
     @property
     def length_m(self) -> float:
@@ -135,13 +136,17 @@ class Network:
         return set(ties.values())
 
     def _find_junctions(self) -> Iterator[tuple[Station, Station]]:
-        """Wherever two ways run together, and elsewhere at their closest approach."""
+        """Wherever two ways run together and where they part, and elsewhere at their closest approach."""
         best: dict[tuple[int, int, int], list[_Contact]] = defaultdict(list)
+        partings: dict[tuple[int, int, int], _Contact] = {}
         for late, early in sorted(self._ties()):
-            for contact in self._contacts(late, early):
+            closest, parting = self._contacts(late, early)
+            partings |= {(late.branch, early.branch, each.late.row // _BIN_ROWS): each for each in parting}
+            for contact in closest:
                 rivals = best[late.branch, early.branch, contact.late.row // _BIN_ROWS]
                 same = [each for each in rivals if _is_same_visit(each, contact)]
                 rivals[:] = [*(each for each in rivals if each not in same), min([contact, *same])]
+        yield from ((contact.late, contact.early) for contact in partings.values())
         for (late_branch, early_branch, number), contacts in best.items():
             beside = [each for step in (-1, 1) for each in best.get((late_branch, early_branch, number + step), [])]
             for contact in contacts:
@@ -149,7 +154,8 @@ class Network:
                 if is_closest or contact.gap_m < _TOGETHER_M:
                     yield contact.late, contact.early
 
-    def _contacts(self, late: Station, early: Station) -> Iterator[_Contact]:
+    def _contacts(self, late: Station, early: Station) -> tuple[list[_Contact], list[_Contact]]:
+        """The closest of each bin; and the last and first of each stretch along which the two are one."""
         rows, other_rows = self._rows_around(late), self._rows_around(early)
         poses = self.branches[late.branch].route.poses[rows, None]
         others = self.branches[early.branch].route.poses[other_rows]
@@ -159,13 +165,16 @@ class Network:
             gaps[rows[:, None] - other_rows < _OTHER_VISIT_ROWS] = np.inf
         partners = gaps.argmin(axis=1)
         least = gaps.min(axis=1)
-        for members in np.split(np.arange(len(rows)), np.flatnonzero(rows % _BIN_ROWS == 0)):
-            if len(members) and np.isfinite(least[closest := members[least[members].argmin()]]):
-                ends = (
-                    Station(late.branch, int(rows[closest])),
-                    Station(early.branch, int(other_rows[partners[closest]])),
-                )
-                yield _Contact(float(least[closest]), *ends)
+        bins = np.split(np.arange(len(rows)), np.flatnonzero(rows % _BIN_ROWS == 0))
+        closest = [members[least[members].argmin()] for members in bins if np.isfinite(least[members]).any()]
+        changes = np.flatnonzero(np.diff(least < _AS_ONE_M))
+        partings = changes + (least[changes] >= _AS_ONE_M)
+
+        def contact_at(index: int) -> _Contact:
+            ends = Station(late.branch, int(rows[index])), Station(early.branch, int(other_rows[partners[index]]))
+            return _Contact(float(least[index]), *ends)
+
+        return list(map(contact_at, closest)), list(map(contact_at, partings))
 
 
 def _is_same_visit(one: _Contact, other: _Contact) -> bool:
