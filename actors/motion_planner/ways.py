@@ -39,6 +39,9 @@ class WayFollower:
         if way and way.number != self.number:
             self.number = way.number
             self._follower = Follower(way.route, self._settings, begins_here=True) if way.route else None
+            if self._follower:
+                self.distance_m = 0.0
+                return Phase.WAITING  # which ends any manoeuvre that was for the last way
         if self._follower is None:
             self._here = np.array([to_planar(pose.map_from_base)])
             return Phase.IDLE
