@@ -169,7 +169,7 @@ async def test_a_robot_in_another_process_is_attached_to_and_drives_on(cli, shor
     [
         ({}, gazeway.RefusedError, "no robot is running"),
         ({"map": "hall"}, gazeway.MapError, "hall"),
-        ({"command": "demo"}, gazeway.InputError, "'repeat' or 'teach'"),
+        ({"command": "demo"}, gazeway.InputError, "'teach' or 'extend'"),
         ({"settings": {"sim.fast": True}}, gazeway.InputError, "name its map"),
         ({"map": "hall", "settings": {"sim.fsat": True}}, gazeway.InputError, "fast"),
         ({"map": "hall", "out": "x" * 300}, gazeway.InputError, "too long"),

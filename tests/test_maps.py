@@ -13,8 +13,10 @@ from vision.poses import from_planar
 
 def test_list_info_and_remove(cli, taught):
     (listed,) = cli("maps", "list").json
-    assert listed | {"weak_stretches": []} == cli("maps", "info", "studio").json
-    assert (listed["name"], listed["complete"], listed["format_version"]) == ("studio", True, 1)
+    info = cli("maps", "info", "studio").json
+    assert [branch["name"] for branch in info.pop("branches")] == ["main"]
+    assert listed | {"weak_stretches": [], "places": [], "learnt_passes": 0} == info
+    assert (listed["name"], listed["complete"], listed["format_version"]) == ("studio", True, 2)
     assert listed["length_m"] == pytest.approx(3.26, abs=0.1)
     assert "studio" in cli("maps", "list", text=True).out
     assert "keyframes" in cli("maps", "info", "studio", text=True).out
