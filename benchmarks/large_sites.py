@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -29,6 +30,7 @@ _STREET_M = 250.0
 _TAUGHT_TWICE = 4  # of the streets
 _PLANS = 100
 _ROUNDS = 3
+_POLL_S = 0.05
 
 
 def street(number: int) -> FloatMatrix:
@@ -78,8 +80,11 @@ def repeat_in(folder: Path, name: str) -> tuple[float, float, float]:
     """Tracking and all work, in ms a frame, and the peak of the robot's own process in MB."""
     line = command(folder, "repeat", "--fast", "--map", name, "--config", os.devnull, *IMPERFECT)
     with subprocess.Popen(line, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as run:
+        # The peak that `wait4` gives begins as this process's own.
+        while found := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{run.pid}/status").read_text()):
+            peak_mb = int(found[1]) / 1e3
+            time.sleep(_POLL_S)
         summary = json.load(run.stdout)
-        peak_mb = os.wait4(run.pid, 0)[2].ru_maxrss / 1e3
     if summary["outcome"] != "arrived":
         raise SystemExit(f"{name}: {summary['reason']}")
     return summary["frame_ms"], 1e3 * summary["cpu_s"] / summary["frames"], peak_mb
