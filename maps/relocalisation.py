@@ -29,6 +29,8 @@ _MAX_FAILURES = 4
 _NOTHING = np.empty(0, np.int64)
 _SAME_POSE = 0.1  # metres and radians together
 _MIN_CANDIDATE_INLIERS = 25
+_CELL_PX = 96
+_MIN_EXPLAINED = 0.3  # of the image's features that lie near an inlier; one poster among other things is too few
 
 
 class Candidate(NamedTuple):
@@ -42,6 +44,11 @@ class Candidate(NamedTuple):
 def is_convincing(fix: PoseEstimate, min_inliers: int = MIN_RECOGNISED_INLIERS) -> bool:
     """Whether a fix can stand alone, with no earlier frame to vouch for it."""
     return fix.num_inliers >= max(min_inliers, _MIN_FOUND_SHARE * len(fix.expected))
+
+
+def shows_the_place(fix: PoseEstimate, features: Features) -> bool:
+    """Whether it is convincing and spread over the image, so that two parts of a map may be tied by it."""
+    return is_convincing(fix) and bool(features.near(fix.inliers.features, _CELL_PX).mean() > _MIN_EXPLAINED)
 
 
 class Relocaliser:

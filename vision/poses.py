@@ -8,6 +8,8 @@ import numpy as np
 
 from vision.arrays import FloatMatrices, FloatMatrix, Floats, Transform
 
+POSE_GATE_CHI2 = 22.5  # 99.9%, of six degrees of freedom
+
 
 def invert(a_from_b: Transform) -> Transform:
     b_from_a = np.zeros((4, 4))  # a fifth of the time of np.eye

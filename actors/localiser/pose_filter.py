@@ -7,7 +7,7 @@ import numpy as np
 
 from vision.arrays import FloatMatrix, Floats, Transform
 from vision.locating import PoseEstimate, PoseWithInformation
-from vision.poses import carried, from_vector, invert, orthonormalised, separation, to_vector
+from vision.poses import POSE_GATE_CHI2, carried, from_vector, invert, orthonormalised, separation, to_vector
 
 
 def spread(metres: float, radians: float) -> FloatMatrix:
@@ -19,7 +19,6 @@ def spread(metres: float, radians: float) -> FloatMatrix:
 _SHARED_ERRORS = 2.0
 _FIX_FLOOR = spread(0.001, 0.0003)
 _MAP_ROUGHNESS = spread(0.012, 0.004)  # by which neighbouring parts of a map may disagree
-_GATE_CHI2 = 22.5  # 99.9%, of six degrees of freedom
 _SOLVER_SHARE = 0.1  # of the prior that steadies a solve, without being counted twice
 
 
@@ -56,7 +55,7 @@ class Belief(NamedTuple):
     def agrees_with(self, other: "Belief") -> bool:
         innovation = self._innovation(other)
         covariance = self.covariance + other.covariance + _MAP_ROUGHNESS
-        return bool(innovation @ np.linalg.solve(covariance, innovation) < _GATE_CHI2)
+        return bool(innovation @ np.linalg.solve(covariance, innovation) < POSE_GATE_CHI2)
 
     def distance_to(self, other: "Belief") -> float:
         return separation(self.map_from_camera, other.map_from_camera)[0]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maps.keyframes import Keyframe, LocalMap
-from maps.relocalisation import is_convincing
+from maps.relocalisation import shows_the_place
 from maps.site import Site
 from vision.arrays import Floats, Transform
 from vision.lens import Lens
@@ -19,8 +19,6 @@ from vision.poses import invert, separation
 
 _BESIDE_M = 1.5  # between two keyframes that are worth a link
 _SEARCH_PX = 25.0
-_CELL_PX = 96
-_MIN_EXPLAINED = 0.3  # of the image's features; one poster among other things is too few
 _CANDIDATES = 2
 # How far the two maps may disagree: at a link, and for each metre of the cycle that a new one would close.
 _SLACK_M = 0.1
@@ -155,7 +153,7 @@ def _fixes(expected: Transform, local: LocalMap, keyframe: Keyframe, lens: Lens)
     for locate in partial(locate_near, guess(expected), _SEARCH_PX), locate_anywhere:
         if fix := locate(*scene):
             fix = without_leverage_points(fix, guess(fix.estimate.map_from_camera), *scene)
-            if is_convincing(fix) and keyframe.features.near(fix.inliers.features, _CELL_PX).mean() > _MIN_EXPLAINED:
+            if shows_the_place(fix, keyframe.features):
                 yield fix
 
 

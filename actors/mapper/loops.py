@@ -11,7 +11,7 @@ from actors.mapper.growth import fuse_into
 from maps.drift import doubt_of_step, sigmas_of_steps
 from maps.graph import MapGraph
 from maps.keyframes import NO_LANDMARK
-from maps.relocalisation import Candidate, Relocaliser, is_convincing
+from maps.relocalisation import Candidate, Relocaliser, shows_the_place
 from vision.arrays import FloatMatrix, Floats, Transform
 from vision.lens import Lens
 from vision.locating import guess, locate_anywhere, locate_near
@@ -19,9 +19,7 @@ from vision.pose_graph import Loop, Similarity, optimise_chain, scaled, split
 from vision.poses import invert, separation
 
 _MIN_GAP_KEYFRAMES = 15
-_CELL_PX = 96
 _SEARCH_PX = 25.0
-_MIN_EXPLAINED = 0.3  # of the image's features that lie near an inlier; one poster among other things is too few
 _MAX_DRIFT_SIGMAS = 4.0
 _AGREEMENT_M = 0.1
 _AGREEMENT_RAD = 0.03
@@ -102,14 +100,8 @@ class LoopCloser:
             local = graph.local_map(other).without(tied)
             scene = local.landmarks, keyframe.features, lens
             for fix in filter(None, (locate_anywhere(*scene), locate_near(guess(here), _SEARCH_PX, *scene))):
-                explained = keyframe.features.near(fix.inliers.features, _CELL_PX).mean()
                 distance, angle = separation(here, fix.estimate.map_from_camera)
-                if (
-                    is_convincing(fix)
-                    and explained > _MIN_EXPLAINED
-                    and distance < reach_m[other]
-                    and angle < reach_rad[other]
-                ):
+                if shows_the_place(fix, keyframe.features) and distance < reach_m[other] and angle < reach_rad[other]:
                     return Candidate(other, local, fix)
         return None
 

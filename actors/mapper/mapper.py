@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from actors.mapper.builder import Builder
 from actors.mapper.map_server import MapResponse, MapServer
-from actors.mapper.naming import Names, PlaceBook, clash_with
+from actors.mapper.naming import Names, PlaceBook, clash_with, objection_to
 from actors.mapper.trail import Trail
 from actors.messages import MapRequest, NewKeyframe, NewPlace, PlaceList, Visit
 from maps import durable
@@ -123,9 +123,9 @@ class Mapper(MapServer):
 
     def _mark(self, new: NewPlace) -> MapResponse:
         visit = self._trail.newest
-        trouble = "the teach has not begun its route yet" if visit is None else ""
-        if visit and not new.overwrite and (clash := self._clash(new.name, visit, new.photo is not None)):
-            trouble = f"{clash}; `gazeway mark --overwrite` allows that"
+        trouble = "the teach has not begun its route yet"
+        if visit:
+            trouble = objection_to(new, self.spots(), self._map_from_base(visit))
         if visit and not trouble:
             self._book.add(new.name, visit, new)
             self._has_new_places = True
@@ -143,9 +143,6 @@ class Mapper(MapServer):
             self._book.add(name, visit)
             self._has_new_places = True
         return not known
-
-    def _clash(self, name: str, visit: Visit, has_photo: bool) -> str:
-        return clash_with(self.spots(), name, self._map_from_base(visit), has_photo)
 
     def _map_from_base(self, visit: Visit) -> Transform:
         """In the frame that `spots` are in."""

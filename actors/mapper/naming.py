@@ -62,6 +62,12 @@ class PlaceBook:
         return spots
 
 
+def objection_to(new: NewPlace, spots: Iterable[Spot], map_from_base: Transform) -> str:
+    """Why a `mark` is refused, if it is."""
+    clash = "" if new.overwrite else clash_with(spots, new.name, map_from_base, new.photo is not None)
+    return clash and f"{clash}; `gazeway mark --overwrite` allows that"
+
+
 def clash_with(spots: Iterable[Spot], name: str, map_from_base: Transform, has_photo: bool) -> str:
     """What would be lost, if the name were given to this spot. Nothing is, in naming a place anew where it is."""
     for spot in spots:

@@ -14,7 +14,7 @@ from maps.sections import Sections
 from vision.arrays import Transform
 from vision.mount import Mount
 from vision.pose_graph import Loop, optimise_chain, split
-from vision.poses import carried, invert, orthonormalised, separation, to_vector
+from vision.poses import POSE_GATE_CHI2, carried, invert, orthonormalised, separation, to_vector
 
 _MIN_POOR_M = 0.5  # in one section, for it to be learnt
 _MIN_FEATURES = 100  # with fewer there is little to learn
@@ -25,7 +25,6 @@ _STANDING_S = 3.0
 _NEW_VIEW = 0.03  # metres and radians together
 _MAX_VIEWS = 150  # of one section, and of one stretch between fixes
 _MAX_SIGMA_M = 0.08  # of a view's position, once both ends of its stretch are known
-_GATE_CHI2 = 22.5  # 99.9%, of six degrees of freedom
 _FIX_SIGMAS = np.array([0.012] * 3 + [0.004] * 3)
 _EXACT = np.full(7, 1e-6)
 
@@ -123,7 +122,7 @@ def _smoothed(stretch: list[Experience]) -> Iterator[Experience]:
         covariance = carried(covariance, invert(before) @ after) + view.drift
         variances.append(covariance.diagonal()[:3].max())
     error = to_vector(invert(poses[-1]) @ last.map_from_camera)
-    if error @ np.linalg.solve(covariance + np.diag(_FIX_SIGMAS**2), error) > _GATE_CHI2:
+    if error @ np.linalg.solve(covariance + np.diag(_FIX_SIGMAS**2), error) > POSE_GATE_CHI2:
         return
 
     sigmas = np.sqrt([[*view.drift.diagonal(), 0.0] for view in stretch[1:]]) + _EXACT

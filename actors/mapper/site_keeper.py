@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from actors.mapper.map_server import MapResponse
-from actors.mapper.naming import clash_with
+from actors.mapper.naming import objection_to
 from actors.mapper.passages import Passage, Passages
 from actors.mapper.relearning import map_anew
 from actors.mapper.site_server import SiteServer
@@ -87,10 +87,8 @@ class SiteKeeper(SiteServer):
             self._save_passes()
 
     def _mark(self, new: NewPlace) -> MapResponse:
-        trouble = ""
-        if not new.overwrite and (clash := clash_with(self.spots(), new.name, new.map_from_base, bool(new.photo))):
-            trouble = f"{clash}; `gazeway mark --overwrite` allows that"
-        else:
+        trouble = objection_to(new, self.spots(), new.map_from_base)
+        if not trouble:
             try:
                 self._save_place(new)
             except MapError as error:
