@@ -9,9 +9,8 @@ import numpy as np
 from actors.messages import GatedCommand
 from drivers.devices import Velocity
 from maps.route import TURN_LEVER_M
+from vision.arrays import Planar
 from vision.poses import wrap
-
-Planar = tuple[float, float, float]
 
 _LAG_S = 0.09  # from a command to the wheels' answer
 _SETTLING_S = 0.25

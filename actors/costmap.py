@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from actors.command_odometry import Planar, relative_pose
+from actors.command_odometry import relative_pose
 from actors.messages import Grid, Sight
 from drivers.devices import sectors_of
-from vision.arrays import Bools, Floats, IntMatrix, Points2D
+from vision.arrays import Bools, Floats, IntMatrix, Planar, Points2D
 from vision.footprint import Footprint
 from vision.paths import distances_along
 from vision.points import as_points, as_rows, placed_at, seen_from

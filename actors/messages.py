@@ -14,7 +14,7 @@ from drivers.devices import Frame, Velocity
 from maps.flow_map import FlowKeyframe
 from maps.places import Photo, Spot
 from maps.relocalisation import Candidate
-from vision.arrays import Float32Matrix, FloatMatrix, Floats, FrozenStruct, Image, Ints, Transform
+from vision.arrays import Float32Matrix, FloatMatrix, Floats, FrozenStruct, Image, Ints, Planar, Transform
 from vision.features import Features
 from vision.landmarks import DepthSeeds
 from vision.mount import Angles
@@ -321,9 +321,7 @@ class Survey(FrozenStruct, frozen=True):
     high: Image
     heights_m: tuple[float, float]  # of the two
     cell_m: float
-    base: tuple[
-        float, float, float
-    ]  # its x, y and heading from the first cell, at the grid's time; x runs down the rows
+    base: Planar  # from the first cell, at the grid's time; x runs down the rows
 
 
 class Grid(FrozenStruct, frozen=True):
@@ -334,7 +332,7 @@ class Grid(FrozenStruct, frozen=True):
     cell_m: float
     free_ranges: Floats  # how far it is known to be free in each of a ring of equal sectors, the first from ahead
     movers: FloatMatrix  # where something has just moved
-    cmd_odom: tuple[float, float, float] = field(name="reckoned")  # the command odometry at that time
+    cmd_odom: Planar = field(name="reckoned")  # the command odometry at that time
     hits: FloatMatrix = NO_POINTS  # of the scan, as far as the cells reach
     remembered: FloatMatrix = NO_POINTS  # earlier hits that it does not show
     depth_obstacles: FloatMatrix = NO_POINTS_3D  # what only depth has seen; a drop is a point on the floor

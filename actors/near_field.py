@@ -6,9 +6,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from actors.command_odometry import Planar
 from drivers.devices import Scan
-from vision.arrays import Bools, Points2D
+from vision.arrays import Bools, Planar, Points2D
 from vision.points import nearest_distances
 
 _LARGEST_MIN_RANGE_M = 0.6  # assumed of a lidar that does not state its own, until it returns something nearer

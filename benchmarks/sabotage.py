@@ -236,6 +236,7 @@ _HANGS_STOP_WITHIN_S = {
     "PTU commander": _BY_THE_HEALTH_CHECK_S,
     "obstacle grid": _BY_THE_HEALTH_CHECK_S,
     "motion planner": _BY_THE_GATE_S,
+    "photographer": _BY_THE_HEALTH_CHECK_S,
     "safety gate": _BY_THE_BASE_S,
     "mission": _BY_THE_GATE_S,
     "watchdog": _BY_THE_HEALTH_CHECK_S,

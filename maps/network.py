@@ -13,9 +13,7 @@ from msgspec.structs import replace
 
 from maps.route import CLOSED_M, SPACING_M, Route, gaps_between, route_of
 from maps.site import Site
-from vision.arrays import Floats, Ints
-
-Planar = tuple[float, float, float]
+from vision.arrays import Floats, Ints, Planar
 
 MAX_JOIN_M = CLOSED_M
 _AROUND_ROWS = round(2.0 / SPACING_M)  # to each side of a keyframe

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from maps.joints import NEGLIGIBLE_M, ROLLING_RAD, joined
-from maps.network import Network, Planar, Station
+from maps.network import Network, Station
 from maps.places import Spot
 from maps.route import SPACING_M, Leg, Route
-from vision.arrays import Floats
+from vision.arrays import Floats, Planar
 from vision.poses import wrap
 
 _BLOCK_M = 0.35  # around a spot where the way was blocked

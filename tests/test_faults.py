@@ -27,6 +27,7 @@ EVER = math.inf
         ("obstacle grid raises", "repeat", 0.1, "arrived", 1),
         ("motion planner hangs", "repeat", 0.1, "arrived", 1),
         ("safety gate hangs", "repeat", EVER, "fault", 0),
+        ("photographer hangs", "repeat", EVER, "fault", 0),
         ("mapper raises", "teach", EVER, "fault", 0),
         ("mapper hangs", "teach", EVER, "fault", 0),
         ("base drives the wrong way", "repeat", EVER, "fault", 3),  # only driving shows it, so resumes are granted

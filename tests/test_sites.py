@@ -169,3 +169,11 @@ def test_a_changed_wall_is_learnt_once_and_the_original_still_matches(cli, tmp_p
 )
 def test_what_makes_no_sense_is_refused_in_one_line(cli, site_map, line, cause):
     cli(*line).assert_refused(cause)
+
+
+def test_a_navigator_that_hangs_ends_the_run_and_is_named(cli, site_map, monkeypatch):
+    monkeypatch.setattr("runtime.graph.start.navigate", lambda *arguments, **ports: anyio.sleep_forever())
+    run = cli("serve", *IN_THE_SITE).json
+    assert run["outcome"] == "fault"
+    assert "navigator" in run["reason"]
+    assert "hung" in run["reason"]

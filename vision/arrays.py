@@ -22,6 +22,7 @@ Image = Annotated[NDArray[np.uint8], "uint8", 2]
 DepthImage = Annotated[NDArray[np.uint16], "uint16", 2]  # in steps of some unit; 0 where unknown
 Descriptors = Annotated[NDArray[np.uint64], "uint64", 2]  # 256 bits a row
 Transform = FloatMatrix  # 4x4, rigid
+Planar = tuple[float, float, float]  # x, y and heading
 
 _Array = TypeVar("_Array")
 Out = Annotated[_Array, "writable"]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
-from actors.command_odometry import Planar, cmd_odom_at
+from actors.command_odometry import cmd_odom_at
 from actors.flow_tracker.estimate import FlowEstimate, FlowEstimator
 from actors.flow_tracker.extractor import FeatureExtractor
 from actors.messages import FlowMatch, GatedCommand, MapRequest, Pose
@@ -16,7 +16,7 @@ from drivers.clock import Clock
 from drivers.devices import Frame
 from maps.flow_map import FlowMap
 from maps.keyframes import LocalMap
-from vision.arrays import Float32Matrix, Transform
+from vision.arrays import Float32Matrix, Planar, Transform
 from vision.mount import Angles
 from vision.poses import from_planar
 

@@ -2,10 +2,9 @@
 
 from typing import NamedTuple, Protocol
 
-from actors.command_odometry import Planar
 from actors.messages import NewFlowKeyframe, Tracking
 from drivers.devices import Frame
-from vision.arrays import Ints
+from vision.arrays import Ints, Planar
 from vision.flow import Flow, Points
 
 

@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from actors.command_odometry import Planar
 from actors.flow_tracker.estimate import FlowEstimate
 from actors.flow_tracker.recognition import Recogniser
 from actors.flow_tracker.search import Search
@@ -16,7 +15,7 @@ from actors.messages import Tracking
 from drivers.devices import Frame
 from maps.flow_map import FlowMap
 from maps.route import TURN_LEVER_M
-from vision.arrays import FloatMatrix, Floats
+from vision.arrays import FloatMatrix, Floats, Planar
 from vision.flow import Flow, Points
 from vision.poses import wrap
 

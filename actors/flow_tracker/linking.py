@@ -2,12 +2,12 @@
 
 import math
 
-from actors.command_odometry import Planar
 from actors.flow_tracker.estimate import FlowEstimate
 from actors.flow_tracker.static_mask import StaticMaskLearner
 from actors.messages import NewFlowKeyframe, Tracking
 from drivers.devices import Frame
 from maps.flow_map import MIN_MATCHES, FlowKeyframe, stepped
+from vision.arrays import Planar
 from vision.flow import Flow, Points, measure_flow
 
 _MIN_POINTS = 40

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from actors.command_odometry import Planar
 from actors.flow_tracker.estimate import FlowEstimate
 from actors.flow_tracker.static_mask import static_mask_of
 from actors.messages import Tracking
 from drivers.devices import Frame
 from maps.flow_map import MIN_MATCHES, STRONG_SHARE, FlowMap
+from vision.arrays import Planar
 from vision.flow import Flow, Points, StaticMask, measure_flow
 
 _GLANCE_POINTS = 300

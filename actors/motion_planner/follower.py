@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 
-from actors.command_odometry import Planar
 from actors.messages import PREDICTION_STEP_S, UNCERTAINTY_SIGMAS, Doubt, Phase, Pose, Tracking
 from actors.motion_planner.reference import Offset, advance, join, offset_from, prefer_next_lap
 from actors.motion_planner.reference_path import STATIONS, ReferencePath
@@ -14,7 +13,7 @@ from actors.motion_planner.steering import steer
 from drivers.devices import Velocity
 from maps.keyframes import LocalMap
 from maps.route import SPACING_M, TURN_LEVER_M, Route
-from vision.arrays import FloatMatrix, Floats
+from vision.arrays import FloatMatrix, Floats, Planar
 from vision.poses import to_planar
 
 _CREEP_MPS = 0.03

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from actors.collision import poses_along_arc
-from actors.command_odometry import Planar, composed, relative_pose
+from actors.command_odometry import composed, relative_pose
 from actors.motion_planner.lattice import ANGLE, DISTANCE, GEAR
 from actors.motion_planner.settings import DriveSettings
 from actors.motion_planner.steering import steer
 from actors.motion_planner.way_out import manoeuvre_speed
 from drivers.devices import Velocity
-from vision.arrays import FloatMatrix
+from vision.arrays import FloatMatrix, Planar
 from vision.points import as_points, placed_at, seen_from
 from vision.poses import wrap
 

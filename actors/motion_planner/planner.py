@@ -6,7 +6,6 @@ import math
 import numpy as np
 
 from actors.collision import CollisionModel
-from actors.command_odometry import Planar
 from actors.costmap import LocalCostmap
 from actors.messages import NO_POINTS, Command, Grid, Phase, Pose
 from actors.motion_planner.detour import find_detour
@@ -18,7 +17,7 @@ from actors.motion_planner.trajectories import best_arc
 from drivers.devices import Velocity
 from maps.keyframes import LocalMap
 from maps.route import TURN_LEVER_M
-from vision.arrays import Bools, Points2D
+from vision.arrays import Bools, Planar, Points2D
 from vision.points import as_points, as_rows
 from vision.poses import to_planar
 

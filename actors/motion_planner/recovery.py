@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from actors.collision import CollisionModel
-from actors.command_odometry import Planar
 from actors.costmap import LocalCostmap
 from actors.messages import NO_POINTS, Phase
 from actors.motion_planner.lattice import EXHAUSTED, SEARCHING, Search, Workspace
@@ -16,7 +15,7 @@ from actors.motion_planner.settings import DriveSettings
 from actors.motion_planner.steering import subdivided
 from actors.motion_planner.way_out import search_for_way_out
 from drivers.devices import Velocity
-from vision.arrays import FloatMatrix
+from vision.arrays import FloatMatrix, Planar
 from vision.points import as_points
 
 MAX_ATTEMPTS = 8  # at one place

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from actors.command_odometry import Planar
 from maps.route import CLOSED_M, SPACING_M, Route, gaps_between
-from vision.arrays import Ints
+from vision.arrays import Ints, Planar
 from vision.poses import wrap
 
 _SAME_SPOT_M = 0.3

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from actors.command_odometry import Planar, relative_pose
+from actors.command_odometry import relative_pose
 from actors.motion_planner.reference_path import ReferencePath
 from drivers.devices import Velocity
-from vision.arrays import FloatMatrix
+from vision.arrays import FloatMatrix, Planar
 from vision.poses import wrap
 
 _SETTLING = 4.5  # time constants in which a critically damped offset dies away

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from actors.errands import Goal, GoalRequest, Photograph, PhotoRequest, Setback, Way
-from actors.messages import Command, Event, GatedCommand, Pose, RunResult, Status
+from actors.messages import Command, Event, GatedCommand, Heartbeat, Pose, RunResult, Status
 from actors.navigator.navigator import Inputs, Navigator
 from actors.ports import Inbox, Latest, Outbox
 from drivers.clock import Clock, Rate
@@ -31,12 +31,14 @@ async def navigate(
     ways: Outbox[Way],
     photo_requests: Outbox[PhotoRequest],
     events: Outbox[Event],
+    heartbeats: Outbox[Heartbeat],
 ) -> RunResult:
     """Returns when a tour is over."""
     rate = Rate(clock, RATE_HZ)
     asked = [GoalRequest(clock.now(), first_goals)]
     while True:
         await rate.beat()
+        heartbeats.publish(Heartbeat(clock.now()))
         latest = poses.value, local_maps.value, commands.value, gated_commands.value, statuses.value
         inputs = Inputs(clock.now(), asked + requests.drain(), setbacks.drain(), photographs.drain(), *latest)
         asked = []

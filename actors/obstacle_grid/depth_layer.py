@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from actors.command_odometry import Planar, composed, relative_pose
+from actors.command_odometry import composed, relative_pose
 from actors.frontend import FeatureFrontend
 from actors.messages import NO_POINTS_3D, Pose, Survey
 from actors.obstacle_grid.depth_memory import CELL_M, DepthMemory
 from actors.obstacle_grid.depth_view import DepthSampler, DepthView
 from actors.obstacle_grid.survey import Surveyor
 from drivers.devices import Frame, sectors_of
-from vision.arrays import Bools, FloatMatrix, Floats, Points2D
+from vision.arrays import Bools, FloatMatrix, Floats, Planar, Points2D
 from vision.footprint import Footprint
 from vision.mount import Mount
 from vision.points import as_points, nearest_distances, placed_at, thinned

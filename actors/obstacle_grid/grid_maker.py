@@ -5,7 +5,6 @@ import math
 import cv2
 import numpy as np
 
-from actors.command_odometry import Planar
 from actors.messages import NO_POINTS_3D, Grid
 from actors.near_field import NearFieldMemory
 from actors.obstacle_grid.depth_layer import DepthLayer, Shot
@@ -19,7 +18,7 @@ from actors.obstacle_grid.sweeps import (
     with_neighbours,
 )
 from drivers.devices import Scan
-from vision.arrays import Float32Matrix, Floats, Points2D
+from vision.arrays import Float32Matrix, Floats, Planar, Points2D
 from vision.points import as_points, as_rows, placed_at, seen_from, smoothed_surfaces
 
 _FINEST_CELL_M = 0.04

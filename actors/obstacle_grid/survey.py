@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from actors.command_odometry import Planar
 from actors.messages import Sight, Survey
 from actors.obstacle_grid.depth_memory import CONFIRMING_VIEWS
 from actors.obstacle_grid.depth_view import RANGE_M, DepthView
 from drivers.devices import sectors_of
-from vision.arrays import FloatMatrices, FloatMatrix, Floats, Image, Out, Transform
+from vision.arrays import FloatMatrices, FloatMatrix, Floats, Image, Out, Planar, Transform
 from vision.jit import kernel
 from vision.points import as_points
 from vision.poses import from_planar, invert

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from actors.command_odometry import Planar
 from drivers.devices import Scan, sectors_of
-from vision.arrays import Bools, Floats, Points2D
+from vision.arrays import Bools, Floats, Planar, Points2D
 from vision.points import nearest_distances, seen_from, thinned
 
 SECTORS = 180

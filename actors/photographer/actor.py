@@ -5,7 +5,7 @@ from functools import partial
 
 from actors.errands import Goal, GoalState, Look, Photograph, PhotoRequest
 from actors.frontend import FeatureFrontend
-from actors.messages import Command, Event, Pose, Status
+from actors.messages import Command, Event, Heartbeat, Pose, Status
 from actors.photographer.holding import HeadHold
 from actors.photographer.reaiming import Reaiming
 from actors.ports import History, Inbox, Latest, Outbox
@@ -35,6 +35,7 @@ async def photograph(
     looks: Outbox[Look],
     photographs: Outbox[Photograph],
     events: Outbox[Event],
+    heartbeats: Outbox[Heartbeat],
 ) -> None:
     """Publish a look for each pose, for as long as the head is to be kept from the view planner."""
 
@@ -46,6 +47,7 @@ async def photograph(
     visit: Reaiming | None = None
     has_goal = False
     async for pose in poses:
+        heartbeats.publish(Heartbeat(clock.now()))
         for look in asked_looks.drain():
             hold.ask(look)
         for goal in goals.drain():

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from actors.collision import USUAL_SCAN_AGE_S, CollisionModel, poses_along_arc
-from actors.command_odometry import Planar
 from actors.costmap import LocalCostmap
 from actors.load import speed_share
 from actors.messages import UNCERTAINTY_SIGMAS, Command, Grid, Pose, Sight, SpeedLimit, Status, StopReason, Tracking
@@ -14,6 +13,7 @@ from actors.safety_gate.creeping import CreepInterlock
 from actors.safety_gate.lidar_view import LidarView, sector_ahead
 from actors.safety_gate.settings import SafetySettings
 from drivers.devices import Velocity
+from vision.arrays import Planar
 from vision.points import as_points
 
 _IN_PLACE_MPS = 1e-3

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from actors.collision import USUAL_SCAN_AGE_S
-from actors.command_odometry import Planar, relative_pose
+from actors.command_odometry import relative_pose
 from actors.near_field import NearFieldMemory
 from drivers.devices import Scan, Velocity
-from vision.arrays import Floats, Points2D
+from vision.arrays import Floats, Planar, Points2D
 from vision.points import as_points, seen_from, smoothed_surfaces
 
 _USUAL_PERIOD_S = 0.1

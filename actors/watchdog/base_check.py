@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from actors.command_odometry import Planar
 from actors.messages import GatedCommand, Pose
 from actors.watchdog.envelope import CommandEnvelope, Direction, by_direction
 from actors.watchdog.stall_check import StallCheck
 from drivers.devices import Odometry, Scan, Velocity
-from vision.arrays import Floats
+from vision.arrays import Floats, Planar
 from vision.poses import wrap
 from vision.scan_matching import match_scans
 

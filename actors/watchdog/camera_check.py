@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from actors.command_odometry import Planar, travel_between
+from actors.command_odometry import travel_between
 from drivers.devices import Frame
-from vision.arrays import Image
+from vision.arrays import Image, Planar
 
 _STRIDE_PX = 8
 _BLACK_LEVEL = 12

@@ -4,8 +4,9 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from actors.command_odometry import Planar, cmd_odom_at, travel_between
+from actors.command_odometry import cmd_odom_at, travel_between
 from actors.messages import GatedCommand, Pose
+from vision.arrays import Planar
 
 _WINDOW_S = 1.5
 _MIN_COMMANDED_M = 0.15

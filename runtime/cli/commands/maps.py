@@ -62,7 +62,7 @@ def info(args: Namespace) -> Result:
     for place in entry["places"]:
         photo = ", with a photograph" if place["photo"] else ""
         lines.append(
-            f"{'place':15}{place['name']!r}: ({place['x_m']:.1f}, {place['y_m']:.1f}) on {place['branch']!r}{photo}"
+            f"{'place':15}{place['name']!r}: ({place['x_m']:z.1f}, {place['y_m']:z.1f}) on {place['branch']!r}{photo}"
         )
     if entry["learnt_passes"]:
         lines.append(f"{'learnt_passes':15}{entry['learnt_passes']}")
