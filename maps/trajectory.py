@@ -9,7 +9,9 @@ from vision.paths import distances_along
 
 WEAK_INLIERS = 60
 _MERGE_M = 0.5  # weak stretches closer than this are one
-_START_M = 0.02  # where a map begins, it has nothing yet to match
+# Where a map begins, it has nothing yet to match. A handheld camera has moved on before its first match is in.
+_START_M = 0.02
+_FIRST_MATCH_M = 0.2
 
 
 class WeakStretch(NamedTuple):
@@ -38,7 +40,9 @@ class TaughtTrajectory(NamedTuple):
 
     def weak_stretches(self) -> list[WeakStretch]:
         distances = self.distances
-        rows = np.flatnonzero((self.inliers < WEAK_INLIERS) & (distances > _START_M))
+        has_matched = np.logical_or.accumulate(self.inliers > 0)
+        is_under_way = distances > np.where(has_matched, _START_M, _FIRST_MATCH_M)
+        rows = np.flatnonzero((self.inliers < WEAK_INLIERS) & is_under_way)
         groups = np.split(rows, np.flatnonzero(np.diff(distances[rows]) > _MERGE_M) + 1) if len(rows) else []
         ends = [distances[[group[0], group[-1]]].round(2).tolist() for group in groups]
         return [

@@ -6,6 +6,7 @@ import pytest
 
 from maps.graph import MapGraph
 from maps.keyframes import Keyframe
+from maps.trajectory import TaughtTrajectory
 from tests.helpers import STUDIO, studio_with
 from vision.mount import Angles
 from vision.poses import from_planar
@@ -88,3 +89,12 @@ def test_a_local_map_keeps_what_is_in_view_however_far_away_it_was_mapped():
         graph.keyframes.append(Keyframe(index, from_planar(index, 0, 0), Angles(), None, ids))
     assert graph.local_map(9).keyframe_ids.tolist() == [7, 8, 9]
     assert graph.local_map(9, in_view=np.arange(5)).keyframe_ids.tolist() == [0, 7, 8, 9]
+
+
+@pytest.mark.parametrize(
+    ("blind", "expected"), [(range(3), []), (range(12), [(0.21, 0.33, 0)]), (range(2, 4), [(0.06, 0.09, 0)])]
+)
+def test_the_wait_for_a_maps_first_match_is_no_weak_stretch_unless_it_is_long(blind, expected):
+    poses = np.array([from_planar(0.03 * step, 0, 0) for step in range(30)])
+    inliers = np.array([0 if step in blind else 300 for step in range(30)])
+    assert TaughtTrajectory(np.arange(30.0), poses, np.zeros(30, int), inliers).weak_stretches() == expected
