@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 IS_NEW_ENOUGH := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2> /dev/null
 
-.PHONY: venv install ros2 demo test test-quick lint config pins
+.PHONY: venv install ros2 demo test test-quick benchmarks lint config pins
 
 install: .venv/installed
 
@@ -42,6 +42,10 @@ test: install
 
 test-quick: install
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m 'not slow'
+
+# DATA, PEER and ONLY are read from the environment, where make puts those of its command line.
+benchmarks: install
+	$(BIN)/python -m benchmarks.manual --data "$$DATA" --peer "$$PEER" --only $$ONLY
 
 lint: install
 	$(BIN)/ruff check .

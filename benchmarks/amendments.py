@@ -1,7 +1,6 @@
 """`kill -9` during `teach --extend` and `repeat --learn`: is all that the map held before still there?"""
 
 import argparse
-import os
 import sqlite3
 import tempfile
 import time
@@ -12,8 +11,7 @@ import numpy as np
 
 from benchmarks.learning import poster_spots, write_hall
 from benchmarks.provenance import print_commit
-from benchmarks.real_time import start
-from benchmarks.running import IMPERFECT, gazeway, print_table
+from benchmarks.running import IMPERFECT, gazeway, print_table, start
 from maps import durable
 
 _SHORT_ROUTE = "[route]\npoints = [[0.6, 1.1], [4.4, 1.1]]\n"
@@ -37,7 +35,7 @@ def kill_one(folder: Path, arguments: tuple[object, ...], while_writing: bool, s
     """Whether the new copy was unfinished at that moment, and whether the map has been added to."""
     path = folder / "maps/hall.gazeway"
     before = path.read_bytes()
-    run, _ = start(folder, *arguments, "--map", "hall", "--fast", "--config", os.devnull)
+    run, _ = start(folder, *arguments, "--map", "hall", "--fast")
     while while_writing and run.poll() is None and not durable.scratch_of(path).exists():
         time.sleep(0.0005)
     time.sleep(share * (_WRITING_S if while_writing else _DRIVING_S))
@@ -56,7 +54,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         path = folder / "maps/hall.gazeway"
-        common = "--map", "hall", "--fast", "--config", os.devnull, *IMPERFECT
+        common = "--map", "hall", "--fast", *IMPERFECT
         taught = hall_with(_SHORT_ROUTE, folder / "taught.toml", set())
         changed = hall_with(
             _SHORT_ROUTE, folder / "changed.toml", {index for index in range(len(poster_spots())) if index % 4}

@@ -17,25 +17,26 @@ _QUICK_TO_GIVE_UP = "mission.fault_timeout_s=1"
 _TEACH_SEED = 1
 _PUT_DOWN_EXACTLY = settings("sim.start_offset_m=0", "sim.start_offset_deg=0")
 Maker = Callable[[np.random.Generator], tight_places.Case]
-_DRAWN: dict[str, tuple[Maker, int]] = {
-    "near-wall": (tight_places.near_wall, 10),
-    "box-ahead": (tight_places.box_ahead, 10),
-    "doorway": (tight_places.before_doorway, 10),
-    "gap": (tight_places.narrow_gap, 4),
-    "aisle-turn": (tight_places.turn_in_aisle, 4),
-    "low-box": (tight_places.low_box, 10),
-    "table-top": (tight_places.table_top, 10),
+_DRAWN: dict[str, Maker] = {
+    "near-wall": tight_places.near_wall,
+    "box-ahead": tight_places.box_ahead,
+    "doorway": tight_places.before_doorway,
+    "gap": tight_places.narrow_gap,
+    "aisle-turn": tight_places.turn_in_aisle,
+    "low-box": tight_places.low_box,
+    "table-top": tight_places.table_top,
 }
-# The world of the teach and of the repeats, the settings of both, and how many repeats.
+# The world of the teach and of the repeats, and the settings of both.
 _BUILT_IN = {
-    "no-lidar": ("lab", "lab-obstacles", ("lidar.driver=none",), 3),
-    "slow-computer": ("rooms", "rooms", ("sim.compute_scale=4",), 2),
-    "slow-devices": ("lab", "lab", ("sim.compute_scale=4", "sim.camera_rate_hz=15", "sim.odometry_rate_hz=10"), 1),
+    "no-lidar": ("lab", "lab-obstacles", ("lidar.driver=none",)),
+    "slow-computer": ("rooms", "rooms", ("sim.compute_scale=4",)),
+    "slow-devices": ("lab", "lab", ("sim.compute_scale=4", "sim.camera_rate_hz=15", "sim.odometry_rate_hz=10")),
 }
+_DRAWN_RUNS = 3
 
 
 def drawn_trial(trials: Trials, name: str, flags: tuple[str, ...], seed: int) -> tuple[Summary, Summary]:
-    case = _DRAWN[name][0](np.random.default_rng(seed))
+    case = _DRAWN[name](np.random.default_rng(seed))
     world = _written(trials.folder / f"{name}-{seed}.toml", case.repeat_world())
     both = settings(*case.settings, *flags)
     taught = trials.teach(
@@ -48,7 +49,7 @@ def drawn_trial(trials: Trials, name: str, flags: tuple[str, ...], seed: int) ->
 
 
 def built_in_trial(trials: Trials, name: str, flags: tuple[str, ...], seed: int) -> tuple[Summary, Summary]:
-    taught_in, repeated_in, assignments, _ = _BUILT_IN[name]
+    taught_in, repeated_in, assignments = _BUILT_IN[name]
     both = settings(*assignments, *flags)
     taught = trials.teach(name, "--world", taught_in, "--seed", _TEACH_SEED, *both)
     if taught["outcome"] != "saved":
@@ -102,11 +103,11 @@ def main() -> None:
     with Trials(args.keep) as trials:
         rows = []
         for name in args.cases:
-            trial, runs = (drawn_trial, _DRAWN[name][1]) if name in _DRAWN else (built_in_trial, _BUILT_IN[name][3])
+            trial, runs = (drawn_trial, _DRAWN_RUNS) if name in _DRAWN else (built_in_trial, 1)
             seeds = range(args.first, args.first + (args.runs or runs))
             rows.append(row_of(name, trials.each(partial(trial, trials, name, flags), seeds)))
     print_table(
-        ["Case", "Arrive", "Collisions", "Least gap, cm", "Most time over the teach's, s", "Worst RMS, cm"], rows
+        ["Case", "Arrived", "Collisions", "Least gap (cm)", "Most time over the teach's (s)", "Worst RMS (cm)"], rows
     )
 
 

@@ -27,6 +27,7 @@ _COLUMNS = [
     "Off the path, RMS and worst (cm)",
     "Worst pose error (cm)",
     "Within its uncertainty",
+    "Collisions",
 ]
 
 
@@ -63,6 +64,7 @@ def summarise(runs: list[Trial]) -> list[str]:
         f"{100 * rms_m:.1f} and {100 * worst_m:.1f}",
         f"{100 * max(errors, default=np.nan):.1f}",
         f"{np.less(errors, uncertainties).mean():.0%}",
+        str(sum(trial.repeat["collisions"] for trial in runs)),
     ]
 
 
@@ -75,7 +77,6 @@ def main() -> None:
     with Trials(args.keep) as trials:
         results = {change: trials.each(partial(run, trials, flags, change), cases) for change in CHANGES}
     print_table(_COLUMNS, [[change, *summarise(runs)] for change, runs in results.items()])
-    print(sum(trial.repeat["collisions"] for runs in results.values() for trial in runs), "collisions")
 
 
 if __name__ == "__main__":

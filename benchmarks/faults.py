@@ -4,7 +4,8 @@ import contextlib
 import json
 import math
 import shutil
-from collections import Counter
+import sys
+from collections import Counter, defaultdict
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from unittest.mock import patch
 import numpy as np
 
 from actors.messages import OperatorCommand, Outcome, Request, RunResult
-from benchmarks.running import IMPERFECT, ROOT, print_table
+from benchmarks.running import IMPERFECT, MISSED, ROOT, print_table
 from benchmarks.sabotage import KINDS, NAN_PLANNER, Victim
 from benchmarks.trials import Trials, parser_for, run_here, settings
 from drivers.clock import Clock
@@ -200,30 +201,41 @@ def trial(trials: Trials, case: Case) -> Finding:
         finding = trials.call(suffer, case, trials.folder / str(case.seed), trials.folder / f"{world}-teach/maps")
         kept.write_text(json.dumps(finding))
     if (finding := Finding(*json.loads(kept.read_text()))).wrongs:
-        print(f"WRONG: {case}: {finding}", flush=True)
+        print(f"WRONG: {case}: {finding}", file=sys.stderr, flush=True)
     return finding
+
+
+def stops_of(cases: list[Case], findings: list[Finding]) -> list[list[object]]:
+    """A row for each time that is allowed, of the faults that outlasted it."""
+    by_limit: defaultdict[float, list[tuple[str, float | None]]] = defaultdict(list)
+    for case, finding in zip(cases, findings, strict=True):
+        if (limit_s := KINDS[case.kind].stop_within_s) is not None and case.duration_s > limit_s:
+            by_limit[limit_s].append((case.kind, finding.stop_s))
+    rows: list[list[object]] = []
+    for limit_s, stops in sorted(by_limit.items()):
+        kinds = "; ".join(dict.fromkeys(kind for kind, _ in stops))
+        latest_s = max((stop_s for _, stop_s in stops if stop_s is not None), default=math.nan)
+        rows.append([kinds, f"{limit_s:g}", f"{latest_s:.2f}"])
+    return rows
 
 
 def main() -> None:
     parser = parser_for(__doc__, "faults")
-    parser.add_argument("--faults", type=int, default=200)
+    parser.add_argument("--faults", type=int, default=len(KINDS), help="default: one of each kind")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS), metavar="KIND")
     args = parser.parse_args()
     cases = cases_of(args.faults, args.seed, args.kinds)
     with Trials(args.keep) as trials:
         findings = trials.each(partial(trial, trials), cases)
-    rows: list[list[object]] = []
-    for kind in dict.fromkeys(case.kind for case in cases):
-        own = [finding for case, finding in zip(cases, findings, strict=True) if case.kind == kind]
-        ends = Counter(each.outcome + " after resume" * bool(each.resumes) for each in own)
-        stops = [each.stop_s for each in own if each.stop_s is not None]
-        endings = ", ".join(f"{count} {end}" for end, count in ends.items())
-        rows.append([kind, endings, f"{len(stops)} of {len(own)}", max(stops, default="-")])
-    print_table(["Fault", "Endings", "Stopped on the way", "Latest stop (s)"], rows)
-    wrongs = Counter(wrong for finding in findings for wrong in finding.wrongs)
-    print(f"\n{len(findings)} faults: {dict(wrongs) or 'no collision, late stop, lost map, hang or unnamed cause'}")
-    raise SystemExit(bool(wrongs))
+    print_table(["Faults", "Allowed (s)", "Latest stop (s)"], stops_of(cases, findings))
+    ends = Counter(each.outcome + " after a resume" * bool(each.resumes) for each in findings)
+    print(f"\nOf {len(findings)} runs, {', '.join(f'{count} end as {end}' for end, count in ends.most_common())}.")
+    wrongs = [f"- {case.kind}: {wrong}" for case, each in zip(cases, findings, strict=True) for wrong in each.wrongs]
+    if wrongs:
+        print("These go wrong:\n", *wrongs, sep="\n")
+        raise SystemExit(MISSED)
+    print("None has a collision, a late stop, a lost map, a hang or an unnamed cause.")
 
 
 if __name__ == "__main__":

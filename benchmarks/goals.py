@@ -131,6 +131,8 @@ def measure(seed: int) -> dict[str, str]:
         (folder / "blocked.toml").write_text(_BLOCKED)
         blocked = gazeway.repeat("site", to="lab", **options(folder, seed, world=str(folder / "blocked.toml")))
         ((_, end),) = arrivals(blocked)
+        logs = [file for file in Path(served["run_folder"]).iterdir() if file.suffix in (".csv", ".tum")]
+        logged_mb = sum(file.stat().st_size for file in logs if "truth" not in file.name) / 1e6
     return {
         "Arrived": f"{sum(leg.arrived for leg in legs)} of {_GOALS}",
         "From the place: median, worst (cm)": median_and_worst([100 * leg.error_m for leg in legs], 1),
@@ -142,13 +144,14 @@ def measure(seed: int) -> dict[str, str]:
         "Blocked: outcome, driven (m), from the place (cm)": (
             f"{blocked['outcome']}, {blocked['driven_m']:.1f}, {100 * math.dist(end, places['lab']):.1f}"
         ),
+        "Logs (MB an hour of driving)": f"{3600 * logged_mb / served['duration_s']:.0f}",
         "Collisions": str(served["collisions"] + tour["collisions"] + blocked["collisions"]),
     }
 
 
 def main() -> None:
     parser = parser_for(__doc__, "goals")
-    parser.add_argument("--seeds", type=at_least_one, default=2, metavar="N")
+    parser.add_argument("--seeds", type=at_least_one, default=1, metavar="N")
     parser.add_argument("--first-seed", type=int, default=100, metavar="N")
     args = parser.parse_args()
     seeds = range(args.first_seed, args.first_seed + args.seeds)

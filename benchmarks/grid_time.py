@@ -77,7 +77,7 @@ def main() -> None:
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     with tempfile.TemporaryDirectory() as folder:
         rows = [[name, *measure(Path(folder), assignments)] for name, assignments in _ROBOTS.items()]
-    print_table(["Robot", "Outcome", "Grids", "Grid, ms", "Plan", "Both", "99th percentile", "Worst"], rows)
+    print_table(["Robot", "Outcome", "Grids", "Grid (ms)", "Plan", "Both", "99th percentile", "Worst"], rows)
 
 
 if __name__ == "__main__":

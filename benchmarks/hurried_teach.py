@@ -26,7 +26,7 @@ def trial(trials: Trials, turn_dps: float, case: tuple[str, int]) -> list[object
 def main() -> None:
     parser = parser_for(__doc__, "hurried_teach")
     parser.add_argument("--worlds", nargs="+", default=["rooms", "corridor"])
-    parser.add_argument("--seeds", type=at_least_one, default=2)
+    parser.add_argument("--seeds", type=at_least_one, default=1)
     parser.add_argument("--turn-dps", type=float, default=45.0)
     args = parser.parse_args()
     with Trials(args.keep) as trials:

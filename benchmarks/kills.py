@@ -9,8 +9,7 @@ import numpy as np
 import psutil
 
 from benchmarks.provenance import print_commit
-from benchmarks.real_time import start
-from benchmarks.running import ROOT, gazeway
+from benchmarks.running import IMPERFECT, ROOT, gazeway, print_table, start
 from maps.stored import read_map
 from runtime.control.client import ask_robot
 
@@ -28,20 +27,20 @@ def trial(data_dir: Path, name: str, after_s: float) -> tuple[float, int, bool]:
     alive = [child for child in psutil.wait_procs(children, 1)[1] if child.status() != psutil.STATUS_ZOMBIE]
     info, graph = read_map(data_dir / f"maps/{name}.gazeway")
     lacking_s = time_s - graph.trajectory(info.mount).stamps[-1]
-    return lacking_s, len(alive), gazeway(data_dir, "repeat", "--map", name, "--fast")["outcome"] == "arrived"
+    repeat = gazeway(data_dir, "repeat", "--map", name, "--fast", *IMPERFECT)
+    return lacking_s, len(alive), repeat["outcome"] == "arrived"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=10)
+    parser.add_argument("--kills", type=int, default=5)
     moments = np.random.default_rng(0).uniform(2.5, 9, parser.parse_args().kills)
     print_commit()
     with tempfile.TemporaryDirectory() as scratch:
         trials = [trial(Path(scratch), f"route{number}", after_s) for number, after_s in enumerate(moments)]
     lacking, left, arrived = zip(*trials, strict=True)
-    print(
-        f"{len(trials)} kills: at most {max(lacking):.2f} s lost, {sum(left)} processes left, {sum(arrived)} repeated"
-    )
+    header = ["Kills", "Most lost (s)", "Processes left", "Repeated to its end"]
+    print_table(header, [[len(trials), f"{max(lacking):.2f}", sum(left), sum(arrived)]])
 
 
 if __name__ == "__main__":

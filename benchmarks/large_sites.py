@@ -1,9 +1,8 @@
-"""What size costs: planning across 10 km of network, and a repeat in maps of ten and a hundred times the size."""
+"""What size costs: planning across 10 km of network, and relocalising and repeating in a map of 3 km."""
 
 import argparse
 import json
 import math
-import os
 import re
 import shutil
 import subprocess
@@ -13,17 +12,21 @@ from pathlib import Path
 
 import numpy as np
 
+from actors.frontend import FeatureFrontend
 from benchmarks.made_up_sites import add_copies, write_site
 from benchmarks.provenance import print_commit
-from benchmarks.running import IMPERFECT, ROOT, command, gazeway, print_table
+from benchmarks.running import IMPERFECT, ROOT, command, gazeway, print_table, simulation_of
 from maps.file import MapReader
 from maps.network import Network, Station
 from maps.places import Spot
+from maps.relocalisation import Relocaliser
 from maps.routing import Pace, Router
 from maps.site import Site
 from maps.stored import read_map
 from runtime.config import Config
 from vision.arrays import FloatMatrix
+from vision.jit import warm_kernels
+from vision.poses import from_planar, separation
 
 _STREETS = 18  # each way
 _STREET_M = 250.0
@@ -31,6 +34,13 @@ _TAUGHT_TWICE = 4  # of the streets
 _PLANS = 100
 _ROUNDS = 3
 _POLL_S = 0.05
+_COPIES = 199  # of 15 m
+_QUERIES = 20
+_RIGHT_M = 0.1
+_HEADER = [
+    *("Map (m)", "File (MB)", "Tracking (ms a frame)", "All work (ms a frame)", "Peak memory (MB)"),
+    *("Relocalised rightly", "A search, median and longest (s)"),
+]
 
 
 def street(number: int) -> FloatMatrix:
@@ -53,7 +63,8 @@ def time_planning(folder: Path) -> None:
     opened = time.perf_counter()
 
     random = np.random.default_rng(0)
-    searches, totals, lengths = [], [], []
+    plans_s = []
+    lengths = []
     for _ in range(_PLANS):
         branches = random.integers(len(network.branches), size=2).tolist()
         start, goal = (
@@ -64,21 +75,19 @@ def time_planning(folder: Path) -> None:
         began = time.perf_counter()
         entries = network.stations_near(here, network.around(network.keyframe_at(start)), 1.0)
         stretches = router.search(here, entries, place)
-        searches.append(time.perf_counter() - began)
         lengths.append(router.lay_out(here, stretches, place).length_m)
-        totals.append(time.perf_counter() - began)
-    print(f"{network.length_m / 1e3:.1f} km, {len(network.junctions)} junctions; ways of up to {max(lengths):.0f} m")
-    print(f"Writing and relaxing it takes {written - started:.1f} s, and opening it {opened - written:.1f} s.")
-    rows = [
-        [name, f"{1e3 * np.median(each):.1f}", f"{1e3 * max(each):.1f}"]
-        for name, each in (("Search", searches), ("With the way laid out", totals))
-    ]
-    print_table(["", "Median (ms)", "Longest (ms)"], rows)
+        plans_s.append(time.perf_counter() - began)
+    print(
+        f"In {network.length_m / 1e3:.1f} km with {len(network.junctions)} junctions, a way of up to "
+        f"{max(lengths):.0f} m is planned in {1e3 * np.median(plans_s):.0f} ms in the median, "
+        f"and {1e3 * max(plans_s):.0f} ms at most.\n"
+        f"Building and relaxing that site takes {written - started:.0f} s, and opening it {opened - written:.0f} s.\n"
+    )
 
 
 def repeat_in(folder: Path, name: str) -> tuple[float, float, float]:
     """Tracking and all work, in ms a frame, and the peak of the robot's own process in MB."""
-    line = command(folder, "repeat", "--fast", "--map", name, "--config", os.devnull, *IMPERFECT)
+    line = command(folder, "repeat", "--fast", "--map", name, *IMPERFECT)
     with subprocess.Popen(line, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as run:
         # The peak that `wait4` gives begins as this process's own.
         while found := re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{run.pid}/status").read_text()):
@@ -90,23 +99,46 @@ def repeat_in(folder: Path, name: str) -> tuple[float, float, float]:
     return summary["frame_ms"], 1e3 * summary["cpu_s"] / summary["frames"], peak_mb
 
 
+def search_in(path: Path, teach: Path, keyframes: int) -> tuple[str, str]:
+    """Relocalises from views of the teach, whose are the map's first `keyframes`: how often rightly, and how soon."""
+    info, site = read_map(path)
+    simulation = simulation_of(teach)
+    simulation.sensor = info.sensor
+    frontend = FeatureFrontend(info.sensor, simulation.calibration, Config().tracker.features)
+    relocaliser = Relocaliser(site)
+    truth = np.loadtxt(teach / "truth.tum")
+    seconds = []
+    right = 0
+    for keyframe in site.keyframes[keyframes - _QUERIES : keyframes]:
+        _, x, y, *_, qz, qw = truth[np.abs(truth[:, 0] - keyframe.stamp).argmin()]
+        world_from_camera = from_planar(x, y, 2 * math.atan2(qz, qw)) @ info.mount.base_from_camera(keyframe.angles)
+        features = frontend.features(simulation.photograph(0.0, 0, world_from_camera, np.zeros(2)))
+        started = time.perf_counter()
+        found = relocaliser.search(features, frontend.lens)
+        seconds.append(time.perf_counter() - started)
+        if found:
+            right += separation(found[0].fix.estimate.map_from_camera, keyframe.map_from_camera)[0] < _RIGHT_M
+    return f"{right} of {_QUERIES}", f"{np.median(seconds):.2f} and {max(seconds):.2f}"
+
+
 def time_repeats(folder: Path) -> None:
-    gazeway(folder, "teach", "--fast", "--world", "rooms", "--map", "1", "--config", os.devnull, *IMPERFECT)
-    paths = {times: folder / f"maps/{times}.gazeway" for times in (1, 10, 100)}
-    for times in 10, 100:
-        shutil.copyfile(paths[1], paths[times])
-        add_copies(paths[times], times - 1)
+    teach = gazeway(folder, "teach", "--fast", "--map", "small", "--out", folder / "teach", *IMPERFECT)
+    paths = {name: folder / f"maps/{name}.gazeway" for name in ("small", "large")}
+    shutil.copyfile(paths["small"], paths["large"])
+    add_copies(paths["large"], _COPIES)
     # By turns, as the computer's speed wanders.
-    medians = np.median([[repeat_in(folder, str(times)) for times in paths] for _ in range(_ROUNDS)], axis=0)
+    medians = np.median([[repeat_in(folder, name) for name in paths] for _ in range(_ROUNDS)], axis=0)
+    warm_kernels()
     rows = [
         [
             f"{MapReader(path).totals.length_m:.0f}",
             f"{path.stat().st_size / 1e6:.0f}",
             *(f"{each:.3g}" for each in figures),
+            *search_in(path, folder / "teach", teach["keyframes"]),
         ]
         for path, figures in zip(paths.values(), medians, strict=True)
     ]
-    print_table(["Map (m)", "File (MB)", "Tracking (ms a frame)", "All work (ms a frame)", "Peak memory (MB)"], rows)
+    print_table(_HEADER, rows)
 
 
 def main() -> None:

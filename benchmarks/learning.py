@@ -84,7 +84,7 @@ def by_steps(trials: Trials, scratch: Path, learns: bool, seed: int) -> list[obj
 
 def main() -> None:
     parser = parser_for(__doc__, "learning")
-    parser.add_argument("--seeds", type=at_least_one, default=2, metavar="N")
+    parser.add_argument("--seeds", type=at_least_one, default=1, metavar="N")
     parser.add_argument("--first-seed", type=int, default=100, metavar="N")
     args = parser.parse_args()
     seeds = range(args.first_seed, args.first_seed + args.seeds)

@@ -5,13 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.running import simulation_of
+from benchmarks.running import print_table, simulation_of
 from benchmarks.trials import Summary, Trials, folder_name, parser_for, settings
 from drivers.sim.catalogue import open_world
 from vision.paths import distances_along, distances_from
 
 _AFTER_M = 2.0
-_ASTRAY_CM = 5
 _OBSTACLES = settings("sim.boxes=2", "sim.people=2")
 
 
@@ -39,19 +38,16 @@ def main() -> None:
     parser = parser_for(__doc__, "obstacles")
     parser.add_argument("--worlds", nargs="+", default=["lab", "office"], help="taken in turn")
     parser.add_argument("--first", type=int, default=100, help="the first seed; 0 to 99 are for development")
-    parser.add_argument("--runs", type=int, default=50)
+    parser.add_argument("--runs", type=int, default=12)
     args = parser.parse_args()
     with Trials(args.keep) as trials:
         runs = trials.each(partial(trial, trials, args.worlds), range(args.first, args.first + args.runs))
     arrived = [run for run in runs if run["outcome"] == "arrived"]
     offsets = 100 * np.concatenate([offsets_after_boxes(Path(run["run_folder"])) for run in arrived])
     collisions = sum(run["collisions"] for run in runs)
-    print(f"{len(arrived)} of {len(runs)} arrive, with {collisions} collisions")
-    print(
-        f"{_AFTER_M:g} m after each of {len(offsets)} boxes: "
-        f"{np.median(offsets):.1f} cm from the route in the median, {offsets.max():.1f} at worst, "
-        f"{(offsets > _ASTRAY_CM).sum()} over {_ASTRAY_CM} cm"
-    )
+    rejoined = f"{np.median(offsets):.1f} and {offsets.max():.1f}"
+    header = ["Arrived", "Collisions", "Boxes", f"Off the path {_AFTER_M:g} m after a box, median and worst (cm)"]
+    print_table(header, [[f"{len(arrived)} of {len(runs)}", collisions, len(offsets), rejoined]])
 
 
 if __name__ == "__main__":

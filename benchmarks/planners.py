@@ -138,9 +138,9 @@ def own_simulator(file: str) -> str:
     try:
         rig = load_config(Path(file)).rig
         if rig.real_roles():
-            raise InputError(f"{file} must name four drivers with `simulated = True`; see docs/own-simulator.md")
+            raise InputError(f"{file} must name four drivers with `simulated = True`; see docs/simulator.md")
         if not (rig.supplies_operator() and hasattr(pkgutil.resolve_name(rig.base.driver), "true_pose")):
-            raise InputError(f"the base of {file} needs read_operator and true_pose; see docs/own-simulator.md")
+            raise InputError(f"the base of {file} needs read_operator and true_pose; see docs/simulator.md")
     except InputError as error:
         raise argparse.ArgumentTypeError(str(error)) from error
     return file

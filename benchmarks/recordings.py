@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks.provenance import print_commit
 from benchmarks.running import gazeway, print_table
 from benchmarks.scoring import position_errors, read_truth, split_tum
+from vision.arrays import FloatMatrix
 
 ROWS = [
     ("rgbd_dataset_freiburg1_xyz", "rgbd"),
@@ -53,6 +54,11 @@ def run_peer(runner: str, folder: Path, sensor: str) -> list[float]:
     ]
 
 
+def compare(ratios: FloatMatrix) -> str:
+    _, error, frame, _, cpu = (f"{column.min():.2f} to {column.max():.2f}" for column in ratios.T)
+    return f"Gazeway has {error} times ORB-SLAM3's error, in {frame} of its time a frame and {cpu} of its CPU time."
+
+
 def place_second_half(folder: Path, scratch: Path) -> str:
     first, second = split_tum(folder, scratch)
     gazeway(scratch, "teach", "--from", first, "--map", "half", "--out", scratch / "first")
@@ -74,6 +80,7 @@ def main() -> None:
     args = parser.parse_args()
     print_commit()
     table: list[list[object]] = []
+    ratios = []
     with tempfile.TemporaryDirectory() as scratch:
         for name, sensor in (ROWS[row] for row in args.rows):
             folder = args.data.resolve() / name
@@ -81,11 +88,14 @@ def main() -> None:
             cells = [f"{value:.3g}" for value in ours]
             if args.peer:
                 theirs = np.median([run_peer(args.peer, folder, sensor) for _ in range(args.peer_runs)], axis=0)
+                ratios.append(np.divide(ours, theirs))
                 cells = [f"{cell} / {value:.3g}" for cell, value in zip(cells, theirs, strict=True)]
             table.append([name, sensor, *cells])
         print_table(["Recording", "Sensor", *_COLUMNS], table)
-        if 0 in args.rows:
-            print(place_second_half(args.data.resolve() / ROWS[0][0], Path(scratch)))
+        if ratios:
+            print(f"\n{compare(np.array(ratios))}")
+        if 0 in args.rows and not args.paced:
+            print(f"\n{place_second_half(args.data.resolve() / ROWS[0][0], Path(scratch))}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""A real-time teach and repeat through the real drivers, on emulators; then each device unplugged in motion."""
+"""A real-time teach through the real drivers, on emulators, and a repeat with each device lost in motion."""
 
 import argparse
 import json
@@ -15,7 +15,7 @@ import numpy as np
 from anyio.from_thread import start_blocking_portal
 
 from benchmarks.provenance import print_commit
-from benchmarks.real_time import start
+from benchmarks.running import print_table, start
 from drivers.emulators.port import Condition
 from runtime.config import load_config
 from runtime.control.client import ask_robot
@@ -24,6 +24,8 @@ from runtime.session.run import warm_up
 from runtime.setup.emulation import Emulation
 from vision.arrays import FloatMatrix
 from vision.paths import distances_along, distances_from
+
+_LOSSES: tuple[Condition, ...] = "unplug", "silence"
 
 
 @contextmanager
@@ -89,52 +91,57 @@ def _wait(condition: Callable[[], bool]) -> None:
         time.sleep(0.01)
 
 
-def teach_and_repeat(rehearsal: Rehearsal) -> tuple[dict[str, Any], float]:
-    """Prints how both went. Gives the summary of the repeat, and its RMS distance from the taught path."""
-    taught, taught_path = rehearsal.end(rehearsal.begin("teach"))
-    repeated, path = rehearsal.end(rehearsal.begin("repeat", "--map", "route"))
-    errors = distances_from(taught_path, path[distances_along(path) > SETTLING_M])
-    for run in taught, repeated:
-        print(
-            {
-                key: run[key]
-                for key in ("outcome", "reason", "distance_m", "tracked", "frames", "frames_dropped", "events")
-            }
-        )
-    rms_m = float(np.sqrt(np.mean(errors**2)))
-    print(f"{100 * rms_m:.1f} cm RMS, {100 * errors.max():.1f} cm at worst", flush=True)
-    return repeated, rms_m
+def off_the_path(taught: FloatMatrix, driven: FloatMatrix) -> tuple[float, float]:
+    """The RMS and the worst distance, once the robot has had room to join the route."""
+    errors = distances_from(taught, driven[distances_along(driven) > SETTLING_M])
+    return float(np.sqrt(np.mean(errors**2))), float(errors.max())
+
+
+def dropped(run: dict[str, Any]) -> str:
+    return f"{run['frames_dropped']} of {run['frames'] + run['frames_dropped']}"
+
+
+def measure(config: Path, world: str) -> dict[str, object]:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        emulating(emulation := Emulation(load_config(config), world, Path(scratch))),
+    ):
+        rehearsal = Rehearsal(emulation, Path(scratch))
+        taught, taught_path = rehearsal.end(rehearsal.begin("teach"))
+        running = rehearsal.begin("repeat", "--map", "route")
+        stops_s = {role: [rehearsal.interrupt(role, each)[0] for each in _LOSSES] for role in emulation.cables}
+        repeated, path = rehearsal.end(running)
+
+        timeouts_s = stops_s.pop("base")
+        for blow in signal.SIGSTOP, signal.SIGKILL:
+            timeouts_s.append(rehearsal.strike(running := rehearsal.begin("repeat", "--map", "route"), blow))
+            running.kill()
+            running.communicate()
+    rms_m, worst_m = off_the_path(taught_path, path)
+    return {
+        "Outcomes": f"{taught['outcome']}, {repeated['outcome']}",
+        "Collisions": emulation.simulation.body.collisions,
+        "Off the path, RMS and worst (cm)": f"{100 * rms_m:.1f} and {100 * worst_m:.1f}",
+        "Frames dropped in the teach": dropped(taught),
+        "Camera, head or lidar lost: zero command after (s)": _span([each for own in stops_s.values() for each in own]),
+        "Base lost, or Gazeway frozen or killed: it stops itself after (s)": _span(timeouts_s),
+    }
+
+
+def _span(seconds: list[float]) -> str:
+    return f"{min(seconds):.2f} to {max(seconds):.2f}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("config", type=Path)
+    parser.add_argument("configs", type=Path, nargs="+", metavar="CONFIG")
     parser.add_argument("--world", default="lab")
     args = parser.parse_args()
     print_commit()
     warm_up()
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        emulating(emulation := Emulation(load_config(args.config), args.world, Path(scratch))),
-    ):
-        rehearsal = Rehearsal(emulation, Path(scratch))
-        teach_and_repeat(rehearsal)
-
-        running = rehearsal.begin("repeat", "--map", "route")
-        for role in emulation.cables:
-            for condition in "unplug", "silence":
-                print(
-                    "{} {}: told to stop in {:.2f} s, stood in {:.2f} s; {}".format(
-                        condition, role, *rehearsal.interrupt(role, condition)
-                    ),
-                    flush=True,
-                )
-        print(f"then {rehearsal.end(running)[0]['outcome']}, with {emulation.simulation.body.collisions} collisions")
-        for blow in signal.SIGSTOP, signal.SIGKILL:
-            seconds = rehearsal.strike(running := rehearsal.begin("repeat", "--map", "route"), blow)
-            print(f"{blow.name}: the base stops itself after {seconds:.2f} s")
-            running.kill()
-            running.communicate()
+    results = [measure(config, args.world) for config in args.configs]
+    rows = [[key, *(each[key] for each in results)] for key in results[0]]
+    print_table(["", *(config.name for config in args.configs)], rows)
 
 
 if __name__ == "__main__":

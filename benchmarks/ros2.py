@@ -7,7 +7,8 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.provenance import ROOT, print_commit
-from benchmarks.rigs import Rehearsal, emulating, teach_and_repeat
+from benchmarks.rigs import Rehearsal, dropped, emulating, off_the_path
+from benchmarks.running import MISSED, print_table
 from runtime.config import load_config
 from runtime.session.run import warm_up
 from runtime.setup.emulation import Emulation
@@ -28,11 +29,17 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         emulation = Emulation(config, args.world, Path(scratch))
         with emulating(emulation):
-            repeated, rms_m = teach_and_repeat(Rehearsal(emulation, Path(scratch)))
+            rehearsal = Rehearsal(emulation, Path(scratch))
+            taught, taught_path = rehearsal.end(rehearsal.begin("teach"))
+            repeated, path = rehearsal.end(rehearsal.begin("repeat", "--map", "route"))
     collisions = emulation.simulation.body.collisions
-    print(f"{collisions} collisions")
+    rms_m, worst_m = off_the_path(taught_path, path)
+    header = ["Outcome", "Collisions", "Off the path, RMS and worst (cm)", "Frames dropped: teach", "Repeat"]
+    distances = f"{100 * rms_m:.1f} and {100 * worst_m:.1f}"
+    print_table(header, [[repeated["outcome"], collisions, distances, dropped(taught), dropped(repeated)]])
     if repeated["outcome"] != "arrived" or collisions or not rms_m <= _MAX_RMS_M:
-        sys.exit(f"The repeat must arrive within {100 * _MAX_RMS_M:.0f} cm RMS, with no collision.")
+        print(f"\nThe repeat must arrive within {100 * _MAX_RMS_M:.0f} cm RMS, with no collision.")
+        sys.exit(MISSED)
 
 
 if __name__ == "__main__":

@@ -1,21 +1,27 @@
 """Run the product as a user does: through its command line."""
 
 import json
+import os
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from benchmarks.provenance import ROOT
 from drivers.sim.simulation import Simulation
 from runtime.config import load_config
+from runtime.control.client import RefusedError, ask_robot
 
 GAZEWAY = [sys.executable, "-m", "runtime"]
 IMPERFECT = "--set", "sim.imperfect=true"
+MISSED = 3  # the exit status of a benchmark that has its figures, and missed a target
 
 
 def command(data_dir: Path, *arguments: object) -> list[str]:
-    return [*GAZEWAY, *map(str, arguments), "--data-dir", str(data_dir), "--json"]
+    defaults = [] if "--config" in arguments else ["--config", os.devnull]  # ./config.toml may be someone's robot
+    return [*GAZEWAY, *map(str, arguments), *defaults, "--data-dir", str(data_dir), "--json"]
 
 
 def gazeway(data_dir: Path, *arguments: object) -> dict[str, Any]:
@@ -25,6 +31,20 @@ def gazeway(data_dir: Path, *arguments: object) -> dict[str, Any]:
         raise RuntimeError(f"{' '.join(map(str, arguments))} failed:\n{done.stderr[-3000:]}")
     summary: dict[str, Any] = json.loads(done.stdout)
     return summary
+
+
+def start(
+    data_dir: Path, *arguments: object, stderr: int = subprocess.DEVNULL
+) -> tuple["subprocess.Popen[bytes]", float]:
+    """A run, once it answers `status`, and how long that took."""
+    began = time.monotonic()
+    run = subprocess.Popen(command(data_dir, *arguments, *IMPERFECT), cwd=ROOT, stdout=subprocess.PIPE, stderr=stderr)
+    while run.poll() is None:
+        with suppress(RefusedError):
+            ask_robot(data_dir, {"command": "status"})
+            return run, time.monotonic() - began
+        time.sleep(0.02)
+    raise RuntimeError(f"the run ended with status {run.returncode} before it was under way")
 
 
 def simulation_of(run: Path) -> Simulation:

@@ -21,7 +21,7 @@ from actors.view_planner.dummy_input import dummy_input
 from actors.view_planner.greedy import Flaf
 from actors.view_planner.sweep import Sweep
 from benchmarks.provenance import print_commit
-from benchmarks.running import IMPERFECT, gazeway
+from benchmarks.running import IMPERFECT, gazeway, print_table
 from drivers.devices import Frame
 from drivers.sim.simulation import FRAME_RATE_HZ, Simulation
 from maps.relocalisation import is_convincing
@@ -35,6 +35,7 @@ from vision.mount import Angles
 from vision.paths import distances_along
 from vision.poses import from_planar, invert, separation
 
+_OUTCOMES = "right", "wrong", "stayed put", "saw nothing mapped"
 _WRONG_M = 0.25
 _WRONG_RAD = math.radians(5)
 
@@ -100,26 +101,15 @@ class Starts:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("--world", default="rooms")
-    parser.add_argument("--starts", type=int, default=100)
+    parser.add_argument("--starts", type=int, default=40)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the teach here, and use it again")
     args, flags = parser.parse_known_args()
     print_commit()
     with tempfile.TemporaryDirectory() as scratch:
         folder = (args.keep or Path(scratch)).resolve()
         if not (folder / "teach").exists():
-            gazeway(
-                folder,
-                "teach",
-                "--fast",
-                "--world",
-                args.world,
-                "--map",
-                "route",
-                "--out",
-                folder / "teach",
-                *IMPERFECT,
-                *flags,
-            )
+            teach = "teach", "--fast", "--world", args.world, "--map", "route", "--out", folder / "teach"
+            gazeway(folder, *teach, *IMPERFECT, *flags)
         starts = Starts(folder, "route", folder / "teach")
         random = np.random.default_rng(0)
         offsets = random.uniform(-1, 1, (args.starts, 3)) * (0.14, 0.14, math.radians(10))
@@ -128,14 +118,9 @@ def main() -> None:
         ]
     outcomes = [outcome for outcome, _ in trials]
     seconds = np.array([delay for outcome, delay in trials if outcome == "right"])
-    print(
-        ", ".join(
-            f"{outcomes.count(outcome)} {outcome}" for outcome in ("right", "wrong", "stayed put", "saw nothing mapped")
-        )
-    )
-    print(
-        f"view to certainty: median {np.median(seconds):.2f} s, worst {seconds.max():.2f}, {sum(seconds > 1)} over 1 s"
-    )
+    counts = [outcomes.count(outcome) for outcome in _OUTCOMES]
+    header = [*map(str.capitalize, _OUTCOMES), "From view to certainty, median and worst (s)"]
+    print_table(header, [[*counts, f"{np.median(seconds):.1f} and {seconds.max():.1f}"]])
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def settings(*assignments: str) -> tuple[str, ...]:
 
 NO_ODOMETRY = settings("tracker.odometry=false")
 # These limits are on the wall clock, which should not decide a run on a busy computer.
-_PATIENT = settings("planner.answer_timeout_s=60", "planner.load_timeout_s=120")
+PATIENT = settings("planner.answer_timeout_s=60", "planner.load_timeout_s=120")
 _KEY_FILE = "cache_key"
 
 
@@ -107,7 +107,7 @@ class Trials(contextlib.ExitStack):
     def _run(self, name: str, taught: str, *arguments: object) -> Summary:
         out = self.folder / name
         command, *flags = map(str, arguments)
-        words = [command, *_PATIENT, *IMPERFECT, *flags]  # a trial's own settings win
+        words = [command, *PATIENT, *IMPERFECT, *flags]  # a trial's own settings win
         key = self._key(words, taught)
         if kept := _kept_summary(out, key):
             return kept

@@ -1,7 +1,7 @@
 """A simulator of your own: a wheeled robot with a pan-tilt RGB-D camera and a lidar, in MuJoCo.
 
 From Gazeway's folder, with the `mujoco` extra: MUJOCO_GL=osmesa gazeway demo --config examples/mujoco_rig.toml
-docs/own-simulator.md explains each part.
+docs/simulator.md explains each part.
 """
 
 import functools

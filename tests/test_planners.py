@@ -11,11 +11,33 @@ from actors.view_planner.greedy import Count, Flaf, Udvp, sample_views
 from actors.view_planner.interface import PlannerSettings
 from actors.view_planner.sweep import Sweep
 from actors.view_planner.taught import Taught
-from benchmarks.flaf import rotations, score_in_numpy
 from tests.helpers import LENS, MOUNT
 from tests.situations import among, poster
 from vision.mount import Angles
 from vision.poses import from_planar
+
+
+def rotations(mount, pans, tilts):
+    return np.array([mount.base_from_camera(Angles(pan, tilt))[:3, :3] for pan in pans for tilt in tilts])
+
+
+def score_in_numpy(situation, cameras):
+    """FLAF's equation as the paper has it, for all views at once."""
+    landmarks = situation.landmarks
+    lens = situation.lens
+    rays = landmarks.positions - situation.map_from_camera[:3, 3]
+    distances = np.linalg.norm(rays, axis=1)
+    bearings = rays / distances[:, None]
+    cos_alpha2 = (bearings * landmarks.view_directions).sum(axis=1)
+    kept = (
+        (cos_alpha2 >= 0.5) & (distances >= 0.8 / 1.2**7 * landmarks.reaches) & (distances <= 1.2 * landmarks.reaches)
+    )
+    axes = (situation.map_from_base[:3, :3] @ cameras).transpose(0, 2, 1)
+    x, y, cos_alpha1 = (axes[:, row] @ bearings[kept].T for row in range(3))
+    u = lens.fx * x / cos_alpha1 + lens.cx
+    v = lens.fy * y / cos_alpha1 + lens.cy
+    in_view = (cos_alpha1 > 0) & (u >= 0) & (u <= lens.width) & (v >= 0) & (v <= lens.height)
+    return np.asarray((cos_alpha1 * in_view) @ cos_alpha2[kept])
 
 
 def chosen_pan(situation):
