@@ -46,6 +46,8 @@ def written(tmp_path):
         "# x_m, y_m, left_m\n2.5, -0.75, 1\n6, 1.25, 1",
         "x [cm] y [cm]\n250 -75\n600 125",
         "goal_y_mm\tgoal_x_mm\n-750\t2500\n1250\t6000",
+        "x (mm);y (mm)\n2\u00a0500;-750\n6\u202f000,0;1\u00a0250",
+        "x_cm\u00a0y_cm\n250\u00a0-75\n600\u00a0125",
         "x,y\nmm,mm\n2500,-750\n6000,1250",
         "x,y,unit\n250,-75,cm\n600,125,cm",
         "%time,field.pose.position.x,field.pose.position.y,field.pose.orientation.x\n1,2.5,-0.75,0\n2,6,1.25,0",

@@ -14,6 +14,7 @@ _COMMENT = re.compile(r"\s*\"?(#(?![A-Z/0]+[!?]|N/A)|%|//)")  # but not a spread
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d+|\.)?|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _RULE = re.compile(r"[-=+|: ]*(---|===)[-=+|: ]*|sep=.?|```\w*", re.IGNORECASE)
 _ONE_QUOTED_CELL = re.compile(r'"((?:[^"]|"")*)"')
+_GROUPED_CELL = re.compile(r'(?<![^;\t"])[-\u2212]?\d{1,3}([\u00a0\u202f]\d{3})+([.,]\d+)?(?![^;\t"])')
 _PADDING = ",;\t "
 _SHOWN_CHARACTERS = 60
 
@@ -73,8 +74,8 @@ def is_number(cell: str) -> bool:
 def filled_lines(text: str) -> list[tuple[int, str]]:
     """Numbered from 1, and without what a spreadsheet pads them with."""
     lines = []
-    for number, line in enumerate(text.replace("\u00a0", " ").split("\n"), 1):
-        line = _unpadded(line)
+    for number, line in enumerate(text.split("\n"), 1):
+        line = _unpadded(_ungrouped(line).replace("\u00a0", " "))
         if whole := _ONE_QUOTED_CELL.fullmatch(line):  # a spreadsheet took the whole line for one cell
             line = whole[1].replace('""', '"')
         if line and not _RULE.fullmatch(line):
@@ -98,6 +99,13 @@ def split_rows(path: Path, lines: Sequence[tuple[int, str]], delimiter: str) -> 
         if may_be_data and '"' in text and _fields(text + "\n", delimiter)[-1].endswith("\n"):
             text = _until_closed(row, remaining, delimiter)
         yield Row(path, number, text, split_cells(text, delimiter))
+
+
+def _ungrouped(line: str) -> str:
+    """Some spreadsheets set thousands apart by no-break spaces. With no other delimiter, those may be the delimiter."""
+    if ";" in line or "\t" in line:
+        return _GROUPED_CELL.sub(lambda number: "".join(number[0].split()), line)
+    return line
 
 
 def _unpadded(line: str) -> str:
