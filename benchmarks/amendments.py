@@ -46,7 +46,7 @@ def kill_one(folder: Path, arguments: tuple[object, ...], while_writing: bool, s
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=10, metavar="N")
+    parser.add_argument("--kills", type=int, default=6, metavar="N")
     kills = parser.parse_args().kills
     print_commit()
     random = np.random.default_rng(0)

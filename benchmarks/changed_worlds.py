@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.running import print_table
-from benchmarks.scoring import errors_beside, trusted_positions
+from benchmarks.scoring import errors_beside, mapped_positions, trusted_positions
 from benchmarks.trials import Summary, Trials, at_least_one, folder_name, parser_for, settings
 
 _CAMERA = settings("sim.auto_exposure=true")
@@ -50,7 +50,8 @@ def summarise(runs: list[Trial]) -> list[str]:
     errors = []
     uncertainties = []
     for trial in runs:
-        taught, repeated = (trusted_positions(Path(summary["run_folder"])) for summary in trial)
+        taught = mapped_positions(Path(trial.teach["run_folder"]))
+        repeated = trusted_positions(Path(trial.repeat["run_folder"]))
         errors += errors_beside(taught, repeated).tolist()
         uncertainties += repeated[:, -1].tolist()
     slowest = max((repeat["duration_s"] / teach["duration_s"] for teach, repeat in arrived), default=np.nan)

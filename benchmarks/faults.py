@@ -230,10 +230,13 @@ def main() -> None:
         findings = trials.each(partial(trial, trials), cases)
     print_table(["Faults", "Allowed (s)", "Latest stop (s)"], stops_of(cases, findings))
     ends = Counter(each.outcome + " after a resume" * bool(each.resumes) for each in findings)
-    print(f"\nOf {len(findings)} runs, {', '.join(f'{count} end as {end}' for end, count in ends.most_common())}.")
+    endings = "; ".join(f"{end} {count}" for end, count in ends.most_common())
+    print(f"\nThe {len(findings)} runs end as: {endings}.")
     wrongs = [f"- {case.kind}: {wrong}" for case, each in zip(cases, findings, strict=True) for wrong in each.wrongs]
     if wrongs:
-        print("These go wrong:\n", *wrongs, sep="\n")
+        print(
+            "Checked for collisions, late stops, lost maps, hangs and unnamed causes, these fail:\n", *wrongs, sep="\n"
+        )
         raise SystemExit(MISSED)
     print("None has a collision, a late stop, a lost map, a hang or an unnamed cause.")
 

@@ -43,7 +43,7 @@ ALONE = {
 }
 # These get a core each. The longest come first, so that no core idles at the end.
 SIDE_BY_SIDE = {
-    "buildings": Benchmark("planners --worlds --buildings 10"),
+    "buildings": Benchmark("planners --worlds --buildings 10 --planners horizon flaf count taught passive"),
     "long-route": Benchmark("long_route"),
     "faults": Benchmark("faults"),
     "bodies": Benchmark("bodies"),

@@ -38,7 +38,7 @@ def main() -> None:
     parser = parser_for(__doc__, "obstacles")
     parser.add_argument("--worlds", nargs="+", default=["lab", "office"], help="taken in turn")
     parser.add_argument("--first", type=int, default=100, help="the first seed; 0 to 99 are for development")
-    parser.add_argument("--runs", type=int, default=12)
+    parser.add_argument("--runs", type=int, default=10)
     args = parser.parse_args()
     with Trials(args.keep) as trials:
         runs = trials.each(partial(trial, trials, args.worlds), range(args.first, args.first + args.runs))

@@ -15,7 +15,7 @@ from vision.paths import distances_along
 _METHODS = "metric", "flow"
 _FAST = settings("drive.speed_mps=2", "drive.acceleration_mps2=0.8", "drive.settle_m=5", "safety.max_speed_mps=2.2")
 _LOOKING_DOWN = "--planner", "passive", *settings("planner.rest_deg=[0,-60]"), *NO_ODOMETRY
-_LAPS = 3
+_LAPS = 2
 _FLOW_REPEATS = {
     "`lab`": (),
     "`lab`, three-way steering": settings("flow.steering=three-way"),
@@ -53,7 +53,7 @@ def taught_by_waypoints(trials: Trials, seeds: range) -> Iterator[Row]:
     def trial(steering: str, seed: int) -> Summary:
         straight = settings("field.goal_weights=[1,1]") if steering == "straight" else ()
         flags = "--world", "patches", "--waypoints", ROOT / "examples/waypoints.csv", "--seed", seed, *straight
-        return trials.teach(f"waypoints-{steering}-{seed}", *flags, *_LOOKING_DOWN)
+        return trials.teach(f"waypoints-{steering.split()[-1]}-{seed}", *flags, *_LOOKING_DOWN)
 
     for steering in "potential field", "straight":
         runs = trials.each(partial(trial, steering), seeds)

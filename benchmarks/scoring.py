@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from actors.messages import UNCERTAINTY_SIGMAS, Tracking
 from drivers.calibration.parsing import parse
 from drivers.calibration.parts import transform
+from maps.stored import read_map
 from vision.arrays import FloatMatrix, Floats
 
 _MAX_STAMP_GAP_S = 0.02
@@ -67,7 +68,17 @@ def errors_beside(taught: FloatMatrix, repeated: FloatMatrix) -> Floats:
 def worst_pose_error(teach: Path, repeat: Path) -> float | None:
     """None if the repeat never had a pose to drive on."""
     repeated = trusted_positions(repeat)
-    return float(errors_beside(trusted_positions(teach), repeated).max()) if len(repeated) else None
+    return float(errors_beside(mapped_positions(teach), repeated).max()) if len(repeated) else None
+
+
+def mapped_positions(teach: Path) -> FloatMatrix:
+    """Of a simulated teach that keeps its map in its folder: x and y of the route as it is stored, and true x and y.
+
+    What the teach believed on its way will not do, as closing a loop moves the map afterwards.
+    """
+    info, graph = read_map(next(teach.glob("maps/*.gazeway")))
+    route = graph.trajectory(info.mount)
+    return np.column_stack([route.poses[:, :2, 3], _true_positions(teach, route.stamps)])
 
 
 def trusted_positions(run: Path) -> FloatMatrix:
@@ -75,11 +86,10 @@ def trusted_positions(run: Path) -> FloatMatrix:
     with (run / "frames.csv").open() as file:
         frames = list(csv.DictReader(file))
     estimates = np.array([[float(frame[key]) for key in ("stamp", "x_m", "y_m")] for frame in frames])
-    truth = np.loadtxt(run / "truth.tum")
-    truths = [np.interp(estimates[:, 0], truth[:, 0], truth[:, axis]) for axis in (1, 2)]
+    truths = _true_positions(run, estimates[:, 0])
     sigmas = np.loadtxt(run / "uncertainty.csv", delimiter=",", skiprows=1, usecols=1)
     is_trusted = [Tracking(frame["tracking"]).is_trusted for frame in frames]
-    return np.column_stack([estimates[:, 1:], *truths, UNCERTAINTY_SIGMAS * sigmas])[is_trusted]
+    return np.column_stack([estimates[:, 1:], truths, UNCERTAINTY_SIGMAS * sigmas])[is_trusted]
 
 
 def split_tum(source: Path, target: Path) -> list[Path]:
@@ -93,6 +103,11 @@ def split_tum(source: Path, target: Path) -> list[Path]:
         for shared in "rgb", "depth", "depth.txt", "groundtruth.txt":
             (folder / shared).symlink_to((source / shared).resolve())
     return [target / f"{source.name}_{name}" for name in halves]
+
+
+def _true_positions(run: Path, stamps: Floats) -> FloatMatrix:
+    truth = np.loadtxt(run / "truth.tum")
+    return np.column_stack([np.interp(stamps, truth[:, 0], truth[:, axis]) for axis in (1, 2)])
 
 
 def _as_complex(rows: FloatMatrix) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:

@@ -1,10 +1,12 @@
 """Trajectory error, on trajectories whose error is known."""
 
+import shutil
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from benchmarks.scoring import errors_beside, position_errors
+from benchmarks.scoring import errors_beside, mapped_positions, position_errors
 
 STAMPS = np.arange(6.0)
 POSITIONS = np.vstack([np.eye(3), -np.eye(3)])  # each 1 m from their centre
@@ -35,3 +37,11 @@ def test_a_maps_own_drift_is_no_error_of_a_repeat_but_an_offset_from_it_is():
     taught = np.column_stack([100 * np.sin(bend), 100 * (1 - np.cos(bend)), along, 0 * along])
     assert errors_beside(taught, taught).max() < 0.01
     assert errors_beside(taught, taught + np.array([0, 0, 0, 0.2])) == pytest.approx(0.2, abs=0.01)
+
+
+def test_a_teach_is_scored_by_its_stored_map_and_not_by_what_it_believed_on_the_way(taught_once, tmp_path):
+    shutil.copytree(taught_once / "data/maps", tmp_path / "maps")
+    shutil.copy(taught_once / "run/truth.tum", tmp_path)
+    mapped = mapped_positions(tmp_path)
+    assert np.ptp(mapped[:, 2]) > 2
+    assert errors_beside(mapped, mapped).max() < 0.03
