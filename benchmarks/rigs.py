@@ -35,6 +35,8 @@ def emulating(emulation: Emulation) -> Iterator[None]:
         try:
             yield
         finally:
+            if running.done():
+                running.result()  # an emulator has crashed, which is the cause of whatever else went wrong
             running.cancel()
 
 

@@ -40,8 +40,7 @@ class TaughtTrajectory(NamedTuple):
 
     def weak_stretches(self) -> list[WeakStretch]:
         distances = self.distances
-        has_matched = np.logical_or.accumulate(self.inliers > 0)
-        is_under_way = distances > np.where(has_matched, _START_M, _FIRST_MATCH_M)
+        is_under_way = distances > np.where(self.inliers > 0, _START_M, _FIRST_MATCH_M)
         rows = np.flatnonzero((self.inliers < WEAK_INLIERS) & is_under_way)
         groups = np.split(rows, np.flatnonzero(np.diff(distances[rows]) > _MERGE_M) + 1) if len(rows) else []
         ends = [distances[[group[0], group[-1]]].round(2).tolist() for group in groups]

@@ -92,7 +92,7 @@ def test_a_local_map_keeps_what_is_in_view_however_far_away_it_was_mapped():
 
 
 @pytest.mark.parametrize(
-    ("blind", "expected"), [(range(3), []), (range(12), [(0.21, 0.33, 0)]), (range(2, 4), [(0.06, 0.09, 0)])]
+    ("blind", "expected"), [(range(1, 3), []), (range(1, 12), [(0.21, 0.33, 0)]), (range(20, 22), [(0.6, 0.63, 0)])]
 )
 def test_the_wait_for_a_maps_first_match_is_no_weak_stretch_unless_it_is_long(blind, expected):
     poses = np.array([from_planar(0.03 * step, 0, 0) for step in range(30)])

@@ -5,7 +5,7 @@ import math
 import anyio
 import numpy as np
 
-from drivers.clock import Clock
+from drivers.clock import Clock, Rate
 from drivers.devices import Frame
 from drivers.hardware.catalogue import Rig
 from drivers.sim.body import Body
@@ -16,6 +16,7 @@ from vision.poses import from_planar
 
 _LIDAR_SIGMA_M = 0.01
 _LIDAR_RANGE_M = 12.0
+_IDLE_RATE_HZ = 50
 
 
 class Machine:
@@ -31,6 +32,13 @@ class Machine:
     def body(self) -> Body:
         self.simulation.body.advance_to(self.clock.now())
         return self.simulation.body
+
+    async def run(self) -> None:
+        """The body moves on while no device is read, as when Gazeway has been killed."""
+        rate = Rate(self.clock, _IDLE_RATE_HZ)
+        while True:
+            await rate.beat()
+            self.simulation.body.advance_to(self.clock.now())
 
     async def photograph(self, number: int) -> Frame:
         """What the camera sees now."""

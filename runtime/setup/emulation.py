@@ -63,7 +63,8 @@ class Emulation:
         listener = socket.create_server(("127.0.0.1", 0))
         self._address = f"127.0.0.1:{listener.getsockname()[1]}"
         self._tasks: list[Callable[[], Coroutine[Any, Any, None]]] = [
-            partial(network.serve, listener, self.bridge, self._camera)
+            self.machine.run,
+            partial(network.serve, listener, self.bridge, self._camera),
         ]
         self.cables: dict[str, Cable] = {"camera": self._camera}
         self.firmware: dict[str, Any] = {}
