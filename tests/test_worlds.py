@@ -9,7 +9,7 @@ from drivers.sim.catalogue import built_in_worlds, open_world
 from drivers.sim.faces import faces_of
 from drivers.sim.operator import Script
 from drivers.sim.sightlines import ANGLES, Sightlines
-from tests.helpers import STUDIO, photograph, simulation, studio_with
+from tests.helpers import ROOT, STUDIO, photograph, simulation, studio_with
 from vision.features import extract_features
 from vision.paths import distances_along
 
@@ -120,3 +120,12 @@ def test_waypoints_lead_round_bare_floor_that_loses_a_straight_drive(cli, tmp_pa
     summary = cli(*teach, "--out", "run").json
     assert (summary["outcome"], summary["tracked"]) == ("saved", pytest.approx(1, abs=0.01))
     assert np.loadtxt(tmp_path / "run/truth.tum")[-1, 1:3] == pytest.approx((6, 0), abs=0.2)
+
+
+def test_a_teach_by_waypoints_keeps_off_bare_floor(cli):
+    looking_down = "--planner", "passive", "--set", "planner.rest_deg=[0,-60]", "--set", "tracker.odometry=false"
+    run = cli(
+        "teach", "--fast", "--world", "patches", "--waypoints", ROOT / "examples/waypoints.csv", *looking_down
+    ).json
+    assert run["outcome"] == "saved"
+    assert run["tracked"] > 0.98

@@ -1,6 +1,6 @@
 """A guide from waypoint to waypoint that keeps over texture (Rodrigues, Basiri, Aguiar and Miraldo).
 
-The paper's camera looks straight down, so its image is the floor. Here the inliers are seen from above instead.
+The paper's camera looks straight down, so its image is the floor. Here the tracked patches are seen from above instead.
 """
 
 import cmath
@@ -100,7 +100,7 @@ class FieldReference:
             return Phase.OBSTRUCTED
         goal = self._waypoints[0] - self._place
         weight = self._goal_weight(pose.inliers, abs(goal))
-        wanted = weight * goal / abs(goal) + (1 - weight) * feature_force(_seen_from_above(pose, local_map), goal)
+        wanted = weight * goal / abs(goal) + (1 - weight) * feature_force(_seen_from_above(pose), goal)
         self._direction += _SMOOTHING * (wanted - self._direction)
         to_go = abs(goal) if len(self._waypoints) == 1 else math.inf
         speed = min(self._drive.speed_mps, math.sqrt(self._drive.acceleration_mps2 * to_go))
@@ -135,10 +135,13 @@ class FieldReference:
         return min(max(weight, self._stalled_s / _STALL_S - 1, 2 - 2 * distance_m / _HOMING_M), 1.0)
 
 
-def _seen_from_above(pose: Pose, local_map: LocalMap) -> Points2D:
-    """The inliers, from the middle of the floor that is in view."""
+def _seen_from_above(pose: Pose) -> Points2D:
+    """Odometry's patches, from the middle of the floor that is in view.
+
+    The map's inliers will not do: in a teach they lag behind, and so show nothing of the floor ahead.
+    """
     (x, y, height) = pose.map_from_camera[:3, 3]
     (ahead_x, ahead_y, up) = pose.map_from_camera[:3, 2]
     centre = complex(x, y) + complex(ahead_x, ahead_y) * min(_BEYOND_AXIS * height / max(-up, 1e-6), _MAX_CENTRE_M)
-    found = local_map.landmarks.positions[np.isin(local_map.landmarks.ids, pose.inlier_ids)]
+    found = pose.tracked_points
     return np.asarray(found[:, 0] + 1j * found[:, 1] - centre)
