@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from actors.command_odometry import relative_pose
-from actors.messages import Grid, Sight
+from actors.grids import Grid, Sight
 from drivers.devices import sectors_of
 from vision.arrays import Bools, Floats, IntMatrix, Planar, Points2D
 from vision.footprint import Footprint

@@ -8,7 +8,8 @@ from msgspec.structs import replace
 
 from actors.costmap import LocalCostmap
 from actors.frontend import FeatureFrontend
-from actors.messages import Command, Gaze, Phase, Sight, SpeedLimit, Status, StopReason
+from actors.grids import Sight
+from actors.messages import Command, Gaze, Phase, SpeedLimit, Status, StopReason
 from actors.obstacle_grid.depth_layer import Shot
 from actors.safety_gate.gate import GateInputs, Guards, SafetyGate
 from actors.safety_gate.lidar_view import ScanReader

@@ -3,7 +3,8 @@
 from msgspec.structs import replace
 
 from actors.command_odometry import cmd_odom_at
-from actors.messages import Command, GatedCommand, Grid, Pose, StopReason
+from actors.grids import Grid
+from actors.messages import Command, GatedCommand, Pose, StopReason
 from actors.motion_planner.planner import MotionPlanner
 from actors.motion_planner.ways import WayFollower
 from actors.ports import History, Inbox, Latest, Outbox

@@ -7,7 +7,8 @@ import numpy as np
 
 from actors.collision import CollisionModel
 from actors.costmap import LocalCostmap
-from actors.messages import NO_POINTS, Command, Grid, Phase, Pose
+from actors.grids import Grid
+from actors.messages import NO_POINTS, Command, Phase, Pose
 from actors.motion_planner.detour import find_detour
 from actors.motion_planner.outlook import Outlook
 from actors.motion_planner.recovery import Advice, Recovery

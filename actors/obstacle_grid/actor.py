@@ -4,7 +4,8 @@ import math
 from functools import partial
 
 from actors.command_odometry import cmd_odom_at
-from actors.messages import GatedCommand, Grid, Pose
+from actors.grids import Grid
+from actors.messages import GatedCommand, Pose
 from actors.obstacle_grid.depth_layer import Shot
 from actors.obstacle_grid.grid_maker import GridMaker
 from actors.ports import History, Inbox, Latest, Outbox

@@ -7,7 +7,8 @@ import numpy as np
 
 from actors.command_odometry import composed, relative_pose
 from actors.frontend import FeatureFrontend
-from actors.messages import NO_POINTS_3D, Pose, Survey
+from actors.grids import Survey
+from actors.messages import NO_POINTS_3D, Pose
 from actors.obstacle_grid.depth_memory import CELL_M, DepthMemory
 from actors.obstacle_grid.depth_view import DepthSampler, DepthView
 from actors.obstacle_grid.survey import Surveyor

@@ -5,7 +5,8 @@ import math
 import cv2
 import numpy as np
 
-from actors.messages import NO_POINTS_3D, Grid
+from actors.grids import Grid
+from actors.messages import NO_POINTS_3D
 from actors.near_field import NearFieldMemory
 from actors.obstacle_grid.depth_layer import DepthLayer, Shot
 from actors.obstacle_grid.sweeps import (

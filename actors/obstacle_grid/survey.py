@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from actors.messages import Sight, Survey
+from actors.grids import Sight, Survey
 from actors.obstacle_grid.depth_memory import CONFIRMING_VIEWS
 from actors.obstacle_grid.depth_view import RANGE_M, DepthView
 from drivers.devices import sectors_of

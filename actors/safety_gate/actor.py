@@ -5,7 +5,8 @@ from collections import deque
 import anyio
 
 from actors.command_odometry import CommandOdometry, cmd_odom_at
-from actors.messages import Command, GatedCommand, Gaze, Grid, Pose, Status
+from actors.grids import Grid
+from actors.messages import Command, GatedCommand, Gaze, Pose, Status
 from actors.ports import Inbox, Latest, Outbox, Paced
 from actors.safety_gate.gate import GateInputs, SafetyGate
 from actors.safety_gate.lidar_view import LidarView, ScanReader

@@ -7,8 +7,9 @@ import numpy as np
 
 from actors.collision import USUAL_SCAN_AGE_S, CollisionModel, poses_along_arc
 from actors.costmap import LocalCostmap
+from actors.grids import Grid, Sight
 from actors.load import speed_share
-from actors.messages import UNCERTAINTY_SIGMAS, Command, Grid, Pose, Sight, SpeedLimit, Status, StopReason, Tracking
+from actors.messages import UNCERTAINTY_SIGMAS, Command, Pose, SpeedLimit, Status, StopReason, Tracking
 from actors.safety_gate.creeping import CreepInterlock
 from actors.safety_gate.lidar_view import LidarView, sector_ahead
 from actors.safety_gate.settings import SafetySettings

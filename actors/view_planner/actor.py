@@ -7,7 +7,8 @@ from typing import Protocol
 import anyio.lowlevel
 from msgspec.structs import replace
 
-from actors.messages import Command, Doubt, Event, GatedCommand, Gaze, Grid, Pose, StopReason, Tracking
+from actors.grids import Grid
+from actors.messages import Command, Doubt, Event, GatedCommand, Gaze, Pose, StopReason, Tracking
 from actors.ports import History, Latest, Outbox
 from actors.view_planner.glance import Glances
 from actors.view_planner.interface import Situation

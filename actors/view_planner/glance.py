@@ -8,7 +8,8 @@ from msgspec.structs import replace
 
 from actors.collision import poses_along_arc
 from actors.costmap import LocalCostmap
-from actors.messages import Command, Gaze, Grid, Phase, Pose, Sight
+from actors.grids import Grid, Sight
+from actors.messages import Command, Gaze, Phase, Pose
 from actors.view_planner.interface import Situation
 from vision.arrays import Bools, FloatMatrix, Points2D
 from vision.footprint import Footprint

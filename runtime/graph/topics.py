@@ -7,6 +7,7 @@ from typing import Any
 
 from actors import errands as e
 from actors import messages as m
+from actors.grids import Grid
 from drivers.devices import Frame, HeadSample, ImuSample, Odometry, Scan
 from maps.keyframes import LocalMap
 from runtime.core.topic import Delivery, Topic
@@ -19,7 +20,7 @@ ENCODERS        = Topic[HeadSample](      "encoders",     HeadSample,       HIST
 ODOMETRY        = Topic[Odometry](        "odometry",     Odometry,         HISTORY,  50, 0.1, 0.3)
 IMU             = Topic[ImuSample](       "imu",          ImuSample,        HISTORY,  0,  0.1)
 SCANS           = Topic[Scan](            "scans",        Scan,             NEWEST,   10, 0.5)
-GRIDS           = Topic[m.Grid](          "grids",        m.Grid,           NEWEST,   10, 0.55)
+GRIDS           = Topic[Grid](            "grids",        Grid,             NEWEST,   10, 0.55)
 POSES           = Topic[m.Pose](          "poses",        m.Pose,           NEWEST,   20, 0.25, 0.6)
 KEYFRAMES       = Topic[m.OdometryKeyframe]("keyframes",    m.OdometryKeyframe, LOSSLESS)
 CORRECTIONS     = Topic[m.Correction](    "corrections",  m.Correction,     LOSSLESS, 4)
