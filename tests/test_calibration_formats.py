@@ -70,6 +70,9 @@ RADTAN_FILES = {
     "ost": ost(IDENTITY, 0),
     "nested": {"camera": {"model": "C920", "size": SIZE, "intrinsics": PINHOLE, "distortion": RADTAN}},
     "matlab": {**SIZE, "K": K, "RadialDistortion": D[:2], "TangentialDistortion": D[2:]},
+    "radial and tangential": {**SIZE, "K": K, "radial": D[:2], "tangential": D[2:]},
+    "printed list": {**REALSENSE, "coeffs": str([*D, 0])},
+    "list with spaces": {**SIZE, "K": K, "distortion": words([*D, 0]), "fix_radial": 1, "sensor_type": "CMOS"},
 }
 FISHEYE_FILES = {
     "stella": {"Camera": {"model": "fisheye", **STELLA, **FISHEYE}},
@@ -84,12 +87,14 @@ FISHEYE_FILES = {
     "colmap": f"1 OPENCV_FISHEYE 640 480 500 505 321 239 {words(D)}",
     "oak": {"cameraData": [[0, oak_camera(cameraType=1)]]},
     "nested": {"camera": {"model": "fisheye", **SIZE, **PINHOLE, **FISHEYE}},
+    "typed": {**SIZE, "K": K, "D": D, "type": "equidistant"},
 }
 STEREO_FILES = {
     "openvins": {
         "cam0": {**KALIBR, "T_imu_cam": np.eye(4).tolist()},
         "cam1": {**KALIBR, "T_imu_cam": LEFT_FROM_RIGHT.tolist()},
     },
+    "openvins estimator": {"relative_config_imucam": "chain.yaml"},
     "stella": {
         "Camera": {**STELLA, "setup": "stereo", "fx": 400, "focal_x_baseline": 48},
         "StereoRectifier": {"K_left": K, "K_right": K, "D_left": D, "D_right": D}
@@ -101,6 +106,13 @@ STEREO_FILES = {
     "zed": ini(
         LEFT_CAM_VGA=PINHOLE | RADTAN,
         RIGHT_CAM_VGA=PINHOLE | RADTAN,
+        STEREO={"Baseline": 120, "TZ": -2.4, "CV_VGA": -TURN_RAD},
+    ),
+    "zed with one distortion": ini(
+        LEFT_CAM_VGA=PINHOLE,
+        RIGHT_CAM_VGA=PINHOLE,
+        LEFT_DISTO=RADTAN,
+        RIGHT_DISTO=RADTAN,
         STEREO={"Baseline": 120, "TZ": -2.4, "CV_VGA": -TURN_RAD},
     ),
     "oak": {"cameraData": [[2, oak_camera()], [0, oak_camera()], [1, oak_camera(extrinsics=OAK_LINK)]]},
@@ -126,6 +138,7 @@ COLOUR_AND_DEPTH = {
 @pytest.fixture
 def written(tmp_path):
     (tmp_path / "lens.yaml").write_text(json.dumps(VINS))
+    (tmp_path / "chain.yaml").write_text(json.dumps(STEREO_FILES["openvins"]))
 
     def write(content):
         (tmp_path / "file").write_text(content if isinstance(content, str) else json.dumps(content))
@@ -160,10 +173,22 @@ def test_a_stereo_rig(written, name):
 
 @pytest.mark.parametrize(
     "text",
-    ["500 0 321\n0 505 239\n0 0 1", "[[500,0,321,0],[0,505,239,0],[0,0,1,0]]", "500,0;0;321\n0;505,0;239\n0;0;1"],
+    [
+        "500 0 321\n0 505 239\n0 0 1",
+        "[[500,0,321,0],[0,505,239,0],[0,0,1,0]]",
+        "500,0;0;321\n0;505,0;239\n0;0;1",
+        "Camera matrix:\n500 0 321\n0 505 239\n0 0 1",
+        "K = np.array([[500, 0, 321], [0, 505, 239], [0, 0, 1]])",
+    ],
 )
 def test_a_bare_matrix(written, text):
     assert read_calibration(written(text)).lens.matrix.ravel().tolist() == K
+
+
+def test_a_rectified_orb_slam_pair_may_list_both_cameras(written):
+    cameras = {f"Camera{number}.{key}": value for number in (1, 2) for key, value in PINHOLE.items()}
+    rig = read_calibration(written({"Camera.type": "Rectified", "Stereo.b": 0.5, **cameras}))
+    assert rig.left_from_right[:3, 3].tolist() == [0.5, 0, 0]
 
 
 def test_the_realsense_viewers_table_serves_only_its_infrared_pair(written):
@@ -186,6 +211,13 @@ def test_the_realsense_viewers_table_serves_only_its_infrared_pair(written):
         ({"camera": {"model": "eucm", **PINHOLE}}, "'eucm' is not supported"),
         ("1 THIN_PRISM_FISHEYE 640 480 500 505 321 239", "'THIN_PRISM_FISHEYE' is not supported"),
         (PINHOLE | FISHEYE, "suggest a fisheye"),
+        ({"K": K, "D": D, "projection_model": "omni"}, "'omni' is not supported"),
+        ({**PINHOLE, "cam_model": "ATAN"}, "'ATAN' is not supported"),
+        ({**PINHOLE, "cam_d0": -0.2, "cam_d1": 0.05}, "cam_d0 looks like distortion"),
+        ({**PINHOLE, "dist_k1": -0.2}, "dist_k1 looks like distortion"),
+        ({**PINHOLE, "k1": -0.2, "k2": 0.05, "t1": 0.002}, "t1 looks like distortion"),
+        ({"intrinsics": K, "k": D}, "k looks like distortion"),
+        ("[ 640x480 p[321 239] f[500 505] ]", "nor is it in another of the supported formats"),
         ("500 505 321 239", "must be a camera matrix"),
         ("a note to myself", "supported formats: Kalibr"),
     ],

@@ -56,6 +56,11 @@ def written(tmp_path):
         "units: cm\nwaypoints:\n  - {y: -75, x: 250}\n  - {x: 600, y: 125, yaw: 1}",
         "poses:\n- pose:\n    position: {x: 2.5, y: -0.75}\n    orientation: {x: 0, y: 0}\n- position: [6, 1.25, 0]",
         '{"dock": {"x": 2.5, "y": -0.75}, "hall": [6, 1.25]}',
+        '{"north door": [2.5, -0.75], "east door": [6, 1.25]}',
+        '{"ys": [-0.75, 1.25], "xs": [2.5, 6]}',
+        "name: night\npatrol_mm:\n- [2500, -750]\n- {x: 6000, y: 1250}",
+        "# in cm\nunits: cm\nroute:\n- [250, -75]\n- [600, 125]",
+        "# y is left and x ahead\n# to the nearest cm\n2.5 -0.75 # dock\n6 1.25 # hall",
     ],
 )
 def test_every_waypoint_is_read(written, text):
@@ -83,6 +88,18 @@ def test_every_waypoint_is_read(written, text):
         ("1,2\nx,y\n3,4", "line 1: .* above the header"),
         ("x,y\n1,2\n3;4", "line 3"),
         ("name,x,y\nA,1,2\nTotal,1,2", "line 3: .* summary"),
+        ("# all values mm\n1000,0", "line 1: this line mentions mm"),
+        ("# cm\n100,0", "line 1: this line mentions cm"),
+        ("# columns are y then x\n0 1", "line 1: this line names y before x"),
+        ("# stamp tx ty tz\n0 1 2 3", "line 1: the header"),
+        ("# in mm\n- [1000, 0]", "a comment mentions mm"),
+        ("scale: 0.001\nroute:\n- [1000, 0]", "a scale is not supported"),
+        ("{latitude: [50.1, 50.2], longitude: [4.5, 4.6]}", "latitude"),
+        ("gps_route:\n- [50.1, 4.5]", "latitude"),
+        ("x: [1, 2, 3]\ny: [0, 1]", "differ in length"),
+        ("{tour_x: [1, 2], tour_y: [0, 1]}", "points or axes"),
+        ('<?xml version="1.0"?>\n<gpx><wpt lat="50.1" lon="4.5"/></gpx>', "is XML"),
+        ("PK\x03\x04\x14\x00", "a workbook"),
         ("tbd,2\n3,4", "line 1"),
         ("- {x: 1, y: 2}\n- {x: 3}", "waypoint 2"),
         ("- {latitude: 50.8, longitude: 4.3}", "latitude"),
@@ -92,6 +109,11 @@ def test_every_waypoint_is_read(written, text):
 def test_doubtful_waypoints_are_refused_by_their_cause(written, text, words):
     with pytest.raises(InputError, match=words):
         waypoints.read_waypoints(written(text))
+
+
+def test_a_first_row_that_may_number_the_columns_is_kept_with_a_warning(written, caplog):
+    assert waypoints.read_waypoints(written("0,1\n2.5,-0.75")).tolist() == [[0, 1], [2.5, -0.75]]
+    assert "line 1 is taken as a waypoint" in caplog.text
 
 
 def test_waypoints_are_announced_and_limited(written, caplog, monkeypatch):

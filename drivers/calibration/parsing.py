@@ -22,6 +22,7 @@ FORMATS = (
     "RealSense, ZED, OAK, KITTI, COLMAP cameras.txt, or a bare 3x3 matrix"
 )
 ARRAY_SUFFIXES = (".npz", ".npy")
+_YAML_SUFFIXES = (".yaml", ".yml", ".json")
 _MAX_NUMBERS = 64  # no part of a calibration has more
 _MAX_NESTING = 4
 _MAX_LISTED_TABLES = 16  # a longer list is of views or frames, and not of cameras
@@ -35,7 +36,7 @@ def parse(path: Path) -> Document:
         if text.lstrip().startswith("<"):
             document = _from_xml(ElementTree.fromstring(text.strip()))
         else:
-            document = next(parse_yaml(text, path), None)
+            document = _from_yaml(text, path)
     except (ElementTree.ParseError, zipfile.BadZipFile, ValueError, TypeError, EOFError, RecursionError) as error:
         raise InputError(f"{path} is not a calibration file: {error}") from error
     if isinstance(document, list) and all(isinstance(each, dict) for each in document):
@@ -43,6 +44,15 @@ def parse(path: Path) -> Document:
     if not isinstance(document, dict):
         raise InputError(f"{path} holds no keys, and is in none of the supported formats: {FORMATS}")
     return document
+
+
+def _from_yaml(text: str, path: Path) -> Any:
+    try:
+        return next(parse_yaml(text, path), None)
+    except InputError as error:
+        if path.suffix.lower() in _YAML_SUFFIXES:
+            raise
+        raise InputError(f"{error}; nor is it in another of the supported formats: {FORMATS}") from error
 
 
 def _from_arrays(data: bytes) -> Document:

@@ -96,6 +96,8 @@ def _recognise(path: Path) -> tuple[str, Cameras, Document]:
             if is_format(text):
                 return title, read_text_format(text), {}
     document = parse(path)
+    if camchain := document.get("relative_config_imucam"):  # OpenVINS's estimator_config.yaml
+        document = parse(path.parent / str(camchain))
     if vins.is_vins_rig(document):
         return "VINS-Fusion", vins.read_vins_rig(document, path.parent), document
     for title, is_document_format, read in _DOCUMENT_FORMATS:

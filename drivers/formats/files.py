@@ -14,6 +14,7 @@ from vision.arrays import Image
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".webp")
 _PNG_TAIL_BYTES = 4096  # within which its end marker must be
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods; .xls
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,6 +41,8 @@ def read_bytes(path: Path, max_bytes: int = MAX_FILE_BYTES) -> bytes:
 def read_text(path: Path, max_bytes: int = MAX_DOCUMENT_BYTES) -> str:
     """UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
     data = read_bytes(path, max_bytes)
+    if data.startswith(_WORKBOOK_MARKS):
+        raise InputError(f"cannot read {path}: it is a workbook or an archive, and not text; save a table as CSV")
     for encoding in _likely_encodings(data):
         try:
             text = data.decode(encoding)

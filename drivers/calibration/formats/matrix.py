@@ -10,8 +10,9 @@ from drivers.formats.rows import is_number, to_number
 from vision.calibration import Calibration
 
 _COLUMNS = {9: 3, 12: 4, 16: 4}  # by the count of numbers
-_BETWEEN_NUMBERS = r'[\s,;\[\]"]+'
-_BETWEEN_DECIMAL_COMMAS = r'[\s;\[\]"]+'
+_BETWEEN_NUMBERS = r'[\s,;\[\]()"]+'
+_BETWEEN_DECIMAL_COMMAS = r'[\s;\[\]()"]+'
+_TITLE = re.compile(r"\A\s*[A-Za-z_ ]+(=\s*((np\.)?array)?|:?[,;\t]*\n)")  # `Camera matrix`, or `K =`
 
 
 def is_matrix(text: str) -> bool:
@@ -31,4 +32,5 @@ def read_matrix(text: str) -> Cameras:
 
 
 def _cells(text: str, separator: str) -> list[str]:
-    return [cell for cell in re.split(separator, re.sub(r"#.*", "", text)) if cell]
+    bare = _TITLE.sub("", re.sub(r"#.*", "", text))
+    return [cell for cell in re.split(separator, bare) if cell]

@@ -34,14 +34,21 @@ from vision.poses import invert
 
 _log = logging.getLogger("gazeway.calibration")
 
-_DERIVED = re.compile(r"new|optimal|undist|(?<!di)(?<!cor)rect|proj|scaled|homography|std|error|board|roi(?![a-z])")
-_DISTORTION = re.compile(r"dist(?!ance)|coef|^(d|kc)([012lr]|left|right)?$|^(left|right)d$")
+_DERIVED = re.compile(
+    r"new|optimal|undist|(?<!di)(?<!cor)rect|proj(?!ection_?model)|scaled|homography|std|error|board|roi(?![a-z])"
+)
+_DISTORTION = re.compile(r"dist(?!ance)|coef|^(radial|tangential)$|^(d|kc)([012lr]|left|right)?$|^(left|right)d$")
 _COEFFICIENT = re.compile(r"[kp]\d")
+_LIKE_COEFFICIENTS = re.compile(r".*(distortion|coeff(icient)?s?|radial|tangential)|k|(cam|camera|dist\w*)?[dkpst]\d")
+_DECIMAL = re.compile(r"-?\d*\.\d+(?:e[-+]?\d+)?", re.IGNORECASE)
+_ROUNDING = 1e-3  # by which a coefficient that is written twice may differ
 _SIDE_SUFFIX = re.compile(r"([kmd]|cameramatrix|mtx|dist|distcoeffs)([lr])")
 _SIDES = {"l": "left", "r": "right"}
 _PAIRS = [("left", "right"), ("1", "2"), ("0", "1"), ("", "2"), ("", "right")]
 _PINHOLE_KEYS = ("fx|flx", "fy|fly", "cx|ppx", "cy|ppy")
-_MODEL_KEY = re.compile(r"(distortion|camera|lens)(model|type)|model(type)?|distortion")
+_MODEL_KEY = re.compile(r".*(model|type)|distortion")
+_LENS_MODEL_KEY = re.compile(r"(distortion|camera|cam|lens|projection)model|(distortion|camera|lens|model)type")
+_REALSENSE_MODEL_KEYS = ("model", "distortion", "distortionmodel", "distortiontype")
 _REALSENSE_MODELS = dict(
     enumerate(["none", "modified_brown_conrady", "inverse_brown_conrady", "ftheta", "brown_conrady", "kannala_brandt4"])
 )
@@ -90,6 +97,8 @@ def read_opencv(document: Document) -> Cameras:
 def _entry(key: str, value: Any) -> _Entry:
     parent, _, last = key.rpartition(".")
     name = plain(last)
+    if isinstance(value, str) and _DISTORTION.search(name) and len(_DECIMAL.findall(value)) > 1:
+        value = value.strip("[]() ").replace(",", " ").split()  # a list that was printed
     found = numbers(value)
     if len(found) == 1 and _COEFFICIENT.fullmatch(name):  # the 1 of k1 names no camera, unlike that of a matrix K1
         own_words = [name]
@@ -159,6 +168,7 @@ def _lens(anchor: _Entry, entries: list[_Entry]) -> Lens:
             "The calibration has 4 distortion coefficients and names no model, so they are taken as k1, k2, p1, p2; "
             "for a fisheye, add distortion_model: fisheye."
         )
+    _refuse_unread_distortion(entries, distortion)
     return make_lens(_size(entries), _pinhole(anchor, entries), distortion, bool(fisheye))
 
 
@@ -193,7 +203,7 @@ def _says_fisheye(entries: list[_Entry]) -> bool | None:
             continue
         if "fisheye" in entry.name:
             answers.append(plain(entry.value) in ("true", "yes") or bool(entry.numbers.any()))
-        elif _MODEL_KEY.fullmatch(entry.name) and is_realsense and len(entry.numbers):
+        elif entry.name in _REALSENSE_MODEL_KEYS and is_realsense and len(entry.numbers):
             answers.append(is_fisheye(_REALSENSE_MODELS.get(entry.numbers[0], entry.value)))
         elif _MODEL_KEY.fullmatch(entry.name) and (_must_be_model(entry) or is_lens_model(entry.value)):
             answers.append(is_fisheye(entry.value))
@@ -201,8 +211,8 @@ def _says_fisheye(entries: list[_Entry]) -> bool | None:
 
 
 def _must_be_model(entry: _Entry) -> bool:
-    """A bare `model` within a table may be the product's."""
-    return entry.name not in ("model", "distortion") or entry.key.lower() == "model"
+    """A `type`, or a bare `model` within a table, may be the product's."""
+    return bool(_LENS_MODEL_KEY.fullmatch(entry.name)) or entry.key.lower() == "model"
 
 
 def _is_distortion(entry: _Entry) -> bool:
@@ -219,7 +229,7 @@ def _listed_distortion(entries: list[_Entry]) -> Floats:
     radial = next((entry.numbers for entry in listed if "radial" in entry.words), None)
     tangential = next((entry.numbers for entry in listed if "tangential" in entry.words), None)
     if radial is not None and tangential is not None:  # as MATLAB has them
-        return np.concatenate([radial[:2], tangential, radial[2:]])
+        return np.concatenate([radial[:2], tangential, radial[2:] if len(radial) > 2 else [0]])
     listed = [entry for entry in listed if len(entry.numbers) > 1]
     for other in listed[1:]:
         if not np.array_equal(other.numbers, listed[0].numbers):
@@ -244,6 +254,19 @@ def _loose_distortion(entries: list[_Entry], fisheye: bool | None) -> Floats:
     else:
         names = "k1 k2 p1 p2 k3"
     return np.array([given.get(name, 0.0) for name in names.split()] if given else [])
+
+
+def _refuse_unread_distortion(entries: list[_Entry], distortion: Floats) -> None:
+    """A lens without its distortion would still track, and be wrong. Whole numbers are flags and counts."""
+    for entry in entries:
+        is_one_of_a_list = entry.name[-1:].isdigit() and len(entry.numbers) > 1  # such as a stereo pair's P1 or T1
+        if _LIKE_COEFFICIENTS.fullmatch(entry.name) and not (is_one_of_a_list or is_camera_matrix(entry.numbers)):
+            fractions = entry.numbers[entry.numbers != np.round(entry.numbers)]
+            if not np.isclose(fractions[:, None], distortion, atol=_ROUNDING).any(axis=1).all():
+                raise ValueError(
+                    f"{entry.key} looks like distortion, and is not understood; "
+                    "write it as distortion_coefficients: [k1, k2, p1, p2, k3]"
+                )
 
 
 def _is_named(entry: _Entry, pattern: str) -> bool:

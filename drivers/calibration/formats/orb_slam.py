@@ -31,7 +31,7 @@ def _cameras(document: Document) -> Calibration:
         baseline_m = scalars(document, "Camera.bf")[0] / left.fx
         left_from_right = raw_pair(need(document, "LEFT.R", 9), need(document, "RIGHT.R", 9), baseline_m)
         return Calibration(_raw_lens(document, "LEFT"), _raw_lens(document, "RIGHT"), left_from_right)
-    if "Camera2.fx" in document:
+    if "Camera2.fx" in document and document.get("Camera.type") != "Rectified":
         left_from_right = transform(document, "Tlr" if "Tlr" in document else "Stereo.T_c1_c2")
         return Calibration(left, _lens(document, "Camera2."), left_from_right)
     baseline_m = optional(document, "Stereo.b") or optional(document, "Camera.bf") / left.fx

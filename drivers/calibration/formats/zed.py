@@ -55,10 +55,14 @@ def _rig(keys: Document, mode: str) -> Calibration:
 
 def _lens(keys: Document, side: str, mode: str) -> Lens:
     prefix = f"{side}_CAM_{mode}."
-    distortion = optionals(keys, "k1 k2 p1 p2 k3", prefix)
-    rational = optionals(keys, "k4 k5 k6", prefix)
-    if any(rational):
-        if f"{prefix}p1" not in keys:
-            raise ValueError(f"{prefix}k4 without p1 and p2 belongs to a lens model that the file does not name")
-        distortion += rational
+    # Newer cameras have one distortion for all resolutions, which replaces any beside the focal lengths.
+    shared = f"{side}_DISTO."
+    distortion = _distortion(keys, shared if f"{shared}k1" in keys else prefix)
     return make_lens(_SIZES.get(mode, NO_SIZE), scalars(keys, "fx fy cx cy", prefix), distortion, fisheye=False)
+
+
+def _distortion(keys: Document, prefix: str) -> list[float]:
+    rational = optionals(keys, "k4 k5 k6", prefix)
+    if any(rational) and f"{prefix}p1" not in keys:
+        raise ValueError(f"{prefix}k4 without p1 and p2 belongs to a lens model that the file does not name")
+    return optionals(keys, "k1 k2 p1 p2 k3", prefix) + (rational if any(rational) else [])

@@ -20,6 +20,7 @@ MAX_WAYPOINTS = 100_000
 MAX_REACH_M = 100_000
 _DOCUMENT_SUFFIXES = (".yaml", ".yml", ".json")
 _DOCUMENT_LINE = re.compile(r"^ *(- +[\[{\w]|\{|\[\s*[\[{]|(x|pose|position): )", re.MULTILINE)
+_XML = re.compile(r"\s*<(\?xml|gpx|kml)")
 # Points this close together and yet this far from the start are degrees: 0.02° is about 2 km.
 _MAX_SPREAD_DEG = 0.02
 _MIN_DISTANCE_DEG = 1.0
@@ -27,7 +28,10 @@ _MIN_DISTANCE_DEG = 1.0
 
 def read_waypoints(path: Path) -> FloatMatrix:
     """Rows of x and y in metres, from a table or from YAML. Logs how many there are, and how far they reach."""
-    is_document = path.suffix.lower() in _DOCUMENT_SUFFIXES or _DOCUMENT_LINE.search(read_text(path, MAX_FILE_BYTES))
+    text = read_text(path, MAX_FILE_BYTES)
+    if _XML.match(text):
+        raise InputError(f"{path} is XML, as GPX and KML are, which is not supported; {NOT_LOCAL}, as CSV or YAML")
+    is_document = path.suffix.lower() in _DOCUMENT_SUFFIXES or _DOCUMENT_LINE.search(text)
     points = np.reshape(waypoints_in_document(path) if is_document else waypoints_in_table(path), (-1, 2))
     _check(path, points)
     _log.info(_describe(path, points))

@@ -1,5 +1,6 @@
 """What the name of a column or a key says about a coordinate: its axis and its unit."""
 
+import re
 from collections.abc import Iterable
 
 from drivers.formats.names import split_unit, words_of
@@ -11,14 +12,17 @@ METRES = {
     **dict.fromkeys(["mm", "millimetre", "millimetres", "millimeter", "millimeters"], 0.001),
 }
 OTHER_UNITS = {"km", "ft", "feet", "inch", "inches", "px", "pixels", "deg", "degrees"}
-_AXES = {"x": "x", "ahead": "x", "forward": "x", "y": "y", "left": "y"}
+_AXES = {"x": "x", "xs": "x", "ahead": "x", "forward": "x", "y": "y", "ys": "y", "left": "y"}
 # Words that leave a name a position. Any other makes it something else, as in `vel_x` or `orientation.x`.
 _QUALIFIERS = {
     *("p", "pos", "position", "pose", "point", "coord", "coordinate", "translation"),
     *("wp", "waypoint", "goal", "target", "map", "local", "field", "in"),
 }
 _GEOGRAPHIC = {"lat", "latitude", "lon", "lng", "long", "longitude", "easting", "northing", "utm", "gps", "wgs"}
-_COMPASS = {"east", "north"}
+COMPASS = {"east", "north"}
+_UNIT_WORD = "|".join(METRES.keys() | OTHER_UNITS)
+_BEFORE_UNIT = r"\b(?:units?|values|coordinates|positions|waypoints)\W+(?:are\W+)?|\bin\W+|[(\[]|^\W*(?=\w+\W*$)"
+_STATED_UNIT = re.compile(rf"(?:{_BEFORE_UNIT})({_UNIT_WORD})\b", re.IGNORECASE)
 
 
 def axis_of(name: str) -> str | None:
@@ -35,6 +39,12 @@ def unit_of(name: str) -> str:
     if units:
         return units[0]
     return "" if axis_of(bracketed) else bracketed
+
+
+def unit_in_prose(text: str) -> str:
+    """A unit other than metres that a title or a comment mentions, if any. Degrees are a heading's."""
+    units = _STATED_UNIT.findall(text)
+    return next((unit for unit in units if METRES.get(unit.lower()) != 1 and not unit.lower().startswith("deg")), "")
 
 
 def metres_per(unit: str) -> float:
@@ -56,4 +66,4 @@ def scales_of(x_name: str, y_name: str, default_unit: str) -> tuple[float, float
 
 def are_geographic(names: Iterable[str]) -> bool:
     words = {word for name in names for word in words_of(name)}
-    return len(words & (_GEOGRAPHIC | _COMPASS)) > 1 or bool(words & {"utm", "wgs"})
+    return len(words & (_GEOGRAPHIC | COMPASS)) > 1 or bool(words & {"utm", "wgs"})

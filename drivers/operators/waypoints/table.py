@@ -1,5 +1,6 @@
 """Waypoints as a table: two columns, or any number under a header that names x and y."""
 
+import logging
 import re
 from pathlib import Path
 
@@ -12,14 +13,15 @@ from drivers.operators.waypoints.axes import (
     OTHER_UNITS,
     are_geographic,
     axis_of,
-    metres_per,
     scales_of,
+    unit_in_prose,
     unit_of,
 )
 
-_UNIT_WORD = "|".join(METRES.keys() | OTHER_UNITS)
-_STATED_UNIT = re.compile(rf"(?:\bunits?\W+(?:are\W+)?|\bin\W+|[(\[])({_UNIT_WORD})\b", re.IGNORECASE)
+_log = logging.getLogger("gazeway.waypoints")
+
 _SUMMARY_LABELS = {"total", "totals", "sum", "mean", "average"}
+_Y_BEFORE_X = re.compile(r"(?<!x, )(?<!x )\by\W+((first|then|and|before)\W+)*x\b", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}")
 
 
@@ -29,6 +31,7 @@ def waypoints_in_table(path: Path) -> list[tuple[float, float]]:
         table = _with_unit_row(table, table.header)
     else:
         _refuse_unknown_header(table)
+        _warn_of_numbered_header(table.rows)
     header = table.header
     columns = [header.columns["x"], header.columns["y"]] if header else [0, 1]
     x_scale, y_scale = _scales(table)
@@ -50,11 +53,21 @@ def _refuse_unknown_header(table: Table) -> None:
     for row in table.preamble:
         if are_geographic([row.text]) and not (row.is_commented and len(row.text.split()) > width + 1):
             raise row.error(f"latitude and longitude, or a map grid, are not supported; {NOT_LOCAL}")
+        if _Y_BEFORE_X.search(row.text):
+            raise row.error("this line names y before x; give the order in a header, such as 'y, x'")
     titles = [row for row in table.preamble if not row.is_commented]
     for row in (*titles, table.preamble[-1]):
         names = [name for name in names_in(row, table.delimiter) if name]
-        if len(names) == width > 1 and (not row.is_commented or _are_column_names(names, table.delimiter)):
+        is_header = table.rows[0].has_numbers([2]) or not row.is_commented or _are_column_names(names, table.delimiter)
+        if len(names) == width > 1 and is_header:
             raise row.error(f"the header {row.quoted} is not understood; name the columns x and y, or remove the line")
+
+
+def _warn_of_numbered_header(rows: list[Row]) -> None:
+    """pandas heads unnamed columns with 0 and 1, and gives every other number a decimal point."""
+    if len(rows) > 1 and rows[0].cells == ["0", "1"] and all("." in cell for row in rows[1:] for cell in row.cells):
+        first = rows[0]
+        _log.warning(f"{first.path} line {first.line} is taken as a waypoint; if it numbers the columns, remove it.")
 
 
 def _are_column_names(names: list[str], delimiter: str) -> bool:
@@ -100,12 +113,10 @@ def _scales(table: Table) -> tuple[float, float]:
 
 
 def _refuse_unit_in_prose(rows: list[Row]) -> None:
-    """A title's unit may be that of anything, so it is neither obeyed nor ignored. Degrees are a heading's."""
+    """A title's unit may be that of anything, so it is neither obeyed nor ignored."""
     for row in rows:
-        for unit in _STATED_UNIT.findall(row.text):
-            is_metres = unit.lower() in METRES and metres_per(unit) == 1
-            if not is_metres and not unit.lower().startswith("deg"):
-                raise row.error(f"this line mentions {unit}; give the unit in a header, such as 'x (mm), y (mm)'")
+        if unit := unit_in_prose(row.text):
+            raise row.error(f"this line mentions {unit}; give the unit in a header, such as 'x (mm), y (mm)'")
 
 
 def _check_width(row: Row, header: Header | None) -> None:
