@@ -13,6 +13,7 @@ from drivers.formats.pixels import GreyScale
 from vision.arrays import Image
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".tif", ".tiff", ".webp")
+_MIN_ZEROS_IN_UTF_16 = 0.2  # as a share of its bytes
 _PNG_TAIL_BYTES = 4096  # within which its end marker must be
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods; .xls
 # UTF-32 first: its little-endian mark begins with UTF-16's.
@@ -48,7 +49,11 @@ def read_text(path: Path, max_bytes: int = MAX_DOCUMENT_BYTES) -> str:
             text = data.decode(encoding)
         except UnicodeError:
             continue
-        return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        if "\0" in text:
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise InputError(f"cannot read {path}: line {line} holds a zero byte, so it is not text, or is damaged")
+        return text
     raise InputError(f"cannot read {path}: it is not text; save it as UTF-8")
 
 
@@ -56,7 +61,8 @@ def _likely_encodings(data: bytes) -> list[str]:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return [encoding]
-    if b"\0" in data:  # UTF-16 with no mark: every second byte of plain letters is zero
+    # UTF-16 with no mark: every second byte of plain letters is zero. A power cut leaves zeros at the end.
+    if data.rstrip(b"\0").count(0) > len(data) * _MIN_ZEROS_IN_UTF_16:
         return ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
     return ["utf-8", "cp1252"]
 

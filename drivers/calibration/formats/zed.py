@@ -36,7 +36,9 @@ def read_zed(text: str) -> Cameras:
     except configparser.Error as error:
         raise ValueError(f"not a valid ZED file: {' '.join(str(error).split())}") from error
     # Some of the vendor's tools write the decimal mark of the computer's locale.
-    keys = {f"{name}.{key}": value.replace(",", ".") for name in parser for key, value in parser[name].items()}
+    keys = {
+        f"{name}.{key}": value.strip('"').replace(",", ".") for name in parser for key, value in parser[name].items()
+    }
     modes = [name.removeprefix(_LEFT) for name in parser if name.startswith(_LEFT)]
     return Cameras({mode: partial(_rig, keys, mode) for mode in modes})
 

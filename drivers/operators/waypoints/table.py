@@ -34,16 +34,19 @@ def waypoints_in_table(path: Path) -> list[tuple[float, float]]:
         _warn_of_numbered_header(table.rows)
     header = table.header
     columns = [header.columns["x"], header.columns["y"]] if header else [0, 1]
+    points = [_point(row, header, columns) for row in table.rows]
+    if not points:
+        return []
     x_scale, y_scale = _scales(table)
     _check_separators(table, columns, is_in_metres=x_scale == y_scale == 1)
-    points = []
-    for row in table.rows:
-        _check_width(row, header)
-        if plain(row.cell(0)) in _SUMMARY_LABELS:
-            raise row.error(f"{row.quoted} looks like a spreadsheet's summary, and not a waypoint; remove or rename it")
-        x, y = row.numbers(columns, "numbers for x and y")
-        points.append((x * x_scale, y * y_scale))
-    return points
+    return [(x * x_scale, y * y_scale) for x, y in points]
+
+
+def _point(row: Row, header: Header | None, columns: list[int]) -> list[float]:
+    _check_width(row, header)
+    if plain(row.cell(0)) in _SUMMARY_LABELS:
+        raise row.error(f"{row.quoted} looks like a spreadsheet's summary, and not a waypoint; remove or rename it")
+    return row.numbers(columns, "numbers for x and y")
 
 
 def _refuse_unknown_header(table: Table) -> None:
