@@ -64,6 +64,17 @@ def test_colour_is_paired_with_its_own_depth(play, colour, depth):
     assert depths == [1000, None, 1002, 1003]
 
 
+def test_depth_under_another_name_is_left_out_with_a_warning(play, caplog):
+    (frame,) = play({"rgb/0.png": PICTURE, "raw_depth/0.png": depth_of(900)})
+    assert frame.depth is None
+    assert "raw_depth is not used" in caplog.text
+
+
+def test_folders_with_unknown_names_are_pointed_to(play):
+    with pytest.raises(InputError, match=r"such as .*front; or call two of them"):
+        play({"front/0.png": PICTURE, "rear/0.png": PICTURE})
+
+
 def test_left_and_right_in_one_folder_are_a_pair(play):
     files = {f"{n}_{side}.png": PICTURE // shade for n in range(2) for side, shade in (("left", 1), ("right", 2))}
     frames = play(files, LENS + "Camera.bf: 5")

@@ -40,11 +40,17 @@ def images_in(folder: Path) -> list[Path]:
     return sorted(files, key=_natural_order)
 
 
+def image_folders_in(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("[!.]*") if path.is_dir() and images_in(path))
+
+
 def folder_layout(folder: Path, rate_hz: float) -> Layout | None:
     """None if it holds no images."""
     streams = _in_one_folder(folder) or _in_subfolders(folder)
     if streams is None:
         return None
+    if not streams.depths:
+        _warn_of_unused_depth(folder)
     read = partial(_read, streams, rate_hz)
     if streams.rights:
         return Layout(
@@ -74,6 +80,13 @@ def _read(streams: _Streams, rate_hz: float, sensor: Sensor) -> Recording:
     if sensor == "stereo":
         return from_files(images, rights=right_images(streams.images, streams.rights, streams.rights[0].parent))
     return from_files(images)
+
+
+def _warn_of_unused_depth(folder: Path) -> None:
+    """Under another name it may be unaligned, or only a picture of depth."""
+    for subfolder in image_folders_in(folder):
+        if "depth" in words_of(subfolder.name):
+            _log.warning(f"{subfolder} is not used; if its depth is aligned to the images, rename it to depth.")
 
 
 def _in_subfolders(folder: Path) -> _Streams | None:

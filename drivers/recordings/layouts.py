@@ -6,7 +6,7 @@ from pathlib import Path
 
 from drivers.errors import InputError, require
 from drivers.recordings.euroc import read_euroc
-from drivers.recordings.folders import folder_layout
+from drivers.recordings.folders import folder_layout, image_folders_in
 from drivers.recordings.kitti import is_kitti_sequence, read_kitti
 from drivers.recordings.realsense import SdkRecording, needs_sdk
 from drivers.recordings.recording import Layout
@@ -40,6 +40,11 @@ def layout_of(path: Path, settings: RecordingSettings) -> Layout:
         return layout_of(sequences[0], settings)
     if sequences:
         raise InputError(f"{path} is not a recording: name one sequence, such as {sequences[0]}")
+    if subfolders := image_folders_in(path):
+        raise InputError(
+            f"{path} is not a recording: name one folder of images, such as {subfolders[0]}; "
+            "or call two of them rgb and depth, or left and right"
+        )
     raise InputError(f"{path} is not a recording: it holds no images, bag, recording.mcap, rgb.txt, mav0 or image_0")
 
 
