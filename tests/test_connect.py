@@ -95,7 +95,7 @@ async def test_every_topic_streams_to_the_end_past_clients_that_stall_or_vanish(
     assert (summary["outcome"], summary["frames_dropped"]) == ("saved", 0)
     assert [ending.outcome for ending in heard["endings"]] == [Outcome.SAVED]
     assert any("flaf" in event.text for event in heard["events"])
-    steady = {topic.name for topic in topics.ALL if topic.rate_hz}
+    steady = {topic.name for topic in topics.ALL if topic.rate_hz} - {topics.NAVIGATOR_BEATS.name}  # no goals
     assert {name for name in heard if heard[name]} >= steady | {"imu", "map_requests", "local_maps", "requests"}
     for topic in topics.ALL:
         assert all(isinstance(message, topic.kind) for message in heard[topic.name])

@@ -56,7 +56,7 @@ def test_the_mcap_library_reads_it_and_the_views_follow_their_schemas(demo):
             if schema
         }
     silent = topics.REQUESTS, topics.EVENTS, topics.FAULTS, topics.FLOW_MATCHES, topics.HINTS, topics.KEYFRAMES
-    silent += topics.GOAL_REQUESTS, topics.GOALS, topics.WAYS, topics.SETBACKS  # it had no goals
+    silent += topics.GOAL_REQUESTS, topics.GOALS, topics.WAYS, topics.SETBACKS, topics.NAVIGATOR_BEATS  # no goals
     silent += topics.ASKED_LOOKS, topics.LOOKS, topics.PHOTO_REQUESTS, topics.PHOTOGRAPHS
     assert recorded >= {f"/gazeway/{topic.name}" for topic in topics.ALL if topic not in silent}
     for name in "CompressedImage", "LaserScan", "PoseInFrame", "PointCloud", "FrameTransform", "CameraCalibration":
