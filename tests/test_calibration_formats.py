@@ -185,6 +185,12 @@ def test_a_bare_matrix(written, text):
     assert read_calibration(written(text)).lens.matrix.ravel().tolist() == K
 
 
+@pytest.mark.parametrize(("skew", "warns"), [(0.3, False), (8, True)])
+def test_a_skew_that_matters_is_not_dropped_in_silence(written, caplog, skew, warns):
+    read_calibration(written(f"500 {skew} 321\n0 505 239\n0 0 1"))
+    assert ("skew" in caplog.text) == warns
+
+
 def test_a_rectified_orb_slam_pair_may_list_both_cameras(written):
     cameras = {f"Camera{number}.{key}": value for number in (1, 2) for key, value in PINHOLE.items()}
     rig = read_calibration(written({"Camera.type": "Rectified", "Stereo.b": 0.5, **cameras}))

@@ -103,6 +103,7 @@ def test_every_waypoint_is_read(written, text):
         ("x,y\n1,2\n3,4\0\0\0\0\0\0", "line 3 holds a zero byte"),
         ("x (mm),y (mm)", "holds no waypoint"),
         ("x (mm),y (mm)\n1500\n3000", "line 2: expected numbers for x and y"),
+        ("goal: [3, 4]\nobstacles:\n- [1, 2]", "both goal and obstacles"),
         ("tbd,2\n3,4", "line 1"),
         ("- {x: 1, y: 2}\n- {x: 3}", "waypoint 2"),
         ("- {latitude: 50.8, longitude: 4.3}", "latitude"),

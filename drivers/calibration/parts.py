@@ -1,5 +1,6 @@
 """Checked lenses and transforms from a file's numbers. Each raises ValueError with the reason."""
 
+import logging
 from collections.abc import Iterable, Mapping
 
 import cv2
@@ -11,6 +12,8 @@ from vision.arrays import Floats, Transform
 from vision.calibration import ImuModel
 from vision.lens import Lens
 from vision.poses import from_planar, invert, orthonormalised
+
+_log = logging.getLogger("gazeway.calibration")
 
 NO_SIZE = (0, 0)
 DISTORTION_COUNTS = (4, 5, 8, 12, 14)
@@ -29,6 +32,7 @@ _OTHER_MODELS = {
     *("omni", "omnidirectional", "mei", "ucm", "eucm", "ds", "doublesphere", "fov", "ftheta", "atan"),
     *("equirectangular", "spherical", "scaramuzza", "ocam", "radialdivision", "division", "fisheye624"),
 }
+_NEGLIGIBLE_SKEW = 0.002  # of fx: half a pixel at the edge of a VGA image
 _MAX_TRANSLATION = 1e6
 _ROTATION_TOLERANCE = 0.01
 
@@ -86,6 +90,8 @@ def pinhole_of(values: Floats) -> Floats:
     matrix = values.reshape(3, 3)
     if not matrix[0, 2]:
         matrix = matrix.T
+    if abs(matrix[0, 1]) > _NEGLIGIBLE_SKEW * abs(matrix[0, 0]):
+        _log.warning(f"The camera matrix has a skew of {matrix[0, 1]:g}, which is ignored; calibrate without skew.")
     return np.array([matrix[0, 0], matrix[1, 1], matrix[0, 2], matrix[1, 2]])
 
 

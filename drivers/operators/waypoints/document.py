@@ -66,9 +66,11 @@ def _entries(document: Any) -> tuple[list[Any], str]:
 
 
 def _key_of_list(table: dict[str, Any]) -> str | None:
-    """The one with a usual name, or else the only one that holds a list of points."""
-    named = [key for key, value in table.items() if plain(key) in _LIST_KEYS and not isinstance(value, str)]
-    keys = named or [key for key, value in table.items() if _is_list_of_points(value)]
+    """The one with a usual name, or else a list of points with nothing beside it that could be a point too."""
+    nested = [key for key, value in table.items() if not isinstance(value, str)]
+    keys = [key for key in nested if plain(key) in _LIST_KEYS]
+    if not keys and any(_is_list_of_points(table[key]) for key in nested):
+        keys = nested
     if len(keys) > 1:
         raise ValueError(f"it has both {keys[0]} and {keys[1]}; keep one list of waypoints")
     return keys[0] if keys else None
